@@ -1,0 +1,27 @@
+"""The faults that a user can mend. Each message names the cause and the fix."""
+
+import unicodedata
+
+
+class SmbdError(Exception):
+    """Base of every error that smbd-cli raises on purpose."""
+
+    exit_code = 1
+
+
+class DataError(SmbdError):
+    """The data, the disk or the cluster is at fault. The command exits 1."""
+
+
+class SettingsError(SmbdError):
+    """The usage or a setting is at fault. The command exits 2."""
+
+    exit_code = 2
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, with what a terminal would obey replaced. Line ends are kept."""
+    return "".join(
+        "?" if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c
+        for c in text
+    )
