@@ -1,0 +1,12 @@
+"""One module per method. `settings.METHODS` names them, and `base.Method` is what each offers."""
+
+from importlib import import_module
+from typing import cast
+
+from .base import Estimate, Method, Patch, Pilot, Scales
+
+__all__ = ["Estimate", "Method", "Patch", "Pilot", "Scales", "load"]
+
+
+def load(name: str) -> Method:
+    return cast(Method, import_module(f".{name.replace('-', '_')}", __name__))

@@ -1,0 +1,66 @@
+"""What a method is given, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from ..numerics.arrays import Mask, Real
+from ..settings import Settings
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What holds for the whole file."""
+
+    interval_ms: float
+    period: float  # the dominant period, in samples
+    half_length: int  # every wavelet has 2 * half_length + 1 samples
+    known_wavelet: Real | None = None  # the user's, at this length and interval
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Neighbouring traces, (traces, samples) in float32, with a peak magnitude of 1.
+
+    It may be as small as one sample of one trace, but is never all zero.
+    """
+
+    data: Real  # zero where not observed
+    observed: Mask  # False where muted, dead, missing or damaged
+    first_sample: int = 0
+    noise_rms: float | None = None  # given, or from a silent window; in the units of `data`
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """What a method learned from the design window, for all its patches to share."""
+
+    state: Any = None  # the method's own; it is pickled
+    chosen: dict[str, Any] = field(default_factory=dict)  # plain values for the run record
+    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One patch's result: `reflectivity` convolved with `wavelet` is the data, less noise.
+
+    The pipeline rescales the two, so that the wavelet peaks at 1.
+    """
+
+    reflectivity: Real
+    wavelet: Real  # time zero is the centre sample
+    noise_rms: float
+    iterations: int
+    converged: bool = True
+
+
+class Method(Protocol):
+    def uses(self, settings: Settings) -> tuple[str, ...]:
+        """The keys, or groups of keys, that it reads beyond those of the pipeline."""
+
+    def design(self, sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+        """Look once at a bounded sample of the design window. It holds at least one patch."""
+
+    def solve(self, patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
+        """Deconvolve one patch. The same arguments give the same bytes."""

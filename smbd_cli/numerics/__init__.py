@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Sections are (traces, samples); times and lags are in samples."""

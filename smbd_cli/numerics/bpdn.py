@@ -1,0 +1,119 @@
+"""The reflectivity step of the alternation: basis pursuit denoising, and its fast solver."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from . import splitting
+from .arrays import TINY, Mask, Real
+from .convolution import as_single, convolve, resampled, spectrum_of, transformed
+from .lane_fft import blank, fast_size, pack, plan, unpack
+
+MOST_STEPS = 400
+_COUPLING = 0.15  # of the slack, relative to the wavelet's spectral peak
+_FORBIDDEN = 1e30
+_BOUNDED_STEP, _PENALISED_STEP = 1.5, 20.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise sum(l1 |x|) subject to |r| <= bound, where r = w * x - d on observed samples.
+
+    With no bound, it is the same problem with its multiplier given instead:
+    minimise |r|^2 / 2 + sum(l1 |x| + l2 x^2 / 2).
+    """
+
+    l1: Real | float = 1.0
+    l2: Real | float = 0.0
+    bound: float | None = None
+    colour: Real | None = None  # a noise spectrum, 0 to Nyquist, by which r is whitened
+
+
+@dataclass(frozen=True)
+class Solution:
+    reflectivity: Real
+    steps: int
+    converged: bool
+
+
+class Solver(Protocol):
+    """Solves problems that share one patch of data, each starting from the last answer."""
+
+    def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution: ...
+
+
+def bound_slack(tolerance: float) -> float:
+    """How far a converged solution's misfit may stand from the bound, relative to it."""
+    return min(2 * tolerance + 1e-3, 0.04)
+
+
+class FastSolver:
+    """Douglas-Rachford splitting in float32.
+
+    With `open_ends`, reflectors beyond the first and last sample may explain the data too, as
+    they do in a patch cut from a longer trace. Without, W is the paper's N by N matrix.
+    """
+
+    def __init__(self, data: Real, observed: Mask, half_length: int, open_ends: bool) -> None:
+        self._data, self._observed, self._open_ends = data, observed, open_ends
+        traces, samples = data.shape
+        self._size = fast_size(samples + half_length)
+        blocks = {name: blank(traces, self._size) for name in splitting.Workspace._fields}
+        self._space = splitting.Workspace(
+            **blocks | {"data_spectrum": transformed(data, self._size)}
+        )
+        self._space.unobserved[:] = 1
+        pack(as_single(~observed), self._space.unobserved)
+
+    def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution:
+        spectrum = spectrum_of(wavelet, self._size)
+        colour = np.ones(2) if problem.colour is None else problem.colour
+        noise = resampled(colour, self._size)
+        if problem.bound is None:
+            step = _PENALISED_STEP / ((np.abs(spectrum) ** 2 / noise).max() + TINY)
+        else:
+            level = np.linalg.norm(self._data) / np.sqrt(self._observed.sum() + TINY)
+            step = _BOUNDED_STEP * level / (np.linalg.norm(wavelet) * np.mean(problem.l1) + TINY)
+        self._spread(problem.l1 * np.float32(step), self._space.threshold)
+        self._spread(1 / (1 + problem.l2 * np.float32(step)), self._space.shrinkage)
+        if not self._open_ends:
+            self._space.threshold[:, self._data.shape[1] :] = _FORBIDDEN
+        fft = plan(self._size)
+        arguments = (self._space, fft, fft.arrange(spectrum), fft.arrange(noise))
+        numbers = (_COUPLING * np.abs(spectrum).max() + TINY, step, problem.bound or 0)
+        most = int(MOST_STEPS * max(0.01 / tolerance, 1) ** 0.5)
+        steps, aim = 0, tolerance
+        while True:
+            taken, move = splitting.iterate(*arguments, *map(float, numbers), aim, most - steps)
+            steps += taken
+            reflectivity = self._reflectivity()
+            converged = move <= tolerance and self._fits(reflectivity, wavelet, problem, tolerance)
+            if converged or steps >= most or not move > 0:
+                return Solution(reflectivity[:, : self._data.shape[1]], steps, converged)
+            aim = move / 2
+
+    def _spread(self, values: Real | float, blocks: Real) -> None:
+        """Fill the blocks. The padding lies after the end and, round the circle, before the start."""
+        if np.ndim(values) == 0:
+            blocks[:] = values
+            return
+        samples = self._data.shape[1]
+        pack(as_single(np.asarray(values)), blocks)
+        middle = (samples + self._size) // 2
+        blocks[:, samples:middle] = blocks[:, samples - 1 : samples]
+        blocks[:, middle:] = blocks[:, :1]
+
+    def _reflectivity(self) -> Real:
+        splitting.solution(self._space, self._space.residual)
+        samples = self._size if self._open_ends else self._data.shape[1]
+        reflectivity = np.empty((len(self._data), samples), np.float32)
+        unpack(self._space.residual, reflectivity)
+        return reflectivity
+
+    def _fits(self, reflectivity: Real, wavelet: Real, problem: Problem, tolerance: float) -> bool:
+        """Splitting meets the bound only in the limit, so check the sparse solution itself."""
+        if problem.bound is None or problem.colour is not None or self._open_ends:
+            return True
+        misfit = np.linalg.norm((convolve(reflectivity, wavelet) - self._data) * self._observed)
+        return bool(misfit <= problem.bound * (1 + bound_slack(tolerance)))

@@ -1,0 +1,73 @@
+"""The wavelet step of the alternation: the wavelet that best explains data, given reflectivity."""
+
+import numpy as np
+
+from .arrays import TINY, Complex, Real
+from .compiled import kernel
+from .convolution import cross_spectrum, transformed
+from .lane_fft import fast_size
+
+
+@kernel
+def pick_peaks(section: Real, distance: int) -> Real:
+    """Keep each trace's local peaks of magnitude, largest first, at least `distance` apart."""
+    picked = np.zeros_like(section)
+    size = np.zeros(section.shape[1], np.float32)
+    for trace in range(len(section)):
+        row = section[trace]
+        size[:] = 0
+        for t in range(1, len(row) - 1):
+            if abs(row[t - 1]) < abs(row[t]) >= abs(row[t + 1]):
+                size[t] = abs(row[t])
+        while size[peak := size.argmax()] > 0:
+            picked[trace, peak] = row[peak]
+            size[max(peak - distance + 1, 0) : peak + distance] = 0
+    return picked
+
+
+def tikhonov_wavelet(
+    data: Real, reflectivity: Real, damping: float, smoothing: int, half_length: int
+) -> Real:
+    """The paper's wavelet: w = sum(conj(R) D) / (sum |R|^2 + damping) on the traces' own N bins.
+
+    A moving average of `smoothing` bins follows, and then the time window.
+    """
+    samples = data.shape[1]
+    size = fast_size(2 * samples)
+    spikes = transformed(reflectivity, size)
+    cross, power = (
+        _on_own_bins(np.fft.irfft(cross_spectrum(spikes, other)), samples)
+        for other in (transformed(data, size), spikes)
+    )
+    wavelet = np.fft.irfft(cross / (power.real + damping + TINY), samples)
+    lags = np.arange(-half_length, half_length + 1)
+    # Averaging bins is multiplying by the average's transform.
+    bins = np.arange(smoothing) - smoothing // 2
+    taper = np.cos(2 * np.pi * np.outer(lags, bins) / samples).mean(axis=1)
+    return wavelet[lags % samples] * taper * (2 * np.abs(lags) < samples)
+
+
+def _on_own_bins(correlation: Real, samples: int) -> Complex:
+    """Fold a linear correlation round a circle of `samples`, and transform it."""
+    return np.fft.rfft(correlation[:samples] + correlation[-samples:])
+
+
+def least_squares_wavelet(
+    data: Real, reflectivity: Real, half_length: int, damping: float = 1e-6
+) -> Real:
+    """The wavelet of that length that minimises |data - wavelet * reflectivity|."""
+    size = fast_size(data.shape[1] + 2 * half_length)
+    spikes = transformed(reflectivity, size)
+    power, cross = cross_spectrum(spikes, spikes), cross_spectrum(spikes, transformed(data, size))
+    return solve_on_support(power.real, cross, np.full(2 * half_length + 1, damping))
+
+
+def solve_on_support(power: Real, cross: Complex, damping: Real) -> Real:
+    """The Toeplitz normal equations of power * w = cross, for w on len(damping) lags.
+
+    `damping` is added to the diagonal, relative to it.
+    """
+    lags = np.arange(len(damping)) - len(damping) // 2
+    correlation = np.fft.irfft(power)
+    matrix = correlation[np.abs(lags[:, None] - lags)] + np.diag(correlation[0] * damping + TINY)
+    return np.linalg.solve(matrix, np.fft.irfft(cross)[lags])

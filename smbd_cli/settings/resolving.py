@@ -1,0 +1,121 @@
+"""Defaults, then a file, then flags: one checked set of settings."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import SettingsError
+from .reading import Assignment, plain_key, read_config
+from .rules import nearest
+from .schema import RULES, Settings
+
+_ORDERED_PAIRS = (
+    *((f"{group}.start_ms", f"{group}.end_ms") for group in ("time", "design", "noise")),
+    ("design.first_trace", "design.last_trace"),
+    ("output.low_hz", "output.high_hz"),
+)
+# A later layer that gives one of these withdraws the other; one layer cannot give both.
+_ALTERNATIVES = (
+    ("wavelet.length_ms", "wavelet.length_samples"),
+    ("wavelet.file", "wavelet.phase_deg"),
+)
+_NOISE_KEYS = {"given": ("noise.rms",), "window": ("noise.start_ms", "noise.end_ms")}
+
+
+def from_flags(pairs: Iterable[str]) -> Iterator[Assignment]:
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise SettingsError(f"--set {pair}: write it as KEY=VALUE, such as sparsity=0.5.")
+        yield Assignment(plain_key(key), text, "the command line")
+
+
+def from_mapping(values: Mapping[str, Any], prefix: str = "") -> Iterator[Assignment]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from from_mapping(value, f"{prefix}{key}.")
+        else:
+            yield Assignment(plain_key(f"{prefix}{key}"), str(value), "settings")
+
+
+def resolve(config: Path | None = None, overrides: Iterable[Assignment] = ()) -> Settings:
+    values: dict[str, Any] = {}
+    places: dict[str, str] = {}
+    for assignments in (read_config(config) if config else [], list(overrides)):
+        layer = _parse(assignments)
+        places |= {assignment.key: assignment.place for assignment in assignments}
+        _withdraw_alternatives(layer, values, places)
+        _infer_noise_source(layer, values, places)
+        values |= layer
+    _check_together(values, places)
+    settings = Settings()
+    for key, value in values.items():
+        group, _, name = key.rpartition(".")
+        change = {group: replace(getattr(settings, group), **{name: value})} if group else None
+        settings = replace(settings, **(change or {name: value}))
+    return settings
+
+
+def _parse(assignments: list[Assignment]) -> dict[str, Any]:
+    layer: dict[str, Any] = {}
+    for key, text, place, folder in assignments:
+        if key not in RULES:
+            raise SettingsError(
+                f"{place}: unknown key {key[:80]}; the nearest valid choice is "
+                f"{_nearest_key(key)}. `smbd-cli config` lists every key."
+            )
+        if key in layer:
+            raise SettingsError(f"{place}: {key} is repeated. Keep one.")
+        try:
+            layer[key] = RULES[key].parse(text)
+        except ValueError as error:
+            raise SettingsError(f"{place}: {key}: '{text[:80]}' {error}.") from None
+        if RULES[key].kind == "path" and layer[key] is not None:
+            layer[key] = str((folder / Path(text).expanduser()).absolute())
+    return layer
+
+
+def _nearest_key(key: str) -> str:
+    misplaced = [known for known in RULES if known.endswith(f".{key}")]
+    return misplaced[0] if misplaced else nearest(key, RULES)
+
+
+def _withdraw_alternatives(
+    layer: dict[str, Any], earlier: dict[str, Any], places: dict[str, str]
+) -> None:
+    for pair in _ALTERNATIVES:
+        given = [key for key in pair if layer.get(key) is not None]
+        if len(given) == 2:
+            raise SettingsError(f"{places[pair[1]]}: give {pair[0]} or {pair[1]}, not both.")
+        for key in pair if given else ():
+            earlier.pop(key, None)
+
+
+def _infer_noise_source(
+    layer: dict[str, Any], earlier: dict[str, Any], places: dict[str, str]
+) -> None:
+    """Giving a level or a window is enough to choose it."""
+    for source, keys in _NOISE_KEYS.items():
+        for key in (key for key in keys if layer.get(key) is not None):
+            if layer.setdefault("noise.source", source) != source:
+                raise SettingsError(
+                    f"{places[key]}: {key} has no use with noise.source: "
+                    f"{layer['noise.source']}. Set noise.source to {source}, or remove {key}."
+                )
+    for source, keys in _NOISE_KEYS.items():
+        for key in keys if layer.get("noise.source", source) != source else ():
+            earlier.pop(key, None)
+
+
+def _check_together(values: dict[str, Any], places: dict[str, str]) -> None:
+    for first, last in _ORDERED_PAIRS:
+        low, high = values.get(first), values.get(last)
+        if low is not None and high is not None and low > high:
+            raise SettingsError(
+                f"{places[last]}: {last} ({high:g}) is less than {first} ({low:g}). Swap them."
+            )
+    source = values.get("noise.source", "")
+    needed = _NOISE_KEYS.get(source, ())
+    if needed and all(values.get(key) is None for key in needed):
+        raise SettingsError(f"noise.source: {source} needs {' or '.join(needed)}. Set it too.")

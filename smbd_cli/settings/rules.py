@@ -1,0 +1,107 @@
+"""What a setting may hold, and how typed text becomes that value."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Kind = Literal["number", "integer", "switch", "choice", "path"]
+_UNSET_WORDS = ("auto", "none", "null", "~", "")
+_SWITCH_WORDS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "0"), False
+)
+_GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    return difflib.get_close_matches(word[:100], list(choices), n=1, cutoff=0)[0]
+
+
+def spelled_number(text: str) -> float | None:
+    """The number that the text spells, with a decimal point or comma; None if it spells none."""
+    plain = text.strip().lower().replace(",", ".").replace("\N{MINUS SIGN}", "-").replace("d", "e")
+    return float(plain) if _NUMBER.fullmatch(plain) else None
+
+
+@dataclass(frozen=True)
+class Rule:
+    kind: Kind
+    help: str
+    optional: bool
+    low: float = -math.inf
+    high: float = math.inf
+    words: tuple[str, ...] = ()
+    odd: bool = False
+
+    @property
+    def unset_word(self) -> str:
+        return "none" if self.kind == "path" else "auto"
+
+    def allowed(self) -> str:
+        """The valid values, in words."""
+        noun = "an odd number" if self.odd else "a whole number"
+        span = f"from {self.low:g} to {self.high:g}"
+        options = {
+            "number": [f"a number {span}"],
+            "integer": [f"{noun} {span}"],
+            "switch": ["true", "false"],
+            "choice": [],
+            "path": ["a file name"],
+        }[self.kind] + [*self.words, *[self.unset_word] * self.optional]
+        return " or ".join([", ".join(options[:-1]), options[-1]] if options[1:] else options)
+
+    def parse(self, text: str) -> Any:
+        """The value of the text. A ValueError says what is wrong and what comes nearest."""
+        word = text.strip().lower()
+        if self.optional and word in _UNSET_WORDS:
+            return None
+        if self.kind == "path":
+            return text
+        if word.replace("_", "-") in self.words:
+            return word.replace("_", "-")
+        if self.kind == "switch" and word in _SWITCH_WORDS:
+            return _SWITCH_WORDS[word]
+        number = spelled_number(word) if self.kind in ("number", "integer") else None
+        if number is None:
+            words = self.words or (("true", "false") if self.kind == "switch" else ())
+            raise self._refusal(nearest(word, words) if words else None)
+        if _GROUPED_THOUSANDS.fullmatch(word):
+            raise ValueError(f"is ambiguous: write {word.replace(',', '')} or {number:g}")
+        valid = min(max(number, self.low), self.high)
+        if self.kind == "integer":
+            valid = round(valid) | self.odd
+        if valid != number:
+            raise self._refusal(f"{valid:g}")
+        return valid if self.kind == "integer" else number
+
+    def _refusal(self, closest: str | None) -> ValueError:
+        hint = f"; the nearest valid choice is {closest}" if closest else ""
+        return ValueError(f"is not valid: it takes {self.allowed()}{hint}")
+
+
+def _setting(kind: Kind, default: Any, help: str, **limits: Any) -> Any:
+    return field(default=default, metadata={"rule": Rule(kind, help, default is None, **limits)})
+
+
+def number(default: float | None, low: float, high: float, help: str, *words: str) -> Any:
+    return _setting("number", default, help, low=low, high=high, words=words)
+
+
+def integer(default: int | None, low: int, high: int, help: str, odd: bool = False) -> Any:
+    return _setting("integer", default, help, low=low, high=high, odd=odd)
+
+
+def switch(default: bool, help: str) -> Any:
+    return _setting("switch", default, help)
+
+
+def choice(words: tuple[str, ...], help: str) -> Any:
+    """The first word is the default."""
+    return _setting("choice", words[0], help, words=words)
+
+
+def path(help: str) -> Any:
+    return _setting("path", None, help)

@@ -1,0 +1,176 @@
+"""Every setting: its type, default, range and help. None stands for `auto`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from .rivals import FSmbd, ModifiedSmbd, Predictive, Smbd
+from .rules import Rule, choice, integer, number, path, switch
+
+FORMAT_VERSION = 1
+# Each name is a module of smbd_cli.methods, with _ for -.
+METHODS = ("smbd-spg", "smbd", "modified-smbd", "f-smbd", "predictive")
+SAMPLE_FORMATS = (
+    *("ibm", "ieee", "float64", "fixed-gain"),
+    *("int8", "int16", "int24", "int32", "int64", "uint8", "uint16", "uint24", "uint32", "uint64"),
+)
+LONGEST_WAVELET = 2001
+_LATEST_MS = 1e8
+_MOST_TRACES = 10**12
+
+
+@dataclass(frozen=True)
+class Wavelet:
+    """What is known of the wavelet."""
+
+    length_ms: float | None = number(None, 1e-6, 1e5, "Length. auto is 8 dominant periods.")
+    length_samples: int | None = integer(
+        None, 3, LONGEST_WAVELET, "Length in samples, in place of length_ms.", odd=True
+    )
+    phase_deg: float | Literal["minimum"] | None = number(
+        None, -360, 360, "A known constant phase, or minimum phase. auto estimates it.", "minimum"
+    )
+    file: str | None = path("A known wavelet: SEG-Y, SU, or text of one or two columns.")
+    fixed: bool = switch(True, "Hold the file's wavelet fixed. false makes it a start and anchor.")
+    file_interval_ms: float | None = number(
+        None, 1e-6, 1e4, "Sample interval of a one-column file. auto is the data's."
+    )
+    file_zero_ms: float | None = number(
+        None, -1e5, 1e5, "Time zero of the file, after its first sample. auto reads it off."
+    )
+    start: str = choice(
+        ("spectrum", "peaks"),
+        "spectrum anchors all patches to one pilot wavelet. peaks is the paper's start and update.",
+    )
+    smoothing: int = integer(11, 1, 1001, "With peaks: M, the moving average's length.", odd=True)
+    damping: float = number(1.0, 0, 1e6, "With peaks: C in lambda = C sigma^(2/3).")
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How the noise is measured."""
+
+    source: str = choice(
+        ("dip", "adjacent", "window", "given"),
+        "From neighbours along dip, from adjacent traces, from a silent window, or as rms.",
+    )
+    start_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "Start of the silent window.")
+    end_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "End of the silent window.")
+    rms: float | None = number(None, 1e-38, 1e38, "The given level, in the input's units.")
+
+
+@dataclass(frozen=True)
+class Time:
+    """The time range to process. The output is zero outside it."""
+
+    start_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is the first sample.")
+    end_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is the last sample.")
+
+
+@dataclass(frozen=True)
+class Design:
+    """The window in which the pilot wavelet, or a filter, is designed."""
+
+    start_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is time.start_ms.")
+    end_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is time.end_ms.")
+    first_trace: int | None = integer(None, 1, _MOST_TRACES, "From 1, in file order.")
+    last_trace: int | None = integer(None, 1, _MOST_TRACES, "Inclusive. auto is the last.")
+
+
+@dataclass(frozen=True)
+class Patching:
+    """The patches. Each has its own wavelet; they are spread evenly, near this size."""
+
+    length_ms: float | None = number(None, 1e-6, _LATEST_MS, "auto is 28 dominant periods.")
+    traces: int | None = integer(None, 1, 2048, "auto is at most 128.")
+    overlap: float = number(0.25, 0, 0.5, "Share of a patch that overlaps in time; half in traces.")
+
+
+@dataclass(frozen=True)
+class Refine:
+    """What smbd-spg adds to the published method. Each can be switched off."""
+
+    stack: bool = switch(True, "Average out noise along dip, as far as the neighbours agree.")
+    local_noise: bool = switch(True, "Let the noise level vary within a patch.")
+    noise_colour: bool = switch(True, "Weigh the misfit by the noise spectrum.")
+    local_prior: bool = switch(True, "Set the penalty by local noise, not by one misfit bound.")
+    reweight: bool = switch(True, "Reweight the l1 norm, so that strong spikes do not shrink.")
+    support: bool = switch(True, "Take those weights from neighbours along dip too.")
+    free_wavelet: bool = switch(True, "On sparse earth, fit the wavelet's every sample.")
+    local_wavelet: bool = switch(True, "Let each patch's wavelet depart from the pilot.")
+    grid_shift: bool = switch(True, "Shift the pilot by part of a sample if that sharpens spikes.")
+    blueing: bool = switch(True, "On dense earth, expect reflectivity to rise with frequency.")
+
+
+@dataclass(frozen=True)
+class Input:
+    """Overrides for a file whose headers are wrong or silent."""
+
+    byte_order: str = choice(("auto", "big", "little"), "Byte order.")
+    sample_format: str = choice(("auto", *SAMPLE_FORMATS), "How samples are stored.")
+    interval_ms: float | None = number(None, 1e-6, 1e4, "Sample interval.")
+    samples: int | None = integer(None, 1, 10**6, "Samples per trace.")
+    whole_traces: bool = switch(False, "Take the whole traces of a file that is cut off.")
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Which traces are neighbours."""
+
+    kind: str = choice(("auto", "line", "cube", "gathers"), "auto reads the trace headers.")
+    inline_byte: int | None = integer(None, 1, 237, "First byte of the inline number.")
+    crossline_byte: int | None = integer(None, 1, 237, "First byte of the crossline number.")
+    gather_byte: int | None = integer(None, 1, 237, "First byte of the key: 9 shot, 21 CMP.")
+
+
+@dataclass(frozen=True)
+class Output:
+    """The form of the output."""
+
+    plain: bool = switch(False, "Write plain big-endian SEG-Y revision 1.")
+    history: bool = switch(False, "Add a line of history to a blank card of the text header.")
+    low_hz: float | None = number(None, 0, 1e9, "--shaped is flat from here. auto: the data's.")
+    high_hz: float | None = number(None, 1e-3, 1e9, "--shaped is flat up to here.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = choice(METHODS, "The method of deconvolution.")
+    solver: str = choice(("fast", "spgl1"), "The BPDN solver. spgl1 is the slow reference.")
+    sparsity: float | None = number(
+        None, 0, 1, "0 is mild, for well ties; 1 is spiky. auto follows the data."
+    )
+    iterations: int | None = integer(None, 1, 200, "K: rounds of the alternation on each patch.")
+    tolerance: float = number(0.02, 1e-6, 0.2, "A solve stops at this relative change per step.")
+    wavelet: Wavelet = field(default_factory=Wavelet)
+    noise: Noise = field(default_factory=Noise)
+    time: Time = field(default_factory=Time)
+    design: Design = field(default_factory=Design)
+    patch: Patching = field(default_factory=Patching)
+    refine: Refine = field(default_factory=Refine)
+    input: Input = field(default_factory=Input)
+    geometry: Geometry = field(default_factory=Geometry)
+    output: Output = field(default_factory=Output)
+    smbd: Smbd = field(default_factory=Smbd)
+    modified_smbd: ModifiedSmbd = field(default_factory=ModifiedSmbd)
+    f_smbd: FSmbd = field(default_factory=FSmbd)
+    predictive: Predictive = field(default_factory=Predictive)
+
+
+def entries(group: Any, prefix: str = "") -> Iterator[tuple[str, Rule, Any]]:
+    """The dotted key, the rule and the value of each setting."""
+    for member in fields(group):
+        value = getattr(group, member.name)
+        if "rule" in member.metadata:
+            yield prefix + member.name, member.metadata["rule"], value
+        else:
+            yield from entries(value, f"{member.name}.")
+
+
+RULES = {key: rule for key, rule, _ in entries(Settings())}
+
+
+def changed(settings: Settings) -> dict[str, Any]:
+    """The settings that differ from their defaults."""
+    pairs = zip(entries(settings), entries(Settings()), strict=True)
+    return {key: value for (key, _, value), (_, _, default) in pairs if value != default}
