@@ -1,0 +1,104 @@
+"""Where header fields lie, and access to one field across many headers. Bytes count from 1."""
+
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+ByteOrder = Literal["big", "little"]
+Container = Literal["segy", "su"]
+Bytes = NDArray[np.uint8]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+TEXT_BYTES = 3200
+FILE_HEADER_BYTES = 3600
+TRACE_HEADER_BYTES = 240
+SHORT_MAX = 65535
+ORDER_MARK = 0x01020304
+PREFIX: dict[ByteOrder, str] = {"big": ">", "little": "<"}
+OPPOSITE: dict[ByteOrder, ByteOrder] = {"big": "little", "little": "big"}
+
+
+class Field(NamedTuple):
+    byte: int
+    type: str
+
+    def get(self, headers: Bytes, order: ByteOrder) -> NDArray[Any]:
+        """The field of one header, or of each row, as int64 or float64."""
+        return self._view(headers, order).astype(np.float64 if "f" in self.type else np.int64)
+
+    def put(self, headers: Bytes, order: ByteOrder, values: ArrayLike) -> None:
+        self._view(headers, order)[...] = values
+
+    def _view(self, headers: Bytes, order: ByteOrder) -> NDArray[Any]:
+        dtype = np.dtype(PREFIX[order] + self.type)
+        return headers[..., self.byte - 1 : self.byte - 1 + dtype.itemsize].view(dtype)[..., 0]
+
+
+# The binary header, counted from the start of the file.
+ENSEMBLE_TRACES = Field(3213, "i2")
+FILE_INTERVAL = Field(3217, "u2")
+FILE_SAMPLES = Field(3221, "u2")
+FORMAT_CODE = Field(3225, "u2")
+SORTING_CODE = Field(3229, "i2")
+MAJOR_REVISION = Field(3501, "u1")
+MINOR_REVISION = Field(3502, "u1")
+FIXED_LENGTH = Field(3503, "i2")
+STANZAS = Field(3505, "i2")
+
+# Revision 2 only. Older files hold anything here.
+EXTENDED_SAMPLES = Field(3269, "u4")
+EXTENDED_INTERVAL = Field(3273, "f8")
+BYTE_ORDER_MARK = Field(3297, "u4")
+EXTENSIONS = (Field(3507, "u2"), Field(3507, "u4"))  # revision 2.1 halved the field
+TRACE_COUNT = Field(3513, "u8")
+FIRST_TRACE_OFFSET = Field(3521, "u8")
+TRAILERS = Field(3529, "i4")
+REVISION_2_BYTES = (slice(3260, 3300), slice(3506, 3532))
+
+# The trace header.
+LINE_SEQUENCE = Field(1, "i4")
+FILE_SEQUENCE = Field(5, "i4")
+CDP = Field(21, "i4")
+TRACE_CODE = Field(29, "i2")
+DELAY = Field(109, "i2")
+TRACE_SAMPLES = Field(115, "u2")
+TRACE_INTERVAL = Field(117, "u2")
+TIME_SCALAR = Field(215, "i2")
+SCALED_TIMES = tuple(Field(byte, "i2") for byte in range(95, 115, 2))
+
+STACKED = 4  # a sorting code
+DEAD = 2  # a trace code
+# Dead, dummy, time break, uphole, sweep, timing, water break, gun and vibrator signals.
+FLAGGED_CODES = (*range(2, 11), *range(18, 23))
+TIME_SCALARS = (-10000, -1000, -100, -10, -1, 0, 1, 10, 100, 1000, 10000)
+
+# Runs of numbers, as (first byte, last byte, width). Other bytes are text or unassigned.
+_COMMON = ((1, 28, 4), (29, 36, 2), (37, 68, 4), (69, 72, 2), (73, 88, 4), (89, 180, 2))
+NUMBER_RUNS = {
+    "segy": (
+        *_COMMON,
+        *((181, 200, 4), (201, 204, 2), (205, 208, 4), (209, 218, 2)),
+        *((219, 222, 4), (223, 224, 2), (225, 228, 4), (229, 232, 2)),
+    ),
+    "su": (*_COMMON, (181, 208, 4), (209, 240, 2)),
+    "file": ((3201, 3212, 4), (3213, 3260, 2), (3503, 3506, 2)),
+}
+SHORT_FIELDS = frozenset(
+    byte for first, last, width in _COMMON if width == 2 for byte in range(first, last, 2)
+)
+
+
+def swapped(headers: Bytes, table: str) -> Bytes:
+    """A copy of the headers with every number of `NUMBER_RUNS[table]` in the other byte order."""
+    return np.take(headers, _permutation(table, headers.shape[-1]), axis=-1)
+
+
+@cache
+def _permutation(table: str, size: int) -> Integers:
+    places = np.arange(size)
+    for first, last, width in NUMBER_RUNS[table]:
+        places[first - 1 : last] = places[first - 1 : last].reshape(-1, width)[:, ::-1].ravel()
+    return places

@@ -1,0 +1,123 @@
+"""Finds where the traces lie: each reading of the headers is tried against the file itself.
+
+A reading is right when trace headers turn up where it says that they are.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from smbd_cli.segy import fields
+from smbd_cli.segy.fields import TRACE_HEADER_BYTES, ByteOrder, Bytes
+from smbd_cli.segy.file_header import FileHeader
+from smbd_cli.segy.layout import MAX_SAMPLES, Frame
+from smbd_cli.segy.source import Source, spread
+
+_HEADERS_TRIED = 24
+_SEARCH_BYTES = 1 << 20
+_FILLER = b"\0 @\xff\x1a\r\n"
+
+
+class Support(IntEnum):
+    """How well the file bears out a frame."""
+
+    NONE = 0
+    SIZE_ALONE = 1  # the size fits, but where headers should be there is something else
+    PADDED = 2  # nothing for or against, and only filler is left over
+    SIZE = 3  # nothing for or against, and the size fits
+    HEADERS = 4
+    HEADERS_AND_SIZE = 5
+
+
+@dataclass(frozen=True)
+class Trial:
+    frame: Frame
+    support: Support
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        # A stride that is twice the true one also lands on headers.
+        return self.support, self.frame.whole_traces if self.support >= Support.HEADERS else 0
+
+
+def segy_frames(
+    source: Source, header: FileHeader, width: int, samples: int | None
+) -> Iterator[Frame]:
+    """The readings that the headers offer, likeliest first. A count of 0 stands for none."""
+    ends = header.ends()
+    for start in header.starts():
+        stated = [*header.sample_counts(), _first_count(source, start, header.order)]
+        counts = [samples] if samples else [n for n in dict.fromkeys(stated) if n] or [0]
+        for extensions in header.extension_counts(start):
+            for count in counts:
+                for end in ends:
+                    if end >= start:
+                        yield Frame("segy", header.order, start, end, extensions, count, width)
+
+
+def su_frames(source: Source, order: ByteOrder, width: int, samples: int | None) -> Iterator[Frame]:
+    # Every real trace header has unused fields; text has none.
+    first = source.read(0, TRACE_HEADER_BYTES)
+    if len(first) == TRACE_HEADER_BYTES and first.count(0) >= 24 and (samples or any(first)):
+        count = samples or _first_count(source, 0, order)
+        yield Frame("su", order, 0, source.size, 0, count, width)
+
+
+def measured_frames(source: Source, frame: Frame) -> Iterator[Frame]:
+    """Frames whose length is the distance at which the first header's count and interval recur."""
+    block = source.read(frame.start + fields.TRACE_SAMPLES.byte - 1, _SEARCH_BYTES)
+    mark, place = block[:4], frame.header_bytes
+    for _ in range(16 if any(mark) else 0):
+        place = block.find(mark, place + 1)
+        if place < 0:
+            return
+        count, rest = divmod(place - frame.header_bytes, frame.width)
+        if not rest:
+            yield replace(frame, samples=count)
+
+
+def tried(source: Source, frame: Frame) -> Trial:
+    if not frame.samples or frame.end - frame.start < frame.stride:
+        return Trial(frame, Support.NONE)
+    begun = (frame.end - frame.start - TRACE_HEADER_BYTES) // frame.stride + 1
+    headers = source.rows(frame.start + frame.stride * spread(begun, _HEADERS_TRIED))
+    agree, differ = _votes(headers, frame.byte_order)
+    exact = not frame.spare_bytes
+    if agree and agree >= 2 * differ:
+        return Trial(frame, Support.HEADERS_AND_SIZE if exact else Support.HEADERS)
+    if frame.samples > MAX_SAMPLES and not exact:
+        return Trial(frame, Support.NONE)
+    if exact:
+        return Trial(frame, Support.SIZE_ALONE if differ else Support.SIZE)
+    padded = not differ and is_filler(source, frame.end - frame.spare_bytes, frame.end)
+    return Trial(frame, Support.PADDED if padded else Support.NONE)
+
+
+def hides_no_headers(source: Source, frame: Frame) -> bool:
+    """Whether the first header is blank and no other blank one follows, at any distance."""
+    blank = bytes(TRACE_HEADER_BYTES)
+    block = source.read(frame.start, _SEARCH_BYTES)
+    return block.startswith(blank) and blank not in block[TRACE_HEADER_BYTES:]
+
+
+def is_filler(source: Source, start: int, stop: int) -> bool:
+    return not source.read(start, min(stop - start, _SEARCH_BYTES)).translate(None, _FILLER)
+
+
+def _votes(headers: Bytes, order: ByteOrder) -> tuple[int, int]:
+    """How many later headers share the first's count or interval, and how many state others."""
+    stated = np.stack(
+        [fields.TRACE_SAMPLES.get(headers, order), fields.TRACE_INTERVAL.get(headers, order)], 1
+    )
+    stated = stated[stated.any(axis=1)]
+    if len(stated) < 2:
+        return 0, 0
+    # The second may speak for the file, since the first can be the damaged one.
+    shared = max(int(((stated == row) & (row != 0)).any(axis=1).sum()) for row in stated[:2])
+    return shared - 1, len(stated) - shared
+
+
+def _first_count(source: Source, start: int, order: ByteOrder) -> int:
+    return int.from_bytes(source.read(start + fields.TRACE_SAMPLES.byte - 1, 2), order)
