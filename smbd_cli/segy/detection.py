@@ -144,9 +144,11 @@ class _Keys:
     def gathers(self, insist: bool = False) -> Arrangement | None:
         grouped = [b for b in (SHOT, SOURCE_POINT, CDP) if self.varies(b) and self.run(b) >= 1.5]
         grouped.sort(key=self.run, reverse=True)
-        for byte in grouped:
-            if self._are_gathers(byte):
-                return self.gathers_at(byte)
+        found = [byte for byte in grouped if self._are_gathers(byte)]
+        # Where a shorter run holds a whole spread, the longer one is a line of such gathers.
+        whole = [byte for byte in found if self.run(byte) >= 4 and self._restarts(byte, OFFSET)]
+        if whole or found:
+            return self.gathers_at(min(whole, key=self.run) if whole else found[0])
         if insist and grouped:
             return self.gathers_at(grouped[0])
         for byte in (CDP, SHOT):

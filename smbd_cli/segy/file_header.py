@@ -9,6 +9,7 @@ from smbd_cli.segy.source import Source
 
 MAX_STANZAS = 10_000  # searched for, where the header does not count them
 MAX_EXTENSIONS = 255
+_USUAL_EXTENSIONS = (1, 2, 3, 4)  # tried where the stated number does not hold
 
 # Revision 1 made bytes 3501-3502 one number, which writers store either way round.
 _REVISIONS = {
@@ -83,9 +84,10 @@ class FileHeader:
 
     def extension_counts(self, start: int) -> list[int]:
         stated = [n for n in (self[field] for field in fields.EXTENSIONS) if n <= MAX_EXTENSIONS]
-        named = self._source.read(start + 472, 8) in _EXTENSION_NAMES
-        counts = [*stated, 1] if named else stated if self.extended else []
-        return list(dict.fromkeys([*filter(None, counts), 0]))
+        stated = [count for count in stated if count]
+        if self._source.read(start + 472, 8) in _EXTENSION_NAMES:
+            return list(dict.fromkeys([*stated, *_USUAL_EXTENSIONS]))
+        return list(dict.fromkeys([*stated, 0, *_USUAL_EXTENSIONS])) if self.extended else [0]
 
     def _stanzas_found(self, uncounted: bool) -> tuple[int, int]:
         """How many records look like text, and how many run to ((SEG: EndText)), or -1."""

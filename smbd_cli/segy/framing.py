@@ -10,11 +10,12 @@ from enum import IntEnum
 import numpy as np
 
 from smbd_cli.segy import fields
-from smbd_cli.segy.fields import TRACE_HEADER_BYTES, ByteOrder, Bytes
+from smbd_cli.segy.fields import TRACE_HEADER_BYTES, ByteOrder, Integers
 from smbd_cli.segy.file_header import FileHeader
 from smbd_cli.segy.layout import MAX_SAMPLES, Frame
 from smbd_cli.segy.source import Source, spread
 
+_STATED = (fields.TRACE_SAMPLES, fields.TRACE_INTERVAL)
 _HEADERS_TRIED = 24
 _SEARCH_BYTES = 1 << 20
 _FILLER = b"\0 @\xff\x1a\r\n"
@@ -25,10 +26,11 @@ class Support(IntEnum):
 
     NONE = 0
     SIZE_ALONE = 1  # the size fits, but where headers should be there is something else
-    PADDED = 2  # nothing for or against, and only filler is left over
-    SIZE = 3  # nothing for or against, and the size fits
-    HEADERS = 4
-    HEADERS_AND_SIZE = 5
+    LATER_HEADERS = 2  # they agree, but the first does not; constant samples can look like this
+    PADDED = 3  # nothing for or against, and only filler is left over
+    SIZE = 4  # nothing for or against, and the size fits
+    HEADERS = 5
+    HEADERS_AND_SIZE = 6
 
 
 @dataclass(frozen=True)
@@ -83,16 +85,21 @@ def tried(source: Source, frame: Frame) -> Trial:
         return Trial(frame, Support.NONE)
     begun = (frame.end - frame.start - TRACE_HEADER_BYTES) // frame.stride + 1
     headers = source.rows(frame.start + frame.stride * spread(begun, _HEADERS_TRIED))
-    agree, differ = _votes(headers, frame.byte_order)
+    stated = np.stack([field.get(headers, frame.byte_order) for field in _STATED], axis=1)
+    first, later = stated[0], stated[1:][stated[1:].any(axis=1)]
     exact = not frame.spare_bytes
-    if agree and agree >= 2 * differ:
+    if _agree(later, first):
         return Trial(frame, Support.HEADERS_AND_SIZE if exact else Support.HEADERS)
-    if frame.samples > MAX_SAMPLES and not exact:
+    if not exact and (
+        frame.samples > MAX_SAMPLES
+        or not is_filler(source, frame.end - frame.spare_bytes, frame.end)
+    ):
         return Trial(frame, Support.NONE)
-    if exact:
-        return Trial(frame, Support.SIZE_ALONE if differ else Support.SIZE)
-    padded = not differ and is_filler(source, frame.end - frame.spare_bytes, frame.end)
-    return Trial(frame, Support.PADDED if padded else Support.NONE)
+    if not len(later):
+        return Trial(frame, Support.SIZE if exact else Support.PADDED)
+    if later[0, 0] == frame.samples or _agree(later[1:], later[0]):
+        return Trial(frame, Support.LATER_HEADERS)
+    return Trial(frame, Support.SIZE_ALONE if exact else Support.NONE)
 
 
 def hides_no_headers(source: Source, frame: Frame) -> bool:
@@ -106,17 +113,10 @@ def is_filler(source: Source, start: int, stop: int) -> bool:
     return not source.read(start, min(stop - start, _SEARCH_BYTES)).translate(None, _FILLER)
 
 
-def _votes(headers: Bytes, order: ByteOrder) -> tuple[int, int]:
-    """How many later headers share the first's count or interval, and how many state others."""
-    stated = np.stack(
-        [fields.TRACE_SAMPLES.get(headers, order), fields.TRACE_INTERVAL.get(headers, order)], 1
-    )
-    stated = stated[stated.any(axis=1)]
-    if len(stated) < 2:
-        return 0, 0
-    # The second may speak for the file, since the first can be the damaged one.
-    shared = max(int(((stated == row) & (row != 0)).any(axis=1).sum()) for row in stated[:2])
-    return shared - 1, len(stated) - shared
+def _agree(stated: Integers, reference: Integers) -> bool:
+    """Whether at least two rows in three share the reference's count or interval."""
+    shared = int(((stated == reference) & (reference != 0)).any(axis=1).sum())
+    return shared > 0 and 3 * shared >= 2 * len(stated)
 
 
 def _first_count(source: Source, start: int, order: ByteOrder) -> int:

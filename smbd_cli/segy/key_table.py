@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import extent, fields, trace_headers
+from smbd_cli.segy import fields, trace_headers
 from smbd_cli.segy.fields import TRACE_HEADER_BYTES, Bytes, Field, Integers
-from smbd_cli.segy.formats import FORMATS
 from smbd_cli.segy.geometry import GeometryOptions
-from smbd_cli.segy.layout import Frame, Layout
+from smbd_cli.segy.layout import Layout
 from smbd_cli.segy.source import Source, spread
+from smbd_cli.segy.trace_check import TraceCheck
 
 CHUNK = 1 << 14  # traces handled at a time
 IN_MEMORY = 1 << 18  # entries in the longest array that is not kept in a temporary file
@@ -60,7 +59,7 @@ def read_keys(layout: Layout, options: GeometryOptions) -> KeyTable:
     least, greatest = np.inf, -np.inf
     with Source(layout.path) as source:
         keys = {byte: Field(byte, "i4") for byte in KEY_BYTES} | _named(source, layout, options)
-        check = _Check(source, layout)
+        check = TraceCheck(source, layout)
         for part in chunks(layout.traces):
             headers = _headers(source, layout, part)
             check.add(headers, part.start)
@@ -104,65 +103,3 @@ def _headers(source: Source, layout: Layout, part: slice) -> Bytes:
     rows = np.empty((part.stop - part.start, layout.stride), np.uint8)
     source.fill(layout.data_start + layout.stride * part.start, rows)
     return rows[:, :TRACE_HEADER_BYTES].copy()
-
-
-class _Check:
-    """Refuses a file whose traces change in length or interval, or fall out of step."""
-
-    def __init__(self, source: Source, layout: Layout) -> None:
-        self._source, self._layout = source, layout
-        self._frame = Frame(
-            layout.container,
-            layout.byte_order,
-            layout.data_start,
-            layout.trailer[0],
-            layout.extensions,
-            layout.samples,
-            FORMATS[layout.sample_format].width,
-        )
-        self._other_counts = 0
-        self._first_lost: int | None = None  # a damaged header with no sound one after it
-        self._interval_change: tuple[int, int] | None = None  # the trace, and its interval
-
-    def add(self, headers: Bytes, first: int) -> None:
-        layout = self._layout
-        counts = fields.TRACE_SAMPLES.get(headers, layout.byte_order)
-        intervals = fields.TRACE_INTERVAL.get(headers, layout.byte_order)
-        other_count = trace_headers.other_count(headers, layout)
-        other_interval = trace_headers.other_interval(headers, layout)
-        self._other_counts += int(other_count.sum())
-        for index in np.flatnonzero(other_count)[:8].tolist():
-            if fault := extent.variable_length(self._source, self._frame, first + index):
-                raise fault
-
-        changed = np.flatnonzero(other_interval & ~other_count)
-        if self._interval_change is None and len(changed):
-            self._interval_change = first + int(changed[0]), int(intervals[changed[0]])
-
-        odd = other_count | other_interval if layout.stated_samples else other_count
-        sound = ((counts != 0) & ~other_count) | ((intervals != 0) & ~other_interval)
-        if not layout.stated_samples:
-            sound |= ~odd
-        after = int(np.flatnonzero(sound).max(initial=-1)) + 1
-        if after:
-            self._first_lost = None
-        if self._first_lost is None and odd[after:].any():
-            self._first_lost = first + after + int(odd[after:].argmax())
-
-    def finish(self) -> tuple[str, ...]:
-        layout, change = self._layout, self._interval_change
-        if self._first_lost is not None and not layout.by_size_alone:
-            raise extent.out_of_step(self._source, self._frame, self._first_lost)
-        if change and not layout.interval_overridden:
-            raise DataError(
-                f"The sample interval of {self._source.name} changes from {layout.interval_ms:g} "
-                f"ms to {change[1] / 1000:g} ms at trace {change[0] + 1}. Resample it to one "
-                "interval, or if the headers are wrong give "
-                f"--set input.interval_ms={layout.interval_ms:g}."
-            )
-        if not self._other_counts:
-            return ()
-        return (
-            f"{self._other_counts} trace headers give another sample count; they are taken as "
-            f"wrong, since the traces hold {layout.samples}.",
-        )

@@ -138,9 +138,7 @@ def _sample_form(
             f"read as {name}; --set input.sample_format={label} keeps the label."
         )
     if name == "fixed_gain":
-        notes.append(
-            "Format 4 is obsolete; each sample is taken as its integer over 2 to its gain."
-        )
+        notes.append("Format 4 is obsolete; each sample is taken as integer / 2^gain.")
     return name, order
 
 
