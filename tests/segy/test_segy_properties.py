@@ -1,0 +1,93 @@
+"""Seeded: each run tries the same files."""
+
+import contextlib
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from segy_builder import CODES, LAYOUTS, Recipe, data_for, load, rewritten, saved, section
+
+from smbd_cli.errors import SmbdError
+from smbd_cli.segy import OutputForm, probe, scan
+
+seeded = settings(max_examples=100, derandomize=True, deadline=None, database=None)
+forms = st.builds(OutputForm, st.sampled_from([None, "segy", "su"]), st.booleans())
+
+
+@st.composite
+def recipes(draw):
+    data = section(draw(st.integers(1, 9)), draw(st.integers(1, 300)), draw(st.integers(0, 99)))
+    order = draw(st.sampled_from(["big", "little"]))
+    if draw(st.integers(0, 3)) == 0:
+        return Recipe(data, order=order, su=True)
+    name = draw(st.sampled_from(sorted(CODES)))
+    return Recipe(
+        data_for(name, data),
+        name,
+        order,
+        codec=draw(st.sampled_from(["cp037", "ascii"])),
+        stanzas=("((A: B))",) * draw(st.integers(0, 2)),
+        extensions=draw(st.integers(0, 2)),
+        tail=bytes(draw(st.integers(0, 200))),
+    )
+
+
+@seeded
+@given(recipes(), forms)
+def test_random_layouts_survive_a_round_trip(tmp_path_factory, recipe, form):
+    path = recipe.save(tmp_path_factory.getbasetemp())
+    layout, traces = load(rewritten(path, form))
+    np.testing.assert_array_equal(traces.samples, recipe.data)
+    assert layout.interval_ms == 2
+
+
+def test_mutated_headers_read_right_or_are_refused(tmp_path):
+    random = np.random.default_rng(0)
+    names = ["ieee big", "ibm little", "int16 big", "su little", "extensions", "counted stanzas"]
+    telling = [3216, 3217, 3220, 3221, *range(3268, 3280), 3296, *range(3500, 3532)]
+    for name in names:
+        recipe = LAYOUTS[name]
+        clean = np.frombuffer(recipe.content(), np.uint8)
+        start = len(recipe.front())
+        stride = (len(clean) - start) // len(recipe.data)
+        for _ in range(60):
+            content = clean.copy()
+            for _ in range(random.integers(1, 5)):
+                in_trace = random.choice([random.integers(240), random.integers(114, 118)])
+                place = start + stride * random.choice([0, 1, 5, 11]) + in_trace
+                if start and random.random() < 0.5:
+                    place = random.choice(telling)
+                content[place] = random.choice([0, 1, 2, 255, random.integers(256)])
+            with contextlib.suppress(SmbdError):
+                traces = load(rewritten(saved(tmp_path, content.tobytes()), OutputForm()))[1]
+                np.testing.assert_array_equal(traces.samples, recipe.data)
+
+
+@seeded
+@given(recipes(), st.integers(0, 2**32), forms)
+def test_wrecked_files_raise_only_clean_errors(tmp_path_factory, recipe, seed, form):
+    random = np.random.default_rng(seed)
+    content = np.frombuffer(recipe.content(), np.uint8).copy()
+    places = random.integers(0 if recipe.su else 3200, len(content), random.choice([3, 30, 300]))
+    content[places] = random.integers(0, 256, len(places))
+    size = random.choice([len(content), random.integers(len(content))])
+    path = saved(tmp_path_factory.getbasetemp(), content[:size].tobytes())
+    with contextlib.suppress(SmbdError):
+        rewritten(path, form, whole_traces=True)
+
+
+@seeded
+@given(st.integers(1, 60), st.integers(0, 2**32))
+def test_every_trace_is_in_one_panel_whatever_the_keys(tmp_path_factory, count, seed):
+    random = np.random.default_rng(seed)
+    numbers = np.arange(count)
+    trace = {}
+    for byte in (9, 13, 17, 21, 37, 73, 181, 185, 189, 193):
+        period = random.integers(1, 9)
+        patterns = [0 * numbers, numbers // period, numbers % period, random.integers(0, 4, count)]
+        patterns.append(random.integers(-(2**31), 2**31, count))
+        trace[byte] = ("i", patterns[random.integers(5)])
+    path = Recipe(np.ones((count, 1)), trace=trace).save(tmp_path_factory.getbasetemp())
+    geometry = scan(probe(path))
+    indices = np.concatenate([geometry.panel(i).indices for i in range(len(geometry))])
+    assert sorted(indices[indices >= 0]) == numbers.tolist()
