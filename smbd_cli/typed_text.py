@@ -34,11 +34,18 @@ def read_text(path: Path, fault: type[SmbdError]) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
 
 
+def is_text(path: Path) -> bool:
+    """Whether the file begins as text does. SEG-Y and SU hold zeros within 4 kB."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    return "\0" not in start.decode(_encoding(start), errors="replace").rstrip("\0")
+
+
 def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
     for encoding, high_bytes in (("utf-16-le", content[1::2]), ("utf-16-be", content[::2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes) > 0:
+        if high_bytes.count(0) > 0.9 * max(len(high_bytes), content.count(0)):
             return encoding
     return "utf-8"

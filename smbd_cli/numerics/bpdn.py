@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from . import splitting
-from .arrays import TINY, Mask, Real
-from .convolution import as_single, convolve, resampled, spectrum_of, transformed
+from .arrays import TINY, Complex, Mask, Real
+from .convolution import as_single, filter_blocks, resampled, spectrum_of, transformed
 from .lane_fft import blank, fast_size, pack, plan, unpack
 
 MOST_STEPS = 400
@@ -27,12 +27,18 @@ class Problem:
     l1: Real | float = 1.0
     l2: Real | float = 0.0
     bound: float | None = None
-    colour: Real | None = None  # a noise spectrum, 0 to Nyquist, by which r is whitened
+    colour: Real | None = None  # a noise spectrum, 0 to Nyquist, that whitens r in the penalty
+
+    def allows(self, residual: Real, tolerance: float) -> bool:
+        """Whether the residual meets the bound, as nearly as the tolerance asks."""
+        excess = min(2 * tolerance + 1e-3, 0.04)
+        return self.bound is None or bool(np.linalg.norm(residual) <= self.bound * (1 + excess))
 
 
 @dataclass(frozen=True)
 class Solution:
     reflectivity: Real
+    residual: Real  # the data less its prediction; zero where unobserved
     steps: int
     converged: bool
 
@@ -41,11 +47,6 @@ class Solver(Protocol):
     """Solves problems that share one patch of data, each starting from the last answer."""
 
     def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution: ...
-
-
-def bound_slack(tolerance: float) -> float:
-    """How far a converged solution's misfit may stand from the bound, relative to it."""
-    return min(2 * tolerance + 1e-3, 0.04)
 
 
 class FastSolver:
@@ -87,14 +88,15 @@ class FastSolver:
         while True:
             taken, move = splitting.iterate(*arguments, *map(float, numbers), aim, most - steps)
             steps += taken
-            reflectivity = self._reflectivity()
-            converged = move <= tolerance and self._fits(reflectivity, wavelet, problem, tolerance)
+            reflectivity, residual = self._answer(spectrum)
+            # Splitting meets a bound only in the limit, so check the sparse solution itself.
+            converged = move <= tolerance and problem.allows(residual, tolerance)
             if converged or steps >= most or not move > 0:
-                return Solution(reflectivity[:, : self._data.shape[1]], steps, converged)
+                return Solution(reflectivity, residual, steps, converged)
             aim = move / 2
 
     def _spread(self, values: Real | float, blocks: Real) -> None:
-        """Fill the blocks. The padding lies after the end and, round the circle, before the start."""
+        """Fill the blocks. Half the padding follows the end, and half precedes the start."""
         if np.ndim(values) == 0:
             blocks[:] = values
             return
@@ -104,16 +106,11 @@ class FastSolver:
         blocks[:, samples:middle] = blocks[:, samples - 1 : samples]
         blocks[:, middle:] = blocks[:, :1]
 
-    def _reflectivity(self) -> Real:
-        splitting.solution(self._space, self._space.residual)
-        samples = self._size if self._open_ends else self._data.shape[1]
-        reflectivity = np.empty((len(self._data), samples), np.float32)
-        unpack(self._space.residual, reflectivity)
-        return reflectivity
-
-    def _fits(self, reflectivity: Real, wavelet: Real, problem: Problem, tolerance: float) -> bool:
-        """Splitting meets the bound only in the limit, so check the sparse solution itself."""
-        if problem.bound is None or problem.colour is not None or self._open_ends:
-            return True
-        misfit = np.linalg.norm((convolve(reflectivity, wavelet) - self._data) * self._observed)
-        return bool(misfit <= problem.bound * (1 + bound_slack(tolerance)))
+    def _answer(self, spectrum: Complex) -> tuple[Real, Real]:
+        blocks = self._space.residual
+        reflectivity, predicted = np.empty((2, *self._data.shape), np.float32)
+        splitting.solution(self._space, blocks)
+        unpack(blocks, reflectivity)
+        filter_blocks(blocks, spectrum)
+        unpack(blocks, predicted)
+        return reflectivity, (self._data - predicted) * self._observed

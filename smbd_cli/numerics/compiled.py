@@ -79,6 +79,18 @@ def load(typing: Any, block: Any, row: Any) -> Any:
 
 
 @intrinsic
+def load_run(typing: Any, trace: Any, start: Any) -> Any:
+    """trace[start : start + WIDTH], unchecked."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        first = builder.gep(data, [values[1]])
+        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=4)
+
+    return (_LANES(trace, types.intp), build) if _is_block(trace) else None
+
+
+@intrinsic
 def store(typing: Any, block: Any, row: Any, lanes: Any) -> Any:
     """block[row] = lanes, unchecked."""
 

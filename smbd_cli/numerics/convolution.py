@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .arrays import Complex, Real
+from .arrays import Complex, Mask, Real
 from .compiled import WIDTH, kernel, load, store, times_i, total
 from .lane_fft import Plan, backward, blank, fast_size, forward, pack, plan, times, unpack
 
 
-def as_single(section: Real) -> Real:
+def as_single(section: Real | Mask) -> Real:
     return np.ascontiguousarray(section, np.float32)
 
 
@@ -42,19 +42,25 @@ def transformed(section: Real, size: int) -> Real:
 
 
 @kernel
-def _multiply_and_return(blocks: Real, plan: Plan, gain: Real) -> None:
+def _filter(blocks: Real, plan: Plan, gain: Real) -> None:
     for index in range(len(blocks)):
         block = blocks[index]
+        forward(block, plan.radices, plan.twiddles)
         for k in range(len(block)):
             store(block, k, times(load(block, k), gain, k))
         backward(block, plan.radices, plan.twiddles)
 
 
+def filter_blocks(blocks: Real, spectrum: Complex | Real) -> None:
+    size = blocks.shape[1]
+    _filter(blocks, plan(size), plan(size).arrange(spectrum / size))
+
+
 def filtered(section: Real, spectrum: Complex | Real) -> Real:
     """Each trace through a circular filter, whose size is a `fast_size` no less than the trace."""
-    size = 2 * (len(spectrum) - 1)
-    blocks, result = transformed(section, size), np.empty(section.shape, np.float32)
-    _multiply_and_return(blocks, plan(size), plan(size).arrange(spectrum / size))
+    blocks, result = blank(len(section), 2 * len(spectrum) - 2), np.empty(section.shape, np.float32)
+    pack(as_single(section), blocks)
+    filter_blocks(blocks, spectrum)
     unpack(blocks, result)
     return result
 

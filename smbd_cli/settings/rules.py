@@ -60,8 +60,9 @@ class Rule:
             return None
         if self.kind == "path":
             return text
-        if word.replace("_", "-") in self.words:
-            return word.replace("_", "-")
+        for known in self.words:
+            if word.replace("_", "-") == known.replace("_", "-"):
+                return known
         if self.kind == "switch" and word in _SWITCH_WORDS:
             return _SWITCH_WORDS[word]
         number = spelled_number(word) if self.kind in ("number", "integer") else None

@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 # Each name is a module of smbd_cli.methods, with _ for -.
 METHODS = ("smbd-spg", "smbd", "modified-smbd", "f-smbd", "predictive")
 SAMPLE_FORMATS = (
-    *("ibm", "ieee", "float64", "fixed-gain"),
+    *("ibm", "ieee", "float64", "fixed_gain"),
     *("int8", "int16", "int24", "int32", "int64", "uint8", "uint16", "uint24", "uint32", "uint64"),
 )
 LONGEST_WAVELET = 2001

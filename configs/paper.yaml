@@ -1,0 +1,19 @@
+# Algorithm 1 of Iqbal, Liu, McClellan and Al-Shuhail, as published.
+# Add `--solver fast` to solve the same problems in a fraction of the time.
+version: 1
+solver: spgl1
+iterations: 5          # K
+wavelet:
+  start: peaks
+  length_samples: 51
+  smoothing: 11        # M
+  damping: 1           # C, which the paper leaves open
+noise:
+  source: adjacent
+patch:
+  length_ms: 600
+  traces: 100
+  overlap: 0
+refine:
+  stack: false
+  local_prior: false

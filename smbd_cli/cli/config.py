@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import click
+
+from ..settings import from_flags, resolve, to_yaml
+from .options import settings_options
+
+
+@click.command()
+@settings_options
+def config(config: Path | None, pairs: tuple[str, ...]) -> None:
+    """Print every setting as a commented YAML file to start from.
+
+    \b
+    Example:
+      smbd-cli config --set sparsity=0.8 > spiky.yaml
+    """
+    click.echo(to_yaml(resolve(config, from_flags(pairs)), comments=True), nl=False)

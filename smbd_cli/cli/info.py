@@ -1,0 +1,53 @@
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import printable
+from ..settings import from_flags, resolve
+from .options import FILE, settings_options
+from .pipes import spooled
+from .terminal import damage_in_words
+
+
+@click.command()
+@click.argument("source", metavar="IN", type=FILE)
+@settings_options
+@click.option("--json", "as_json", is_flag=True, help="Print the same as JSON, for scripts.")
+def info(source: Path, config: Path | None, pairs: tuple[str, ...], as_json: bool) -> None:
+    """Show what a file holds, and what has to be assumed about it.
+
+    \b
+    Example:
+      smbd-cli info line.sgy
+    """
+    settings = resolve(config, from_flags(pairs))
+    from ..pipeline.inspection import inspect
+
+    with spooled(source) as path:
+        facts = inspect(path, settings) | {"file": str(source)}
+    click.echo(json.dumps(facts, indent=2) if as_json else printable(_in_words(facts)))
+
+
+def _in_words(facts: dict[str, Any]) -> str:
+    container = f"SEG-Y revision {facts['revision']}" if facts["revision"] else "Seismic Unix"
+    examined = facts["traces_examined"]
+    rows = [
+        ("File", facts["file"]),
+        ("Layout", f"{container}, {facts['byte_order']}-endian, {facts['sample_format']} samples"),
+        ("Size", "{traces:,} traces of {samples:,} samples".format(**facts)),
+        ("Times", "{start_ms:g} to {end_ms:g} ms, every {interval_ms:g} ms".format(**facts)),
+        ("Geometry", facts["geometry"]["description"]),
+    ]
+    if facts["band_hz"]:
+        band = "{band_hz[0]:g} to {band_hz[1]:g} Hz at -20 dB, dominant near {dominant_hz:g} Hz"
+        rows += [("Band", band.format(**facts)), ("Signal/noise", f"{facts['snr_db']:g} dB")]
+    sampled = f" (in a sample of {examined:,} traces)" * (examined < facts["traces"])
+    rows.append(("Damage", damage_in_words(facts["damage"]) + sampled))
+    rows += [("Assumed", text) for text in facts["assumptions"] or ["nothing"]]
+    rows += [("Warning", text) for text in facts["warnings"]]
+    lines = [f"{name + ':':14}{value}" for name, value in rows]
+    if facts["text_encoding"]:
+        lines += ["", f"Text header ({facts['text_encoding'].upper()}):", facts["text_header"]]
+    return "\n".join(lines).rstrip()

@@ -1,0 +1,44 @@
+"""Stdin and stdout as files, since a run reads twice and writes out of order."""
+
+import contextlib
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import SettingsError
+
+PIPE = Path("-")
+
+
+@contextlib.contextmanager
+def spooled(source: Path) -> Iterator[Path]:
+    """The source itself or, for `-` and other pipes, a copy that lasts as long as the block."""
+    if source != PIPE and not source.is_fifo():
+        yield source
+        return
+    if source == PIPE and sys.stdin.isatty():
+        raise SettingsError("IN is -, but nothing is piped in. Pipe Seismic Unix data, or name a file.")
+    with tempfile.TemporaryDirectory(prefix="smbd-") as folder:
+        copy = Path(folder, "stdin")
+        stream = contextlib.nullcontext(sys.stdin.buffer) if source == PIPE else source.open("rb")
+        with stream as pipe, copy.open("wb") as file:
+            shutil.copyfileobj(pipe, file)
+        yield copy
+
+
+@contextlib.contextmanager
+def streamed(target: Path) -> Iterator[Path]:
+    """The target itself or, for `-`, a file that goes to stdout if the block ends well."""
+    if target != PIPE:
+        yield target
+        return
+    if sys.stdout.isatty():
+        raise SettingsError("OUT is -, but stdout is a terminal. Pipe it, or name a file.")
+    with tempfile.TemporaryDirectory(prefix="smbd-") as folder:
+        copy = Path(folder, "stdout.su")
+        yield copy
+        with copy.open("rb") as file:
+            shutil.copyfileobj(file, sys.stdout.buffer)
+        sys.stdout.buffer.flush()

@@ -1,0 +1,63 @@
+"""A run at the terminal: its progress, and its closing summary."""
+
+import sys
+import time
+from typing import Any
+
+from ..pipeline.on_files import Observer
+from ..pipeline.solving import Job, Solved
+from ..pipeline.summary import Summary
+from ..pipeline.survey import Survey
+from .terminal import damage_in_words, say
+
+_LOG_SECONDS = 10
+
+
+class Progress(Observer):
+    """A bar on a terminal, and a plain line now and then in a log."""
+
+    def __init__(self, verbose: bool) -> None:
+        self._verbose = verbose
+        self._bar: Any = None
+
+    def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
+        self._first, self._done, self._traces = done, done, traces
+        self._began = self._logged = time.monotonic()
+        resumed = f", resuming after {done:,}" * (done > 0)
+        say(f"Deconvolving {traces:,} traces with {job.plan.settings.method}{resumed}.")
+        if self._verbose:
+            say(survey.geometry.description)
+            for name, value in job.plan.chosen().items():
+                say(f"  {name}: {value}")
+        elif sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=traces, initial=done, unit=" traces", leave=False)
+
+    def advance(self, solved: Solved) -> None:
+        self._done += len(solved.task.finished)
+        for row in solved.rows if self._verbose else ():
+            say(f"  {row.place()}: {row.status}, misfit {row.misfit:.2f}, {row.iterations} steps")
+        if self._bar is not None:
+            self._bar.update(len(solved.task.finished))
+        elif (now := time.monotonic()) - self._logged >= _LOG_SECONDS:
+            left = (now - self._began) * (self._traces - self._done) / max(self._done - self._first, 1)
+            say(f"{self._done:,} of {self._traces:,} traces, about {left:,.0f} s left")
+            self._logged = now
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def say_summary(summary: Summary, target: str, seconds: float) -> None:
+    patches = f"{summary.patches:,} patch" + "es" * (summary.patches != 1)
+    say(f"Wrote {target}: {summary.traces:,} traces in {patches}, {seconds:.1f} s.")
+    say(
+        f"It explains {max(summary.explained, 0):.0%} of the data's energy, with "
+        f"{summary.sparsity:.0%} of its samples zero."
+    )
+    if any(summary.damage.values()):
+        say(f"Left out or repaired: {damage_in_words(summary.damage)}.")
+    for remark in summary.remarks:
+        say(remark)

@@ -1,0 +1,123 @@
+import json
+import time
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..atomic import replacing, require_distinct
+from ..errors import SettingsError
+from ..settings import METHODS, from_flags, resolve
+from ..settings.schema import RULES
+from .options import FILE, RANGE, settings_options
+from .pipes import PIPE, spooled, streamed
+from .terminal import say
+
+_EXTRAS = ("predicted", "residual", "shaped")
+_SHORTCUTS = {"method": "method", "solver": "solver", "plain": "output.plain", "history": "output.history"}
+
+
+@click.command()
+@click.argument("source", metavar="IN", type=FILE)
+@click.argument("target", metavar="OUT", type=FILE)
+@settings_options
+@click.option("--method", type=click.Choice(METHODS), help=RULES["method"].help)
+@click.option("--solver", type=click.Choice(RULES["solver"].words), help=RULES["solver"].help)
+@click.option("--report", type=FILE, metavar="FILE.html", help="Also write a QC report.")
+@click.option("--predicted", type=FILE, help="Also write the denoised data.")
+@click.option("--residual", type=FILE, help="Also write the input less the denoised data.")
+@click.option("--shaped", type=FILE, help="Also write the result in a broad zero-phase band.")
+@click.option("--plain", is_flag=True, help=RULES["output.plain"].help)
+@click.option("--history", is_flag=True, help=RULES["output.history"].help)
+@click.option("--side-files", type=FILE, metavar="PREFIX", help="Write PREFIX.run.yaml and so on.")
+@click.option("--traces", type=RANGE, help="Trial: only these traces, from 1 in file order.")
+@click.option("--inlines", type=RANGE, help="Trial: only these inlines, or gathers, by key.")
+@click.option("--times", type=RANGE, help="Trial: only these times, in ms.")
+@click.option("--jobs", type=click.IntRange(1, 1024), help="Processes. Default: every usable core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
+@click.option("--resume", is_flag=True, help="Continue an interrupted run; skip a finished one.")
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON on stdout.")
+@click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
+@click.option("--verbose", "-v", is_flag=True, help="Print what was chosen, and every patch.")
+def run(source: Path, target: Path, **options: Any) -> None:
+    """Deconvolve IN, a SEG-Y or SU file, and write the reflectivity to OUT.
+
+    Each patch's wavelet, a table of the patches and a record of the run go beside OUT.
+    `-` reads SU from stdin, or writes SU to stdout.
+
+    \b
+    Examples:
+      smbd-cli run line.sgy sharp.sgy --report qc.html
+      smbd-cli run line.sgy trial.sgy --traces 100:300 --set sparsity=0.8
+      smbd-cli run line.sgy sharp.sgy --config trial.run.yaml
+    """
+    began = time.monotonic()
+    _refuse_conflicts(source, target, options)
+    pairs = [f"{key}={options[flag]}" for flag, key in _SHORTCUTS.items() if options[flag]]
+    settings = resolve(options["config"], from_flags([*options["pairs"], *pairs]))
+
+    from ..pipeline.on_files import run_files
+    from ..pipeline.request import Request
+    from ..pipeline.trial import Trial
+    from .progress import Progress, say_summary
+
+    with ExitStack() as stack:
+        output = stack.enter_context(streamed(target))
+        traces = stack.enter_context(spooled(source))
+        request = Request(
+            traces,
+            output,
+            options["side_files"],
+            {name: options[name] for name in _EXTRAS if options[name]},
+            Trial(*(options[name] or (None, None) for name in ("traces", "inlines", "times"))),
+            from_pipe=traces != source,
+            **{name: options[name] for name in ("jobs", "scheduler", "overwrite", "resume")},
+        )
+        if report := options["report"]:
+            kept = [Path(name) for name in (options["config"], settings.wavelet.file) if name]
+            require_distinct([*request.files.values(), report], [traces])
+            require_distinct([report], kept)
+            page = stack.enter_context(replacing(report, request.overwrite or request.resume))
+        progress = Progress(options["verbose"])
+        stack.callback(progress.close)
+        summary = run_files(request, settings, None if options["quiet"] else progress)
+        progress.close()
+        if report:
+            from ..qc.finished import FinishedRun
+            from ..qc.report import write_report
+
+            write_report(FinishedRun(output, request.side_prefix, traces), page)
+    seconds = time.monotonic() - began
+    if not options["quiet"]:
+        say_summary(summary, "stdout" if target == PIPE else str(target), seconds)
+    for warning in summary.warnings:
+        say(f"Warning: {warning}")
+    if options["as_json"]:
+        files = {name: str(path) for name, path in request.files.items()}
+        files |= {"report": str(report)} if report else {}
+        facts = {"input": str(source), "files": files, "seconds": round(seconds, 2)}
+        click.echo(json.dumps(facts | asdict(summary), indent=2))
+
+
+def _refuse_conflicts(source: Path, target: Path, options: dict[str, Any]) -> None:
+    conflicts = (
+        (options["jobs"] and options["scheduler"], "give --jobs or --scheduler, not both."),
+        (options["quiet"] and options["verbose"], "give --quiet or --verbose, not both."),
+        (
+            target == PIPE and not options["side_files"],
+            "OUT is -, so name where the wavelets, table and record go: --side-files PREFIX.",
+        ),
+        (target == PIPE and options["as_json"], "OUT is -, so stdout cannot carry --json too."),
+        (target == PIPE and options["resume"], "a pipe cannot be resumed. Name a file as OUT."),
+        (source == PIPE and options["scheduler"], "workers cannot read stdin. Name a file as IN."),
+        (
+            any(options[name] == PIPE for name in (*_EXTRAS, "report", "side_files")),
+            "only IN and OUT can be -. Name a file.",
+        ),
+    )
+    for conflict, message in conflicts:
+        if conflict:
+            raise SettingsError(message)

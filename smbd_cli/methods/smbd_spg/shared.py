@@ -1,0 +1,56 @@
+"""What the pilot hands to every patch, and the steps that the two have in common."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Real
+from ...numerics.noise import adjacent_level, floor_level
+from ...numerics.phase import fine_spectrum, minimum_phase, tapered_wavelet, unit_peak
+from ...numerics.stacking import Neighbourhood, Stack
+from ...settings import Settings
+from ..base import Patch, Scales
+
+
+@dataclass(frozen=True)
+class Shared:
+    wavelet: Real
+    power: Real  # the signal's spectrum
+    sparsity: float
+    roughness: float | None  # None: neighbours tell nothing of each other
+    free: bool  # the earth is sparse enough to fit the wavelet's every sample
+    only_noise: bool
+
+
+def needs_neighbours(settings: Settings) -> bool:
+    """The published method needs neither dips nor a pilot."""
+    refine, dips_for_noise = settings.refine, settings.noise.source == "dip"
+    return settings.wavelet.start != "peaks" or dips_for_noise or refine.stack or refine.local_prior
+
+
+def uniform_level(patch: Patch, settings: Settings) -> float | None:
+    if settings.noise.source == "adjacent":
+        return adjacent_level(patch.data, patch.observed)
+    return patch.noise_rms
+
+
+def neighbourhood(patch: Patch, scales: Scales, settings: Settings, alone: bool) -> Neighbourhood:
+    """With `alone`, what neighbours fail to predict says nothing about the noise."""
+    level = uniform_level(patch, settings)
+    if level is None and alone:
+        level = floor_level(patch.data, patch.observed)
+    return Neighbourhood(patch.data, patch.observed, scales.period, level, settings.refine.local_noise)
+
+
+def stacked(ground: Neighbourhood, roughness: float | None, settings: Settings) -> Stack:
+    return ground.stack(roughness) if roughness and settings.refine.stack else ground.unstacked()
+
+
+def with_given_phase(wavelet: Real, settings: Settings) -> Real:
+    """The wavelet with the user's phase, if there is one, in place of its own."""
+    given = settings.wavelet.phase_deg
+    if given is None:
+        return wavelet
+    amplitude = np.abs(fine_spectrum(wavelet))
+    turned = minimum_phase(amplitude) if given == "minimum" else amplitude * 1j ** (given / 90)
+    return unit_peak(tapered_wavelet(turned, len(wavelet) // 2))

@@ -1,0 +1,109 @@
+"""One patch."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...numerics.alternation import Prior, State, WaveletStep, alternate
+from ...numerics.arrays import Mask, Real
+from ...numerics.blind import Bench, Evidence
+from ...numerics.bpdn import FastSolver, Solution, Solver
+from ...numerics.phase import fine_spectrum, unit_peak
+from ...numerics.pilot import adapted
+from ...numerics.prior import SPARSE_EARTH, LocalPrior, misfit_bound
+from ...numerics.stacking import Neighbourhood, Stack
+from ...numerics.wavelet import pick_peaks, tikhonov_wavelet
+from ...settings import Settings
+from ..base import Estimate, Patch, Pilot, Scales
+from .shared import Shared, neighbourhood, stacked, uniform_level, with_given_phase
+
+_PUBLISHED_ROUNDS, _WAVELET_ROUNDS = 5, 8
+_SPARSE_REWEIGHTS, _DENSE_REWEIGHTS = 3, 1
+_BENCH_TRACES, _ANCHOR = 32, 0.003
+_SUPPORT = 0.3
+_DISTRUST = 16.0  # of the noise's variance, where there is only noise: a threshold of 4 deviations
+
+
+def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
+    shared: Shared | None = pilot.state
+    if shared is None:
+        noise_rms = uniform_level(patch, settings) or 0.0
+        data, prior = patch.data, misfit_bound(noise_rms**2, patch.data, patch.observed)
+    else:
+        ground = neighbourhood(patch, scales, settings, alone=shared.roughness is None)
+        stack = stacked(ground, shared.roughness, settings)
+        noise_rms = float(np.sqrt(ground.noise.variance[patch.observed].mean()))
+        data, prior = stack.data, _prior(ground, stack, shared, settings)
+
+    published = shared is None or settings.wavelet.start == "peaks"
+    if shared is None or published:
+        start, step = _published_start(data, noise_rms * np.sqrt(patch.observed.sum()), scales, settings)
+        rounds = settings.iterations or _PUBLISHED_ROUNDS
+    else:
+        # The wavelet has had its rounds on a few traces; now the weights have theirs on all.
+        start, step = State(_own_wavelet(ground, stack, shared, scales, settings)), None
+        reweights = _SPARSE_REWEIGHTS if shared.sparsity > SPARSE_EARTH / 2 else _DENSE_REWEIGHTS
+        rounds = 1 + reweights * (settings.refine.reweight and settings.refine.local_prior)
+    solver = _solver(settings)(data, patch.observed, scales.half_length, not published)
+    wavelet, solution = alternate(solver, start, step, prior, rounds, settings.tolerance)
+    return Estimate(solution.reflectivity, wavelet, noise_rms, solution.steps, solution.converged)
+
+
+def _solver(settings: Settings) -> Callable[[Real, Mask, int, bool], Solver]:
+    if settings.solver == "fast":
+        return FastSolver
+    from ...numerics.reference import Spgl1Solver  # SciPy is slow to load
+
+    return Spgl1Solver
+
+
+def _prior(ground: Neighbourhood, stack: Stack, shared: Shared, settings: Settings) -> Prior:
+    refine = settings.refine
+    if not refine.local_prior:
+        return misfit_bound(stack.variance, stack.data, ground.observed)
+    follow = None
+    if refine.support and shared.roughness:
+        follow = partial(ground.follow, roughness=shared.roughness * _SUPPORT)
+    sparsity = shared.sparsity
+    if shared.only_noise:
+        level = np.maximum(stack.variance, (stack.data[ground.observed] ** 2).mean())
+        stack, sparsity = replace(stack, variance=level * np.float32(_DISTRUST)), SPARSE_EARTH
+    colour = ground.noise.colour if refine.noise_colour else np.ones(2)
+    return LocalPrior(stack, ground.observed, colour, ground.period, sparsity, refine.reweight, follow)
+
+
+def _published_start(
+    data: Real, noise_norm: float, scales: Scales, settings: Settings
+) -> tuple[State, WaveletStep | None]:
+    """Picked peaks, and the Tikhonov wavelet with lambda = C sigma^(2/3)."""
+    known, length = scales.known_wavelet, 2 * scales.half_length + 1
+    damping = settings.wavelet.damping * noise_norm ** (2 / 3)
+
+    def step(last: Real, solution: Solution) -> Real:
+        wavelet = tikhonov_wavelet(
+            data, solution.reflectivity, damping, settings.wavelet.smoothing, scales.half_length
+        )
+        return unit_peak(wavelet) if wavelet.any() else last
+
+    if known is not None:
+        return State(known), None if settings.wavelet.fixed else step
+    peaks = Solution(pick_peaks(data, length), data, 0, False)
+    return State(np.eye(1, length, scales.half_length)[0], peaks), step
+
+
+def _own_wavelet(
+    ground: Neighbourhood, stack: Stack, shared: Shared, scales: Scales, settings: Settings
+) -> Real:
+    """The pilot, changed as far as this patch's data asks."""
+    held = scales.known_wavelet is not None and settings.wavelet.fixed
+    if held or shared.only_noise or not settings.refine.local_wavelet:
+        return shared.wavelet
+    evidence = Evidence.of(ground, stack)
+    wavelet = with_given_phase(adapted(shared.wavelet, shared.power, evidence), settings)
+    if not shared.free:
+        return wavelet
+    bench = Bench([evidence], _BENCH_TRACES, np.abs(fine_spectrum(wavelet)), scales.half_length)
+    fit = bench.refine(wavelet, settings.iterations or _WAVELET_ROUNDS, _ANCHOR)
+    return with_given_phase(unit_peak(fit.wavelet), settings)

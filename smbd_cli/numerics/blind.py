@@ -1,0 +1,142 @@
+"""Judging and refining a wavelet by how sparsely it explains a few balanced traces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .alternation import State, alternate
+from .arrays import TINY, Complex, Real
+from .bpdn import FastSolver, Problem, Solution
+from .convolution import cross_spectrum, filtered, resampled, spectrum_of, transformed
+from .lane_fft import fast_size
+from .smoothing import edge_taper, local_mean, smooth
+from .stacking import Neighbourhood, Stack
+from .wavelet import solve_on_support
+
+_THRESHOLD = 0.3  # of the balanced rms
+_KNEE, _LIFT = 1.0, 1.5  # reweighting: the size at which a weight halves, and the largest weight
+_MOMENTUM = 0.6
+_TOLERANCE = 0.015
+_TAIL = 1.0
+_COLOUR_FLOOR = 0.3
+_LEASH = 1e-3
+_BALANCE = 3.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A patch whose loud, quiet and noisy parts have been given their fair say."""
+
+    ground: Neighbourhood
+    stack: Stack
+    gain: Real
+
+    @classmethod
+    def of(cls, ground: Neighbourhood, stack: Stack) -> "Evidence":
+        energy = local_mean(stack.data**2, ground.observed, 2, _BALANCE * ground.period)
+        floor = 0.05 * energy[ground.observed].mean() + TINY
+        gain = ground.observed / np.sqrt(energy + np.float32(floor) + 3 * stack.variance)
+        return cls(ground, stack, gain)
+
+    def signal_power(self, size: int) -> tuple[Real, float]:
+        """Each trace against its neighbours' prediction of it: their noise does not correlate.
+
+        Returns the spectrum, and its share of the traces' own power.
+        """
+        weight = self.gain * edge_taper(self.gain.shape[1], self.ground.period)
+        own, predicted = self.ground.data * weight, self.stack.predicted * weight
+        share = float(np.vdot(own, predicted)) / (float(np.vdot(own, own)) + TINY)
+        return cross_spectrum(transformed(own, size), transformed(predicted, size)).real, share
+
+
+@dataclass(frozen=True)
+class Fit:
+    wavelet: Real
+    solution: Solution
+    cost: Real  # per trace and sample
+
+
+class Bench:
+    """Up to `traces` traces of the evidence, on which wavelets are tried.
+
+    `amplitude` is the data's smooth amplitude spectrum: no wavelet has energy where that has none.
+    """
+
+    def __init__(
+        self, evidence: Sequence[Evidence], traces: int, amplitude: Real, half_length: int
+    ) -> None:
+        samples = max(piece.gain.shape[1] for piece in evidence)
+        rows, masks, self.pieces = [], [], []
+        for index, piece in enumerate(evidence):
+            live = np.flatnonzero(piece.ground.observed.any(axis=1))
+            count = min(max(traces // len(evidence), 1), len(live))
+            chosen = live[((np.arange(count) + 0.5) * len(live) / count).astype(int)]
+            padding = ((0, 0), (0, samples - piece.gain.shape[1]))
+            rows.append(np.pad(piece.stack.data[chosen] * piece.gain[chosen], padding))
+            masks.append(np.pad(piece.ground.observed[chosen], padding))
+            self.pieces += [index] * count
+        self.observed, data = np.concatenate(masks), np.concatenate(rows)
+        self._data = data / np.float32(np.sqrt((data**2).sum() / self.observed.sum()) + TINY)
+        self._half_length, self._size = half_length, fast_size(samples + 2 * half_length)
+        self._band = resampled(amplitude / amplitude.max(), self._size) ** 2
+        colour = sum(resampled(piece.ground.noise.colour, self._size) for piece in evidence)
+        colour = colour / np.average(colour, weights=self._band) + _COLOUR_FLOOR
+        self._colour = colour / (1 + _COLOUR_FLOOR)
+        self._spike = float(np.sqrt(evidence[0].ground.period / 4))
+        self.threshold = _THRESHOLD * self._spike
+        self._solver = FastSolver(self._data, self.observed, half_length, open_ends=True)
+
+    def judge(self, wavelet: Real) -> Fit:
+        """The plain l1 fit. Being convex, it owes nothing to the wavelet tried before."""
+        wavelet = self._normalised(wavelet)
+        problem = self._prior(wavelet, None)
+        solution = self._solver.solve(wavelet, problem, _TOLERANCE / 1.5)
+        penalty = problem.l1 * np.abs(solution.reflectivity)
+        return Fit(wavelet, solution, (self._misfit(solution) + penalty) * self.observed)
+
+    def refine(self, wavelet: Real, rounds: int, anchor: float = 0.0) -> Fit:
+        """Alternate from this wavelet. `anchor` is its weight against the data's own say."""
+        start = self._normalised(wavelet)
+        pull = spectrum_of(start, self._size) * (anchor > 0)
+        fitted: list[Real] = []
+
+        def step(last: Real, solution: Solution) -> Real:
+            fitted.append(self._normalised(self._fitted(last, solution, pull, anchor + _LEASH)))
+            if len(fitted) in (1, rounds - 1):
+                return fitted[-1]
+            # The reflectivity absorbs most of each error, so plain steps are short.
+            return self._normalised(fitted[-1] + _MOMENTUM * (fitted[-1] - fitted[-2]))
+
+        wavelet, solution = alternate(
+            self._solver, State(start), step, self._prior, rounds, _TOLERANCE
+        )
+        knee = _KNEE * self._spike
+        penalty = np.log1p(self._nearby(solution) / knee) * (self.threshold * _LIFT * knee)
+        return Fit(wavelet, solution, (self._misfit(solution) + penalty / 2) * self.observed)
+
+    def _normalised(self, wavelet: Real) -> Real:
+        energy = (np.abs(spectrum_of(wavelet, self._size)) ** 2 / self._colour).mean()
+        return wavelet / np.sqrt(energy + TINY)
+
+    def _misfit(self, solution: Solution) -> Real:
+        return filtered(solution.residual, self._colour**-0.5) ** 2 / 2
+
+    @staticmethod
+    def _nearby(solution: Solution) -> Real:
+        """A spike between two samples is spread over both, and should cost no more for that."""
+        return 2 * smooth(np.abs(solution.reflectivity), 0, 0.85)
+
+    def _prior(self, wavelet: Real, last: Solution | None) -> Problem:
+        weights = 1.0 if last is None else _LIFT / (1 + self._nearby(last) / (_KNEE * self._spike))
+        return Problem(self.threshold * weights, colour=self._colour)
+
+    def _fitted(self, wavelet: Real, solution: Solution, pull: Complex, weight: float) -> Real:
+        """Least squares on the residual, so that unobserved samples ask for no change."""
+        spikes = transformed(solution.reflectivity * self.observed, self._size)
+        power = cross_spectrum(spikes, spikes).real / self._colour
+        cross = cross_spectrum(spikes, transformed(solution.residual, self._size)) / self._colour
+        cross += power * spectrum_of(wavelet, self._size)
+        stiffness = weight * np.average(power, weights=self._band) / (self._band + 1e-4)
+        lags = np.linspace(-1, 1, len(wavelet))
+        return solve_on_support(power + stiffness, cross + stiffness * pull, _TAIL * lags**4 + 1e-6)

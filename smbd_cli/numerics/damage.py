@@ -1,0 +1,138 @@
+"""Finds the samples that are not seismic signal, so that they can count as unobserved."""
+
+import numpy as np
+
+from .arrays import Integers, Mask, Real
+from .compiled import kernel
+
+KINDS = (
+    "dead_traces",
+    "wild_traces",
+    "biased_traces",
+    "muted_samples",
+    "non_finite_samples",
+    "spikes",
+)
+_DEAD, _WILD, _BIASED, _MUTED, _NON_FINITE, _SPIKES = range(len(KINDS))
+_GAP = 8  # so many equal samples in a row are a mute
+_SPIKE = 8.0  # times the trace's mean magnitude, and times anything near it
+_SPIKE_WIDTH, _SPIKE_REACH = 2, 12
+_WILD_RATIO = 100.0
+_SEGMENTS = 8
+
+
+@kernel
+def _mask_gaps(trace: Real, observed: Mask, counts: Integers) -> None:
+    """Unobserved: NaN and infinity; zeros at either end; and long runs of one value."""
+    samples, start = len(trace), 0
+    while start < samples:
+        value, stop = trace[start], start + 1
+        while stop < samples and trace[stop] == value:
+            stop += 1
+        at_end = start == 0 or stop == samples
+        if not np.isfinite(value):
+            counts[_NON_FINITE] += stop - start
+        elif (value == 0 and at_end) or (stop - start >= _GAP and (value == 0 or at_end)):
+            counts[_MUTED] += stop - start
+        else:
+            observed[start], start = True, start + 1
+            while start < stop:
+                observed[start], start = True, start + 1
+            continue
+        trace[start:stop] = 0
+        start = stop
+
+
+@kernel
+def _mean_magnitude(trace: Real, observed: Mask) -> float:
+    size, count = 0.0, 0
+    for t in range(len(trace)):
+        size += abs(trace[t])
+        count += observed[t]
+    return size / max(count, 1)
+
+
+@kernel
+def _stands_alone(section: Real, trace: int, t: int) -> bool:
+    """No band-limited event is so much larger than its own flanks and than the next traces."""
+    size, own = abs(section[trace, t]), 0.0
+    for near in range(max(t - _SPIKE_REACH, 0), min(t + _SPIKE_REACH + 1, section.shape[1])):
+        if abs(near - t) > _SPIKE_WIDTH:
+            own = max(own, abs(section[trace, near]))
+            if _SPIKE * own > size:
+                return False
+        for other in (trace - 1, trace + 1):
+            if 0 <= other < len(section) and 3 * abs(section[other, near]) > size:
+                return False
+    return own > 0
+
+
+@kernel
+def _mask_spikes(section: Real, observed: Mask, trace: int) -> int:
+    row, found, before = section[trace], 0, -1
+    while found > before:  # a huge spike hides smaller ones, until it has gone
+        before, least = found, _SPIKE * _mean_magnitude(row, observed[trace])
+        for t in range(len(row)):
+            if abs(row[t]) > least and _stands_alone(section, trace, t):
+                row[t], observed[trace, t] = 0, False
+                found += 1
+    return found
+
+
+@kernel
+def _remove_bias(trace: Real, observed: Mask) -> bool:
+    """Subtract the mean, if every part of the trace agrees on it."""
+    means, parts, size = np.zeros(_SEGMENTS), 0, 0.0
+    for part in range(_SEGMENTS):
+        span = slice(part * len(trace) // _SEGMENTS, (part + 1) * len(trace) // _SEGMENTS)
+        values, seen, whole, count = trace[span], observed[span], 0.0, 0
+        for t in range(len(values)):
+            whole += values[t]
+            size += abs(values[t])
+            count += seen[t]
+        if count >= 4:
+            means[parts], parts = whole / count, parts + 1
+    if parts < _SEGMENTS // 2:
+        return False
+    mean = means[:parts].mean()
+    if abs(mean) <= max(3 * means[:parts].std(), 0.03 * size / len(trace)):
+        return False
+    for t in range(len(trace)):
+        trace[t] -= mean * observed[t]
+    return True
+
+
+@kernel
+def _clean(section: Real, observed: Mask, counts: Integers, levels: Real) -> None:
+    for trace in range(len(section)):
+        _mask_gaps(section[trace], observed[trace], counts[trace])
+    for trace in range(len(section)):
+        counts[trace, _SPIKES] = _mask_spikes(section, observed, trace)
+        counts[trace, _BIASED] = _remove_bias(section[trace], observed[trace])
+        levels[trace] = _mean_magnitude(section[trace], observed[trace])
+
+
+def clean(section: Real) -> tuple[Mask, Integers]:
+    """Zero the damage and remove a DC bias, in place, in a float32 section.
+
+    Returns which samples are observed, and for each trace a count of each of `KINDS`.
+    """
+    observed = np.zeros(section.shape, bool)
+    counts, levels = np.zeros((len(section), len(KINDS)), np.int64), np.zeros(len(section))
+    _clean(section, observed, counts, levels)
+    live = np.flatnonzero(levels)
+    if len(live) >= 3:
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(levels[live], 3, "reflect"), 7)
+        wild = live[levels[live] > _WILD_RATIO * np.sort(windows)[:, 3]]
+        counts[wild, _WILD] = 1
+    dead = levels == 0
+    counts[dead, _DEAD], counts[dead, _MUTED] = 1, 0
+    lost = dead | (counts[:, _WILD] > 0)
+    section[lost], observed[lost] = 0, False
+    return observed, counts
+
+
+def looks_like_waveform(raw: Real) -> bool:
+    """Whether the samples, before `clean`, swing both ways as seismic data does."""
+    above, below = np.count_nonzero(raw > 0), np.count_nonzero(raw < 0)
+    return min(above, below) >= 0.05 * (above + below)

@@ -1,0 +1,1 @@
+"""Read, tile, solve, blend and write, a strip at a time. It knows files and methods."""

@@ -1,0 +1,179 @@
+"""The pipeline from file to file, in a way that survives being killed."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+
+from .._version import VERSION
+from ..atomic import Partial, beside, disk_fault, require_distinct, require_free, sync
+from ..errors import DataError, SettingsError, SmbdError
+from ..settings import Settings
+from . import cluster
+from .journal import Journal, read_journal
+from .outputs import Outputs
+from .planning import make_plan, one_thread, require_times
+from .record import Record, Signature, read_record
+from .request import Request
+from .solving import Blender, Job, Solved, tasks
+from .summary import Summary
+from .survey import Survey, open_survey
+from .table import FAILED
+from .trial import Selection
+from .workers import locally, usable_cores
+
+_CHECKPOINT_SECONDS = 0.4
+_CHECKPOINT_SHARE = 0.05  # of the run's time, at most, on a slow disk
+
+
+class Observer:
+    """Hears how a run is going. This one ignores it."""
+
+    def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
+        """The plan is made. `done` of the traces were finished by an earlier run."""
+
+    def advance(self, solved: Solved) -> None:
+        """A strip is written."""
+
+
+def run_files(request: Request, settings: Settings, observer: Observer | None = None) -> Summary:
+    try:
+        return _run(request, settings, observer or Observer())
+    except OSError as error:
+        raise disk_fault(error) from None
+
+
+def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
+    journal_path = beside(request.target, "journal")
+    wavelet = [Path(settings.wavelet.file)] if settings.wavelet.file else []
+    hidden = [beside(path, "partial") for path in request.files.values()]
+    require_distinct([*request.files.values(), *hidden, journal_path], [request.source, *wavelet])
+    for path in request.files.values():
+        require_free(path, request.overwrite or request.resume)
+
+    with ExitStack() as stack:
+        partials = {}
+        for name, path in request.files.items():
+            partials[name] = Partial(path)
+            stack.callback(_let_go, partials[name], journal_path)
+        client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
+        survey = open_survey(request.source, settings)
+        signature = Signature.of(request, settings)
+        journal = _journal_to_resume(journal_path, signature) if request.resume else None
+        if journal is None:
+            if request.resume and (summary := _finished(request, signature)):
+                return summary
+            for path in request.files.values():
+                require_free(path, request.overwrite)
+            journal = Journal(signature, request.overwrite)
+        if not journal.complete:
+            paths = {name: partial.path for name, partial in partials.items()}
+            _Work(request, settings, survey, journal, journal_path).do(paths, client, observer)
+        for partial in partials.values():
+            # A kill may have come between two renames: what is empty has been renamed already.
+            if partial.path.stat().st_size:
+                require_free(partial.target, request.overwrite or journal.overwrite)
+                partial.publish()
+        journal_path.unlink()
+        return read_record(request.files["record"]).summary
+
+
+def _let_go(partial: Partial, journal_path: Path) -> None:
+    """Hidden files stay only while a journal vouches for them."""
+    if journal_path.exists():
+        partial.release()
+    else:
+        partial.discard()
+
+
+def _journal_to_resume(path: Path, signature: Signature) -> Journal | None:
+    journal = read_journal(path)
+    if journal is None:
+        return None
+    signature.require_same(journal.signature, "the interrupted run")
+    # Two releases may differ in their numbers, and one file must not hold both.
+    return journal if journal.complete or journal.signature.program == VERSION else None
+
+
+def _finished(request: Request, signature: Signature) -> Summary | None:
+    """The summary of the same run, if it is already done."""
+    if not all(path.exists() for path in request.files.values()):
+        return None
+    try:
+        record = read_record(request.files["record"])
+        signature.require_same(record.signature, f"{request.target} was written")
+        if record.output_bytes != request.target.stat().st_size:
+            raise DataError(f"{request.target} has changed since its run. Pass --overwrite.")
+    except SmbdError:
+        if request.overwrite:
+            return None
+        raise
+    remarks = [*record.summary.remarks, "The output was already finished, so nothing was done."]
+    return replace(record.summary, remarks=remarks)
+
+
+class _Work:
+    """Fills the hidden files, and keeps the journal a step behind them."""
+
+    def __init__(
+        self, request: Request, settings: Settings, survey: Survey, journal: Journal, path: Path
+    ) -> None:
+        self._request, self._survey, self._journal, self._path = request, survey, journal, path
+        self._selection = Selection(survey.geometry, survey.layout.traces, request.trial)
+        times = request.trial.times_within(settings.time)
+        require_times(survey.extent, *request.trial.times_ms, "trial")
+        if times[0] is not None and times[1] is not None and times[0] > times[1]:
+            raise SettingsError("--times lies outside time.start_ms and time.end_ms. Move it.")
+        with one_thread():
+            plan = make_plan(survey.source, survey.geometry, survey.extent, settings)
+        self._job = Job(survey.source, plan, times, tuple(request.products))
+
+    def do(self, hidden: dict[str, Path], client: object, observer: Observer) -> None:
+        request, journal, plan = self._request, self._journal, self._job.plan
+        tally, layout = journal.tally, self._survey.layout
+        if not tally.strips:
+            self._path.unlink(missing_ok=True)
+        with ExitStack() as stack:
+            outputs = Outputs(request, hidden, layout, self._selection, plan, journal)
+            stack.enter_context(outputs)
+            results, blender = self._results(stack, client), Blender()
+            observer.begin(self._job, self._survey, tally.traces, self._selection.traces)
+            if tally.strips:
+                blender.add(next(results))  # done again, for the traces that it shares
+            due = time.monotonic() + _CHECKPOINT_SECONDS
+            for solved in map(outputs.renumbered, results):
+                outputs.write(solved, blender.add(solved))
+                tally.add(solved)
+                observer.advance(solved)
+                if (now := time.monotonic()) >= due:
+                    self._checkpoint(outputs.sync)
+                    taken = time.monotonic() - now
+                    due = now + max(_CHECKPOINT_SECONDS, taken / _CHECKPOINT_SHARE)
+            if tally.statuses.get(FAILED) == tally.live_patches:
+                self._path.unlink(missing_ok=True)
+                raise DataError(f"every patch failed, such as {tally.examples[FAILED][0]}.")
+            record = Record(
+                plan.settings,
+                journal.signature,
+                "-" if request.from_pipe else str(request.source.absolute()),
+                hidden["reflectivity"].stat().st_size,
+                tally.summary(plan, self._survey.assumptions + outputs.notes),
+            )
+            hidden["record"].write_text(record.to_yaml(), encoding="utf-8")
+            sync(hidden["record"])
+            journal.complete = True
+            self._checkpoint(outputs.sync)
+
+    def _results(self, stack: ExitStack, client: object) -> Iterator[Solved]:
+        done = max(self._journal.tally.strips - 1, 0)
+        waiting = islice(tasks(self._selection.panels, self._job.plan), done, None)
+        if client:
+            return cluster.on_cluster(client, self._job, waiting, self._survey.layout.path)
+        first = list(islice(waiting, self._request.jobs or usable_cores()))
+        return stack.enter_context(locally(self._job, chain(first, waiting), len(first)))
+
+    def _checkpoint(self, sync_outputs: Callable[[], int]) -> None:
+        self._journal.table_bytes = sync_outputs()
+        self._journal.save(self._path)
