@@ -19,9 +19,11 @@ def pick_peaks(section: Real, distance: int) -> Real:
         for t in range(1, len(row) - 1):
             if abs(row[t - 1]) < abs(row[t]) >= abs(row[t + 1]):
                 size[t] = abs(row[t])
-        while size[peak := size.argmax()] > 0:
+        peak = size.argmax()
+        while size[peak] > 0:
             picked[trace, peak] = row[peak]
             size[max(peak - distance + 1, 0) : peak + distance] = 0
+            peak = size.argmax()
     return picked
 
 
