@@ -1,0 +1,53 @@
+"""Wiener spiking and gapped deconvolution: one prediction-error filter for all traces.
+
+The filter is causal and takes the wavelet to be minimum phase, so the result keeps the filter's
+own time and sign: an event moves to its wavelet's onset, and the wavelet is not centred.
+"""
+
+from collections.abc import Sequence
+
+from ..errors import SettingsError
+from ..numerics.convolution import convolve
+from ..numerics.noise import adjacent_level
+from ..numerics.pooling import pooled
+from ..numerics.prediction import prediction_error_filter
+from ..numerics.wavelet import least_squares_wavelet
+from ..settings import Settings
+from .base import Estimate, Patch, Pilot, Scales
+
+WHOLE_TRACES = True  # a patch cut in time would hide the past that predicts it
+_OPERATOR_PERIODS = 4
+_CAUSAL = "The filter is causal: time zero is the wavelet's onset, not its envelope peak."
+
+
+def uses(settings: Settings) -> tuple[str, ...]:
+    return ("predictive", "design")
+
+
+def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+    """The filter, and one least-squares wavelet, so that every patch has the same gain."""
+    data, observed = pooled((piece.data, piece.observed) for piece in sample)
+    own, interval, samples = settings.predictive, scales.interval_ms, data.shape[1]
+    gap = max(round((own.gap_ms or 0) / interval), 1)
+    if gap > max(samples - 1, 1):
+        raise SettingsError(
+            f"predictive.gap_ms ({own.gap_ms:g}) is not less than the {samples * interval:g} ms "
+            "of data that the filter is designed on. Shorten the gap."
+        )
+    wanted = round(own.length_ms / interval if own.length_ms else _OPERATOR_PERIODS * scales.period)
+    length = max(min(wanted, samples - gap), 1)
+    taps = prediction_error_filter(data, gap, length, own.prewhitening_percent / 100)
+    wavelet = least_squares_wavelet(data, convolve(data, taps) * observed, scales.half_length)
+    cut = f"predictive.length_ms is cut to {length * interval:g}, to fit the design window."
+    return Pilot(
+        (taps, wavelet),
+        chosen={"gap_ms": gap * interval, "operator_ms": length * interval},
+        remarks=(_CAUSAL,),
+        warnings=(cut,) if own.length_ms and length < wanted else (),
+    )
+
+
+def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
+    taps, wavelet = pilot.state
+    noise_rms = adjacent_level(patch.data, patch.observed)
+    return Estimate(convolve(patch.data, taps), wavelet, noise_rms, 1)
