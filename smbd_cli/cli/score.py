@@ -1,0 +1,93 @@
+"""`smbd-cli score`: how good a result is."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import SettingsError
+from .options import FILE, settings_options
+from .synth import Number
+
+_CHARACTER = (
+    ("sparsity", "sparsity", "{:.3f}", "share of samples not needed for 95% of the energy"),
+    ("bandwidth", "bandwidth_hz", "{:.4g} Hz", "width of an equally concentrated flat spectrum"),
+    ("continuity", "continuity", "{:.3f}", "correlation of adjacent traces"),
+)
+
+
+@click.command()
+@click.argument("result", type=FILE)
+@click.option("--truth", type=FILE, help="The true reflectivity: gives gamma and Q.")
+@click.option(
+    "--input",
+    "source",
+    type=FILE,
+    help="The section that was deconvolved: gives misfit, sparsity, bandwidth and continuity.",
+)
+@click.option(
+    "--max-shift-ms",
+    type=Number(0, 1e9),
+    show_default="25 samples",
+    help="The largest shift to try against the truth.",
+)
+@settings_options
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+def score(
+    result: Path,
+    truth: Path | None,
+    source: Path | None,
+    max_shift_ms: float | None,
+    config: Path | None,
+    pairs: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Score a result against its truth, or against its input.
+
+    No blind method can find shift or polarity, so gamma and Q are taken after the one shift and
+    sign that fit best. Traces are compared in file order. The input.* and geometry.* settings say
+    how to read the truth and the input.
+
+    \b
+    Example:
+      smbd-cli score out.sgy --truth section.truth.sgy --input section.sgy
+    """
+    from ..pipeline.survey import open_survey
+    from ..qc.scoring import against_input, against_truth
+    from ..segy import Overrides, probe
+    from ..settings import changed, from_flags, resolve
+
+    if not truth and not source:
+        raise SettingsError("there is nothing to score against. Give --truth, --input or both.")
+    if max_shift_ms is not None and not truth:
+        raise SettingsError("--max-shift-ms has no use without --truth. Remove it.")
+    for key in changed(resolve(None, from_flags(pairs))):
+        if not key.startswith(("input.", "geometry.")):
+            raise SettingsError(f"score reads only input.* and geometry.* settings. Remove {key}.")
+    settings, ours = resolve(config, from_flags(pairs)), probe(result)
+    scores: dict[str, Any] = {}
+    if truth:
+        layout = probe(truth, Overrides(**asdict(settings.input)))
+        scores |= against_truth(ours, layout, max_shift_ms)
+    if source:
+        survey = open_survey(source, settings)
+        scores |= against_input(ours, survey.layout, survey.geometry)
+    click.echo(json.dumps(scores, indent=2) if as_json else "\n".join(_lines(scores)))
+
+
+def _lines(scores: dict[str, Any]) -> Iterator[str]:
+    if "gamma" in scores:
+        yield f"gamma       {scores['gamma']:.4f}"
+        yield f"Q           {scores['q_db']:.2f} dB"
+        yield f"shift       {scores['shift_ms']:g} ms (positive if the result is late)"
+        yield f"sign        {scores['sign']:+d}"
+    if "misfit" in scores:
+        yield f"misfit      {scores['misfit']:.3f} of the input's norm, by least-squares wavelets"
+        yield f"{'':12}{'result':12}input"
+        for label, key, form, meaning in _CHARACTER:
+            values = (scores[name][key] for name in ("result", "input"))
+            cells = ("none" if value is None else form.format(value) for value in values)
+            yield "".join(cell.ljust(12) for cell in (label, *cells)) + meaning

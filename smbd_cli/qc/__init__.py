@@ -1,0 +1,1 @@
+"""Quality control: metrics, synthetics, figures and the report."""
