@@ -5,18 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..numerics.anchoring import moved
+from ..numerics.arrays import Real
 from ..numerics.convolution import convolve
+from ..numerics.early_stopping import Allowance, explain, last_faithful, noise_share
 from ..numerics.noise import adjacent_level
 from ..numerics.phase import centred
 from ..numerics.pooling import pooled
-from ..numerics.sparse_filter import FilterWalker
+from ..numerics.sparse_filter import FilterWalker, inverse_wavelet
 from ..numerics.sphere import descend
-from ..numerics.wavelet import least_squares_wavelet
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales
 
 WHOLE_TRACES = True  # a patch cut in time would hide samples from the filter
 _DESIGN_SAMPLES = 2**16
+_DAMPING = 1e-2
 
 
 def uses(settings: Settings) -> tuple[str, ...]:
@@ -28,10 +30,17 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     data, observed = pooled(((piece.data, piece.observed) for piece in sample), _DESIGN_SAMPLES)
     own = settings.f_smbd
     walker = FilterWalker(data, observed, own.length_samples, own.epsilon)
-    steps = max(descend(walker, own.step_rad, own.iterations), default=0)
-    output = convolve(data, walker.taps) * observed
-    wavelet, shift, sign = centred(least_squares_wavelet(data, output, scales.half_length))
-    taps = sign * moved(np.pad(walker.taps, abs(shift)), -shift)
+
+    def look() -> tuple[Real, float]:
+        return walker.taps, explain(data, walker.output, scales.half_length, _DAMPING)[1]
+
+    # On dense earth the sparsest output lies in a band that holds almost none of the signal.
+    shares = [noise_share(p.data, p.observed, adjacent_level(p.data, p.observed)) for p in sample]
+    allowance = Allowance(min(shares), own.signal_loss)  # a noisy piece must not excuse the rest
+    taps, steps = last_faithful(descend(walker, own.step_rad, own.iterations), look, allowance)
+    output = convolve(data, taps) * observed
+    wavelet, shift, sign = centred(inverse_wavelet(data, output, scales.half_length))
+    taps = sign * moved(np.pad(taps, abs(shift)), -shift)
     return Pilot((taps, wavelet, steps), chosen={"filter_steps": steps})
 
 

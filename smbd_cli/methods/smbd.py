@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 
 from ..numerics.anchoring import anchored
+from ..numerics.arrays import Real
+from ..numerics.early_stopping import Allowance, explain, last_faithful, noise_share
 from ..numerics.euclid_alternation import starting_wavelet
-from ..numerics.euclid_descent import EuclidWalker, watched_descent
+from ..numerics.euclid_descent import EuclidWalker
 from ..numerics.noise import adjacent_level
 from ..numerics.phase import peak_and_phase
 from ..numerics.pooling import pooled
+from ..numerics.sphere import descend
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales
 
 _DESIGN_SAMPLES = 2**16
+_DAMPING = 1e-4
 _ALONE = "smbd compares traces, and these have no neighbours. Try --method smbd-spg or predictive."
 
 
@@ -31,13 +35,13 @@ def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Est
     data, observed, own = patch.data, patch.observed, settings.smbd
     noise_rms = adjacent_level(data, observed) if patch.noise_rms is None else patch.noise_rms
     _, phase_deg = peak_and_phase(pilot.state)
-    reflectivity, wavelet, steps = watched_descent(
-        EuclidWalker(data, observed, own.sparsity_weight, own.epsilon, phase_deg),
-        data,
-        scales.half_length,
-        own.step_rad,
-        own.iterations,
-        noise_share=noise_rms**2 * int(observed.sum()) / float((data**2).sum()),
-        loss=own.signal_loss,
-    )
-    return Estimate(*anchored(reflectivity, wavelet, pilot.state), noise_rms, steps)
+    walker = EuclidWalker(data, observed, own.sparsity_weight, own.epsilon, phase_deg)
+
+    def look() -> tuple[tuple[Real, Real], float]:
+        reflectivity = walker.reflectivity()
+        wavelet, misfit = explain(data, reflectivity, scales.half_length, _DAMPING)
+        return (reflectivity, wavelet), misfit
+
+    allowance = Allowance(noise_share(data, observed, noise_rms), own.signal_loss)
+    pair, steps = last_faithful(descend(walker, own.step_rad, own.iterations), look, allowance)
+    return Estimate(*anchored(*pair, pilot.state), noise_rms, steps)

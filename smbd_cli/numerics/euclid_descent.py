@@ -1,24 +1,18 @@
 """SMBD: minimise |A x|^2 / 2 + weight * sum(sqrt(x^2 + epsilon^2) - epsilon), with |x| = 1.
 
 The true minimum is useless: a few spikes on one trace, out of the data's band, nearly null A and
-are sparser than any earth. So the descent starts from the data, is watched, and stops early.
+are sparser than any earth. So the descent starts from the data, and has to be stopped early.
 """
 
 import math
 
 import numpy as np
 
-from .arrays import TINY, Mask, Real
+from .arrays import Mask, Real
 from .compiled import kernel
-from .convolution import as_single, convolve, filtered
+from .convolution import as_single, filtered
 from .euclid import euclid_of, normal
 from .lane_fft import blank, pack, unpack
-from .sphere import descend
-from .wavelet import least_squares_wavelet
-
-_SETTLING_STEPS = 25  # by now the descent has shed most of the noise
-_CHECK_SPACING = 1.2
-_DAMPING = 1e-4
 
 
 @kernel
@@ -107,38 +101,3 @@ class EuclidWalker:
 
     def _apply(self, flat: Real, image: Real) -> None:
         normal(self._euclid, self._blocks(flat), self._blocks(image), self._scratch)
-
-
-def watched_descent(
-    walker: EuclidWalker,
-    data: Real,
-    half_length: int,
-    angle: float,
-    most_steps: int,
-    noise_share: float,
-    loss: float,
-) -> tuple[Real, Real, int]:
-    """The last reflectivity that still explains the data, its wavelet, and the steps to it.
-
-    It may leave `noise_share + loss` of the data's energy unexplained.
-    """
-
-    def fit(steps: int) -> tuple[tuple[Real, Real, int], float]:
-        reflectivity = walker.reflectivity()
-        wavelet = least_squares_wavelet(data, reflectivity, half_length, _DAMPING)
-        misfit = ((convolve(reflectivity, wavelet) - data) ** 2).sum() / ((data**2).sum() + TINY)
-        return (reflectivity, wavelet, steps), float(misfit)
-
-    (accepted, _), steps = fit(0), 0
-    for steps in descend(walker, angle, most_steps):
-        if steps < _CHECK_SPACING * accepted[2]:
-            continue
-        candidate, misfit = fit(steps)
-        if misfit > noise_share + loss:
-            return accepted
-        accepted = candidate
-        if steps >= _SETTLING_STEPS:
-            # An estimate from adjacent traces counts dip as noise; this one does not.
-            noise_share = min(noise_share, misfit)
-    candidate, misfit = fit(steps)
-    return accepted if misfit > noise_share + loss else candidate

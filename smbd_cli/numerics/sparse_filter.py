@@ -11,8 +11,11 @@ from .arrays import Mask, Real
 from .compiled import kernel
 from .convolution import as_single, convolve, cross_spectrum, transformed, wavelet_of
 from .lane_fft import fast_size
+from .phase import peak_and_phase
+from .wavelet import least_squares_wavelet
 
 _SILENT = 1e-20  # a variance, for traces with a peak near 1
+_DAMPINGS = (1e-3, 1e-2, 0.1, 1.0, 10.0)
 
 
 @kernel
@@ -61,11 +64,11 @@ class FilterWalker:
         self._spectra = transformed(data, self._size)
         self.taps: Real = np.eye(1, length, length // 2)[0]
         self._tangent: Real = np.zeros(length)
-        self._output, self._tangent_output = self._data, np.zeros_like(self._data)
+        self.output, self._tangent_output = self._data, np.zeros_like(self._data)
 
     def gradient(self) -> Real:
         """It is tangent to the sphere already, since the cost ignores the filter's scale."""
-        slopes = transformed(_slopes(self._output, self._counts, self._epsilon), self._size)
+        slopes = transformed(_slopes(self.output, self._counts, self._epsilon), self._size)
         return wavelet_of(cross_spectrum(self._spectra, slopes), len(self.taps) // 2)
 
     def aim(self) -> bool:
@@ -78,12 +81,23 @@ class FilterWalker:
         return True
 
     def cost(self, angle: float) -> float:
-        output = _turned(self._output, self._tangent_output, angle)
+        output = _turned(self.output, self._tangent_output, angle)
         return _cost(output, self._counts, self._epsilon)
 
     def turn(self, angle: float) -> None:
         self.taps = _turned(self.taps, self._tangent, angle)
-        self._output = _turned(self._output, self._tangent_output, angle)
+        self.output = _turned(self.output, self._tangent_output, angle)
+
+
+def inverse_wavelet(data: Real, output: Real, half_length: int) -> Real:
+    """The least-squares wavelet of a filter's output, damped until it peaks where events lie.
+
+    Undamped, it is the filter's inverse: it rings in the bands that the filter removed, and its
+    envelope may peak anywhere. Fully damped, it is the correlation of the output with the data.
+    """
+    wavelets = [least_squares_wavelet(data, output, half_length, damping) for damping in _DAMPINGS]
+    times = np.array([peak_and_phase(wavelet)[0] for wavelet in wavelets])
+    return wavelets[int((np.abs(times - times[-1]) <= 1).argmax())]
 
 
 def _turned(point: Real, tangent: Real, angle: float) -> Real:

@@ -13,7 +13,7 @@ from ..numerics.wavelet import least_squares_wavelet
 
 MOST_SHIFT = 25  # samples
 _BULK = 0.95
-_WAVELET_PERIODS, _WINDOW_PERIODS = 4, 40
+_WAVELET_PERIODS, _WINDOW_PERIODS = 4, 28
 _SAMPLES_PER_UNKNOWN = 20
 _MAGNITUDE_SHIFT = 19  # of a float32's bits, which leaves 16 bins to an octave
 
@@ -105,7 +105,7 @@ class Character:
 class Misfit:
     """How much of the data a result cannot give back, through least-squares wavelets.
 
-    Each block has its own wavelet for every 40 dominant periods, so any program's result will do.
+    Each block has its own wavelet for every 28 dominant periods, so any program's result will do.
     """
 
     def __init__(self) -> None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from .rules import integer, number
 
+_SIGNAL_LOSS = "Stop before this share of the energy is lost, beyond noise. 1 never stops."
+
 
 @dataclass(frozen=True)
 class Smbd:
@@ -13,9 +15,7 @@ class Smbd:
     epsilon: float = number(1e-4, 1e-9, 1, "Below this size the l1 norm is smoothed.")
     step_rad: float = number(0.2, 1e-6, 1.5, "Alpha: the first trial step along the unit sphere.")
     iterations: int = integer(800, 1, 100_000, "The most steps of steepest descent.")
-    signal_loss: float = number(
-        0.05, 0, 1, "Stop before this share of the energy is lost, beyond noise. 1 never stops."
-    )
+    signal_loss: float = number(0.05, 0, 1, _SIGNAL_LOSS)
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class FSmbd:
     epsilon: float = number(1.0, 1e-6, 100, "Below this many rms the l1 norm is smoothed.")
     step_rad: float = number(0.02, 1e-6, 1.5, "Mu: the first trial step along the unit sphere.")
     iterations: int = integer(500, 1, 100_000, "The most steps of steepest descent.")
+    signal_loss: float = number(0.05, 0, 1, _SIGNAL_LOSS)
 
 
 @dataclass(frozen=True)

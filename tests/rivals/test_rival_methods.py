@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import segyio
 from scipy.signal import fftconvolve, hilbert, lfilter
 
 from smbd_cli import SettingsError, deconvolve
@@ -40,6 +41,14 @@ def test_the_result_is_nearer_the_truth_than_the_input(method, gain):
     data, truth, _ = section()
     result = deconvolve(data, 2, {"method": method})
     assert match(result.reflectivity, truth).gamma > match(data, truth).gamma + gain
+
+
+@pytest.mark.parametrize("snr_db", [0, 10, 20])
+@pytest.mark.parametrize("method", BLIND)
+def test_events_keep_their_time_and_polarity(method, snr_db):
+    data, truth, _ = synthesize(layered_earth(20, 350), Recipe(Source(phase_deg=30), snr_db))
+    found = match(deconvolve(data, 2, {"method": method}).reflectivity, truth)
+    assert abs(found.shift_samples) <= 2 and found.sign == 1
 
 
 @pytest.mark.parametrize("method", RIVALS)
@@ -91,6 +100,14 @@ def test_smbd_stops_before_it_collapses_on_dense_earth():
         for loss in (0.05, 1)
     )
     assert watched.patches[0].misfit < 0.35 < 0.7 < unwatched.patches[0].misfit
+
+
+def test_f_smbd_keeps_the_signal_band_of_the_field_line(public_data):
+    with segyio.open(public_data / "npra_31_81.sgy", ignore_geometry=True) as file:
+        data = file.trace.raw[:200][:, :750]
+    result = deconvolve(data, 4, {"method": "f-smbd"})
+    found = match(result.reflectivity, data)
+    assert found.gamma > 0.7 and abs(found.shift_samples) <= 1 and found.sign == 1
 
 
 def test_spiking_whitens_and_moves_events_to_their_onset():
