@@ -39,6 +39,9 @@ class Pilot:
     chosen: dict[str, Any] = field(default_factory=dict)  # plain values for the run record
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # How to tile in time, unless the settings say.
+    whole_traces: bool = False
+    overlap: float = 0.25
 
 
 @dataclass(frozen=True)

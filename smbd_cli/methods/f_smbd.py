@@ -16,7 +16,6 @@ from ..numerics.sphere import descend
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales
 
-WHOLE_TRACES = True  # a patch cut in time would hide samples from the filter
 _DESIGN_SAMPLES = 2**16
 _DAMPING = 1e-2
 
@@ -41,7 +40,8 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     output = convolve(data, taps) * observed
     wavelet, shift, sign = centred(inverse_wavelet(data, output, scales.half_length))
     taps = sign * moved(np.pad(taps, abs(shift)), -shift)
-    return Pilot((taps, wavelet, steps), chosen={"filter_steps": steps})
+    # A patch cut in time would hide samples from the filter.
+    return Pilot((taps, wavelet, steps), chosen={"filter_steps": steps}, whole_traces=True)
 
 
 def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:

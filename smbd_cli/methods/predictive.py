@@ -15,7 +15,6 @@ from ..numerics.wavelet import least_squares_wavelet
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales
 
-WHOLE_TRACES = True  # a patch cut in time would hide the past that predicts it
 _OPERATOR_PERIODS = 4
 _CAUSAL = "The filter is causal: time zero is the wavelet's onset, not its envelope peak."
 
@@ -41,6 +40,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     cut = f"predictive.length_ms is cut to {length * interval:g}, to fit the design window."
     return Pilot(
         (taps, wavelet),
+        whole_traces=True,  # a patch cut in time would hide the past that predicts it
         chosen={"gap_ms": gap * interval, "operator_ms": length * interval},
         remarks=(_CAUSAL,),
         warnings=(cut,) if own.length_ms and length < wanted else (),

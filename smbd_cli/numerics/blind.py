@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .alternation import State, alternate
 from .arrays import TINY, Complex, Real
 from .bpdn import FastSolver, Problem, Solution
-from .convolution import cross_spectrum, filtered, resampled, spectrum_of, transformed
+from .convolution import cross_spectrum, filtered, resampled, spectrum_of, transformed, wavelet_of
 from .lane_fft import fast_size
+from .phase import constant_phase
 from .smoothing import edge_taper, local_mean, smooth
 from .stacking import Neighbourhood, Stack
 from .wavelet import solve_on_support
@@ -18,9 +20,13 @@ _THRESHOLD = 0.3  # of the balanced rms
 _KNEE, _LIFT = 1.0, 1.5  # reweighting: the size at which a weight halves, and the largest weight
 _MOMENTUM = 0.6
 _TOLERANCE = 0.015
-_TAIL = 1.0
+_TAIL = 0.2
 _COLOUR_FLOOR = 0.3
-_LEASH = 1e-3
+_FILTER_REACH = 1.0
+_NOISY_ANCHOR = 3.0
+_NOISY = 2.0
+_NOISY_LEASH = 0.03
+_LEASH = 3e-4
 _BALANCE = 3.0
 
 
@@ -38,6 +44,10 @@ class Evidence:
         floor = 0.05 * energy[ground.observed].mean() + TINY
         gain = ground.observed / np.sqrt(energy + np.float32(floor) + 3 * stack.variance)
         return cls(ground, stack, gain)
+
+    def noise_share(self) -> float:
+        weight = self.gain**2
+        return float(np.vdot(weight, self.stack.variance) / np.vdot(weight, self.stack.data**2 + TINY))
 
     def signal_power(self, size: int) -> tuple[Real, float]:
         """Each trace against its neighbours' prediction of it: their noise does not correlate.
@@ -83,8 +93,11 @@ class Bench:
         colour = sum(resampled(piece.ground.noise.colour, self._size) for piece in evidence)
         colour = colour / np.average(colour, weights=self._band) + _COLOUR_FLOOR
         self._colour = colour / (1 + _COLOUR_FLOOR)
-        self._spike = float(np.sqrt(evidence[0].ground.period / 4))
-        self.threshold = _THRESHOLD * self._spike
+        self._period = evidence[0].ground.period
+        self._spike = float(np.sqrt(self._period / 4))
+        noise = np.median([piece.noise_share() for piece in evidence])
+        self._leash = _LEASH + _NOISY_LEASH * noise
+        self.threshold = float(np.hypot(_THRESHOLD * self._spike, _NOISY * np.sqrt(noise)))
         self._solver = FastSolver(self._data, self.observed, half_length, open_ends=True)
 
     def judge(self, wavelet: Real) -> Fit:
@@ -93,16 +106,22 @@ class Bench:
         problem = self._prior(wavelet, None)
         solution = self._solver.solve(wavelet, problem, _TOLERANCE / 1.5)
         penalty = problem.l1 * np.abs(solution.reflectivity)
-        return Fit(wavelet, solution, (self._misfit(solution) + penalty) * self.observed)
+        # Spread out, so that a reflector's penalty and its misfit are counted together.
+        cost = smooth((self._misfit(solution) + penalty) * self.observed, 0, self._period / 2)
+        return Fit(wavelet, solution, cost)
 
-    def refine(self, wavelet: Real, rounds: int, anchor: float = 0.0) -> Fit:
-        """Alternate from this wavelet. `anchor` is its weight against the data's own say."""
+    def refine(self, wavelet: Real, rounds: int, anchor: float = 0.0, constant: bool = False) -> Fit:
+        """Alternate from this wavelet. `anchor` is its weight against the data's own say.
+
+        `constant` keeps its phase the same at every frequency.
+        """
         start = self._normalised(wavelet)
-        pull = spectrum_of(start, self._size) * (anchor > 0)
+        fit = partial(self._filtered, start, anchor) if anchor else self._free
         fitted: list[Real] = []
 
         def step(last: Real, solution: Solution) -> Real:
-            fitted.append(self._normalised(self._fitted(last, solution, pull, anchor + _LEASH)))
+            wavelet = fit(*self._normal_equations(last, solution))
+            fitted.append(self._normalised(constant_phase(wavelet) if constant else wavelet))
             if len(fitted) in (1, rounds - 1):
                 return fitted[-1]
             # The reflectivity absorbs most of each error, so plain steps are short.
@@ -131,12 +150,25 @@ class Bench:
         weights = 1.0 if last is None else _LIFT / (1 + self._nearby(last) / (_KNEE * self._spike))
         return Problem(self.threshold * weights, colour=self._colour)
 
-    def _fitted(self, wavelet: Real, solution: Solution, pull: Complex, weight: float) -> Real:
+    def _normal_equations(self, wavelet: Real, solution: Solution) -> tuple[Real, Complex]:
         """Least squares on the residual, so that unobserved samples ask for no change."""
         spikes = transformed(solution.reflectivity * self.observed, self._size)
         power = cross_spectrum(spikes, spikes).real / self._colour
         cross = cross_spectrum(spikes, transformed(solution.residual, self._size)) / self._colour
-        cross += power * spectrum_of(wavelet, self._size)
-        stiffness = weight * np.average(power, weights=self._band) / (self._band + 1e-4)
-        lags = np.linspace(-1, 1, len(wavelet))
-        return solve_on_support(power + stiffness, cross + stiffness * pull, _TAIL * lags**4 + 1e-6)
+        return power, cross + power * spectrum_of(wavelet, self._size)
+
+    def _free(self, power: Real, cross: Complex) -> Real:
+        """Any wavelet, held back where the data has no energy and towards the ends."""
+        stiffness = self._leash * np.average(power, weights=self._band) / (self._band + 1e-4)
+        lags = np.linspace(-1, 1, 2 * self._half_length + 1)
+        return solve_on_support(power + stiffness, cross, _TAIL * lags**4 + 1e-6)
+
+    def _filtered(self, start: Real, anchor: float, power: Real, cross: Complex) -> Real:
+        """The starting wavelet through a short filter, which `anchor` holds near a spike."""
+        spectrum = spectrum_of(start, self._size)
+        power, cross = power * np.abs(spectrum) ** 2, cross * spectrum.conj()
+        gain = cross.real.sum() / (power.sum() + TINY)
+        reach = min(round(_FILTER_REACH * self._period), self._half_length)
+        damping = (anchor + _NOISY_ANCHOR * self._leash) * (1 + 10 * np.linspace(-1, 1, 2 * reach + 1) ** 2)
+        change = solve_on_support(power, cross - gain * power, damping)
+        return wavelet_of(spectrum * (gain + spectrum_of(change, self._size)), self._half_length)

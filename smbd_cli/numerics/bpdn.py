@@ -13,7 +13,7 @@ from .lane_fft import blank, fast_size, pack, plan, unpack
 MOST_STEPS = 400
 _COUPLING = 0.15  # of the slack, relative to the wavelet's spectral peak
 _FORBIDDEN = 1e30
-_BOUNDED_STEP, _PENALISED_STEP = 1.5, 20.0
+_BOUNDED_STEP, _PENALISED_STEP = 1.5, 1.5
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,14 @@ class Solver(Protocol):
     def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution: ...
 
 
+def _step(size: float, problem: Problem) -> float:
+    """Splitting is fastest when its threshold is about the size of the reflectivity."""
+    slope = np.atleast_2d(problem.l1 + problem.l2 * np.float32(size))
+    # The typical slope, not the mean one: a noisy zone must not slow the rest.
+    typical = float(np.exp(np.log(slope[::4, ::4] + TINY).mean()))
+    return (_PENALISED_STEP if problem.bound is None else _BOUNDED_STEP) * size / typical
+
+
 class FastSolver:
     """Douglas-Rachford splitting in float32.
 
@@ -59,6 +67,7 @@ class FastSolver:
     def __init__(self, data: Real, observed: Mask, half_length: int, open_ends: bool) -> None:
         self._data, self._observed, self._open_ends = data, observed, open_ends
         traces, samples = data.shape
+        self._level = float(np.linalg.norm(data) / np.sqrt(observed.sum() + TINY))
         self._size = fast_size(samples + half_length)
         blocks = {name: blank(traces, self._size) for name in splitting.Workspace._fields}
         self._space = splitting.Workspace(
@@ -71,18 +80,15 @@ class FastSolver:
         spectrum = spectrum_of(wavelet, self._size)
         colour = np.ones(2) if problem.colour is None else problem.colour
         noise = resampled(colour, self._size)
-        if problem.bound is None:
-            step = _PENALISED_STEP / ((np.abs(spectrum) ** 2 / noise).max() + TINY)
-        else:
-            level = np.linalg.norm(self._data) / np.sqrt(self._observed.sum() + TINY)
-            step = _BOUNDED_STEP * level / (np.linalg.norm(wavelet) * np.mean(problem.l1) + TINY)
+        size = self._level / (float(np.linalg.norm(wavelet)) + TINY)  # of a white reflectivity
+        step = _step(size, problem)
         self._spread(problem.l1 * np.float32(step), self._space.threshold)
         self._spread(1 / (1 + problem.l2 * np.float32(step)), self._space.shrinkage)
         if not self._open_ends:
             self._space.threshold[:, self._data.shape[1] :] = _FORBIDDEN
         fft = plan(self._size)
         arguments = (self._space, fft, fft.arrange(spectrum), fft.arrange(noise))
-        numbers = (_COUPLING * np.abs(spectrum).max() + TINY, step, problem.bound or 0)
+        numbers = (_COUPLING * np.abs(spectrum).max() + TINY, step, problem.bound or 0, 1e-3 * size**2 * self._data.size + TINY)
         most = int(MOST_STEPS * max(0.01 / tolerance, 1) ** 0.5)
         steps, aim = 0, tolerance
         while True:

@@ -29,6 +29,13 @@ def delayed(wavelet: Real, samples: float) -> Real:
     return wavelet_of(spectrum * ramp, len(wavelet) // 2)
 
 
+def constant_phase(wavelet: Real) -> Real:
+    """The nearest wavelet whose phase is the same at every frequency."""
+    spectrum = fine_spectrum(wavelet)
+    turn = np.exp(0.5j * np.angle((spectrum**2).sum()))
+    return wavelet_of((spectrum / turn).real * turn, len(wavelet) // 2)
+
+
 def minimum_phase(amplitude: Real) -> Complex:
     """The causal spectrum of least delay with this amplitude, by folding its cepstrum."""
     cepstrum = np.fft.irfft(np.log(amplitude / amplitude.max() + 0.01))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import TINY, Complex, Real
+from .arrays import TINY, Complex, Integers, Real
 from .blind import Bench, Evidence, Fit
 from .convolution import resampled, wavelet_of
 from .lane_fft import fast_size
@@ -21,15 +21,18 @@ from .phase import (
 )
 from .smoothing import smooth_spectrum
 
-CONFIDENT, SPARSE = 0.95, 0.5
+SPARSE = 0.5
+_SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.9
 _BENCH_TRACES = 64
 _TRIAL_ROUNDS, _FINAL_ROUNDS = 8, 24
-_DENSE_CONTRAST, _SPARSE_CONTRAST = 0.03, 0.07
-_CHANCE = 0.8
-_GRID_CONTRAST = 0.004
+_DENSE_TO_SPARSE = (0.01, 0.05)
+_EARNED = 0.015
+_TURNS, _TRIAL_TURNS = range(0, 180, 30), (0, 60, -60)
+_CHANCE = 0.15  # the mean contrast of Gaussian reflectivity, in a single window of time
+_GRID_AGREEMENT = 5.0
 _REACH = 6.0
-_BLUE = 0.3
-_LOCAL_REACH = 2.0
+_BLUE = 0.25
+_LOCAL_REACH = 1.3
 _LOCAL_FLOOR = 0.01
 _FULL_SAY = 0.4
 _SAY = 1.0
@@ -42,7 +45,7 @@ class Verdict:
 
     wavelet: Real  # the best of a few short free fits
     sparseness: float  # 0 for dense earth, to 1
-    degrees: float  # the constant phase that fits most sparsely
+    degrees: float | None  # the constant phase that fits most sparsely, if the data can tell
     confidence: float  # that the data tells the phase at all, from 0 to 1
 
 
@@ -98,56 +101,62 @@ class Judge:
 
     def verdict(self) -> Verdict:
         flat = tapered_wavelet(self._amplitude, self._half_length)
-        degrees, confidence = self._scan(flat)
-        causal = tapered_wavelet(minimum_phase(self._amplitude), self._half_length)
-        starts = [*(rotated(flat, degrees + turn) for turn in (0, 60, -60)), centred(causal)[0]]
+        votes = _votes([self._bench.judge(rotated(flat, turn)) for turn in _TURNS], self._window)
+        degrees = float(np.rad2deg(np.angle(votes.sum())) / 2)
+        causal = centred(tapered_wavelet(minimum_phase(self._amplitude), self._half_length))[0]
+        starts = [*(rotated(flat, degrees + turn) for turn in _TRIAL_TURNS), causal]
         trials = [self._bench.refine(start, _TRIAL_ROUNDS) for start in starts]
         best = min(trials, key=lambda fit: fit.cost.sum()).wavelet
-        sparseness = self._sparseness(best)
+
+        # Dense earth looks the same at every phase; on sparse earth a quarter turn hurts.
+        right, wrong = (self._bench.judge(rotated(best, turn)) for turn in (0, 90))
+        penalty = np.abs(right.solution.reflectivity).sum() * self._bench.threshold
+        contrast = float((wrong.cost.sum() - right.cost.sum()) / (penalty + TINY))
+        # Even there, a free wavelet learns some reflectors by heart: the fewer, the better.
+        chance = _CHANCE / np.sqrt(len(np.unique(self._window[self._bench.observed.ravel()])))
+        sparseness = float(np.interp(contrast - 2 * chance / 3, _DENSE_TO_SPARSE, [0, 1]))
+        evidence = _agreement(votes)
+        DEBUG["con"], DEBUG["z"] = contrast, evidence
         if sparseness >= SPARSE:
-            # A constant phase may not describe the wavelet, so ask again about the free one.
-            confidence = max(confidence, self._scan(best)[1], CONFIDENT)
-        return Verdict(best, sparseness, degrees, confidence)
+            evidence = max(evidence, (evidence + (contrast / chance) ** 2) / 2)
+        confidence = float(-np.expm1(-evidence))
+        if confidence >= np.interp(sparseness, [0, SPARSE], [_SURE_IF_DENSE, _SURE_IF_SPARSE]):
+            return Verdict(best, sparseness, degrees, confidence)
+        return Verdict(best, min(sparseness, 0.8 * SPARSE), None, confidence)
 
     def settled(self, verdict: Verdict) -> Real:
         """The free wavelet, fitted to the end, with its envelope's peak at time zero."""
-        wavelet = self._bench.refine(centred(verdict.wavelet)[0], _FINAL_ROUNDS).wavelet
+        free = self._bench.refine(centred(verdict.wavelet)[0], _FINAL_ROUNDS)
+        flat = rotated(tapered_wavelet(self._amplitude, self._half_length), verdict.degrees or 0)
+        simple = self._bench.refine(flat, _FINAL_ROUNDS, constant=True)
+        # A constant phase is far better determined, so a free one must earn its place.
+        gain = 1 - free.cost.sum() / simple.cost.sum()
+        DEBUG["gain"] = gain
+        wavelet = free.wavelet if gain > _EARNED else simple.wavelet
         return unit_peak(centred(delayed(wavelet, -peak_and_phase(wavelet)[0]))[0])
 
     def refine(self, wavelet: Real, anchor: float) -> Real:
         return unit_peak(self._bench.refine(wavelet, _FINAL_ROUNDS, anchor).wavelet)
 
-    def _scan(self, wavelet: Real) -> tuple[float, float]:
-        """The rotation that fits most sparsely; and 1 less the odds of such accord by chance."""
-        turns = np.arange(0, 180, 30)
-        votes = self._votes([self._bench.judge(rotated(wavelet, turn)) for turn in turns])
-        # Rayleigh's test, with each window's vote weighted by its strength.
-        agreement = abs(votes.sum()) ** 2 / ((np.abs(votes) ** 2).sum() + TINY)
-        DEBUG["z"] = agreement
-        return float(np.rad2deg(np.angle(votes.sum())) / 2), float(-np.expm1(-agreement))
-
-    def _sparseness(self, wavelet: Real) -> float:
-        """How much a quarter turn spoils the fit. Dense earth looks the same at every phase."""
-        right, wrong = (self._bench.judge(rotated(wavelet, turn)) for turn in (0, 90))
-        penalty = np.abs(right.solution.reflectivity).sum() * self._bench.threshold
-        contrast = (wrong.cost.sum() - right.cost.sum()) / (penalty + TINY)
-        periods = 4 * len(np.unique(self._window[self._bench.observed.ravel()]))
-        DEBUG["con"] = contrast; DEBUG["periods"] = periods
-        # A free wavelet can learn a few reflectors by heart.
-        contrast -= _CHANCE / periods
-        return float(np.interp(contrast, [_DENSE_CONTRAST, _SPARSE_CONTRAST], [0, 1]))
-
     def on_grid(self, wavelet: Real) -> Real:
         """Shift by up to half a sample, if reflectors then fall on samples."""
         shifts = np.arange(4) / 4
         fits = [self._bench.judge(delayed(wavelet, shift)) for shift in shifts]
-        vote = self._votes(fits).sum()
-        DEBUG["grid"] = abs(vote) / fits[0].cost.sum()
-        if abs(vote) < _GRID_CONTRAST * fits[0].cost.sum():
+        traces = np.arange(len(self._window)) // self._bench.observed.shape[1]
+        votes = _votes(fits, traces * (self._window.max() + 1) + self._window)
+        vote = votes.sum()
+        DEBUG["grid"] = _agreement(votes)
+        if _agreement(votes) < _GRID_AGREEMENT:
             return wavelet
         return unit_peak(delayed(wavelet, float(np.angle(vote)) / (2 * np.pi)))
 
-    def _votes(self, fits: Sequence[Fit]) -> Complex:
-        """For fits spread evenly round a cycle: per window, a pointer to the cheapest."""
-        costs = np.array([np.bincount(self._window, fit.cost.ravel()) for fit in fits])
-        return -2 * np.exp(2j * np.pi * np.arange(len(fits)) / len(fits)) @ costs / len(fits)
+
+def _votes(fits: Sequence[Fit], voters: Integers) -> Complex:
+    """For fits spread evenly round a cycle: from each group of samples, a pointer to the cheapest."""
+    costs = np.array([np.bincount(voters, fit.cost.ravel()) for fit in fits])
+    return -np.exp(2j * np.pi * np.arange(len(fits)) / len(fits)) @ costs
+
+
+def _agreement(votes: Complex) -> float:
+    """Rayleigh's statistic. By chance alone it passes z with probability exp(-z)."""
+    return float(abs(votes.sum()) ** 2 / ((np.abs(votes) ** 2).sum() + TINY))

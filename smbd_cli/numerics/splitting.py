@@ -109,11 +109,13 @@ def iterate(
     coupling: float,
     step: float,
     bound: float,
+    least_energy: float,
     tolerance: float,
     most_steps: int,
 ) -> tuple[int, float]:
     """Step until the solution moves by less than the tolerance, relative to its norm.
 
+    `least_energy` is added to its energy, so that a solution of zero can converge.
     `wavelet` and `noise` are spectra in the plan's order. A bound of 0 selects the penalty.
     Returns the number of steps, and the last relative move.
     """
@@ -130,7 +132,7 @@ def iterate(
             multiplier = _multiplier(power / noise[:, 0], reach, size * bound**2, multiplier)
         for k in range(size):
             gain[k] = multiplier / ((1 + multiplier * reach[k]) * noise[k, 0] * size)
-        moved, energy = 0.0, TINY
+        moved, energy = 0.0, least_energy
         for index in range(blocks):
             block_moved, block_energy = _advance(space, plan, index, wavelet, coupling, gain)
             moved, energy = moved + block_moved, energy + block_energy

@@ -22,6 +22,7 @@ from .smoothing import edge_taper, local_mean, smooth, smooth_spectrum, taming
 _ROUGHNESSES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 _EXPLAINED, _BREAK = 2.0, 5.0  # mismatch up to this times the noise is chance; the rest counts so
 _TRIAL_ROUGHNESS = 0.03
+_DOUBT = 0.0
 _FAINT = np.float32(1e-20)
 
 
@@ -81,13 +82,14 @@ class Neighbourhood:
         # Agreement is judged within the band, where the signal is.
         self._in_band = np.float32((self.noise.colour * band**2).mean() + 1e-12)
         noise = self.noise.variance * self._in_band + np.float32(1e-14)
+        energy = local_mean(self._banded**2, observed, 2, period / 2)
+        noise += np.float32(_DOUBT) * energy
         self._trust = observed / noise
         self._breaks = self._strength = empty
         if data[1:].size:
             error = shifted(self._banded[1:], self._dips.ahead) - self._banded[:-1]
             mismatch = smooth(error**2 * (observed[1:] & observed[:-1]), 0, 0.7 * period)
             self._breaks = _BREAK * np.maximum(mismatch - _EXPLAINED * (noise[1:] + noise[:-1]), 0)
-            energy = local_mean(self._banded**2, observed, 2, period / 2)
             self._strength = (np.maximum(energy - noise, 0) + noise / 10)[1:]
 
     def _measure_noise(self, rms: float | None, local: bool) -> NoiseModel:
@@ -139,7 +141,7 @@ class Neighbourhood:
         combined = precision + self._trust + _FAINT
         return Stack(
             (weighted + self.data * self._trust) / combined * self.observed,
-            np.minimum(1 / (combined * self._in_band + _FAINT), self.noise.variance),
+            self.noise.variance * np.where(self.observed, self._trust / combined, 1),
             weighted / (precision + _FAINT) * self.observed,
         )
 

@@ -63,6 +63,7 @@ class Plan:
             "wavelet_length_ms": round(2 * self.scales.half_length * interval_ms, 9),
             "patch_length_ms": round(self.in_time.size * interval_ms, 9),
             "patch_traces": self.in_traces.size,
+            "patch_overlap": self.in_time.overlap,
         } | (self.pilot.chosen if self.pilot else {})
 
 
@@ -84,7 +85,6 @@ def make_plan(source: Source, panels: Panels, extent: Extent, settings: Settings
     strips = sample_strips(source, panels, extent.samples, settings)
     band = band_of(strips, settings)
     scales, remarks = _scales(band, interval_ms, settings)
-    in_time, in_traces = _tilings(scales, extent, settings)
     warnings = _unused(settings, method.uses(settings))
     pilot = None
     if strips:
@@ -95,6 +95,7 @@ def make_plan(source: Source, panels: Panels, extent: Extent, settings: Settings
         raise SettingsError("the design window holds no live samples. Move it, or remove it.")
     else:
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
+    in_time, in_traces = _tilings(scales, extent, settings, pilot or Pilot())
     low, high = in_hertz(band, interval_ms)
     output = settings.output
     shaped = (low if output.low_hz is None else output.low_hz, output.high_hz or high)
@@ -170,9 +171,11 @@ def _scales(band: Band, interval_ms: float, settings: Settings) -> tuple[Scales,
     return Scales(interval_ms, band.period, half_length, known), remarks
 
 
-def _tilings(scales: Scales, extent: Extent, settings: Settings) -> tuple[Tiling, Tiling]:
+def _tilings(scales: Scales, extent: Extent, settings: Settings, pilot: Pilot) -> tuple[Tiling, Tiling]:
     patch = settings.patch
     samples = max(round(_PATCH_PERIODS * scales.period), 4 * scales.half_length)
+    if pilot.whole_traces:
+        samples = round((extent.end_ms - extent.start_ms) / scales.interval_ms) + 1
     if patch.length_ms:
         samples = round(patch.length_ms / scales.interval_ms)
         if samples < min(8, extent.samples):
@@ -185,8 +188,9 @@ def _tilings(scales: Scales, extent: Extent, settings: Settings) -> tuple[Tiling
             f"a patch of {traces} traces by {min(samples, extent.samples)} samples is past the "
             f"limit of {MOST_PATCH_SAMPLES:,} samples. Lower patch.traces or patch.length_ms."
         )
-    in_traces = Tiling(traces, patch.overlap / 2, at_most=patch.traces is None)
-    return Tiling(max(samples, 1), patch.overlap), in_traces
+    overlap = pilot.overlap if patch.overlap is None else patch.overlap
+    in_traces = Tiling(traces, overlap / 2, at_most=patch.traces is None)
+    return Tiling(max(samples, 1), overlap), in_traces
 
 
 def _unused(settings: Settings, used: tuple[str, ...]) -> tuple[str, ...]:

@@ -124,7 +124,7 @@ def test_a_gap_removes_a_water_bottom_multiple():
     primaries = fftconvolve(spikes, Source(phase_deg=None).wavelet(2)[None], "same", axes=1)
     data = lfilter([1], [1, *np.zeros(59), 0.6], primaries)  # 120 ms of water
     settings = {"method": "predictive", "predictive.gap_ms": 100, "predictive.length_ms": 40}
-    result = deconvolve(data, 2, settings | {"patch.length_ms": 2000}).reflectivity
+    result = deconvolve(data, 2, settings).reflectivity
     assert autocorrelation(data, 60) < -0.5
     assert abs(autocorrelation(result, 60)) < 0.05
     assert np.linalg.norm(result - primaries) < 0.15 * np.linalg.norm(primaries)

@@ -1,6 +1,7 @@
 """The look at the whole file: how far neighbours agree, how sparse the earth is, and the pilot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...settings import Settings
 from ..base import Patch, Pilot, Scales
 from .shared import Shared, needs_neighbours, neighbourhood, stacked, with_given_phase
 
-_COHERENT = 0.45  # dips fitted to noise alone reach a coherence of about 0.3
+_COHERENT = 0.5  # dips fitted to noise alone reach a coherence of about 0.4
 _IMPULSIVE = 4.0  # kurtosis; Gaussian noise has 3
 _SEMI_BLIND_ANCHOR = 0.003
 _DENSE_ROUGHNESS = 1.0
@@ -59,13 +60,16 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
         "earth_sparseness": round(sparseness, 2),
         "sparsity": sparsity,
     }
+    chosen |= piloting.DEBUG
     remarks = [_ALONE] * (roughness is None and not only_noise)
     if settings.wavelet.start != "peaks":
         confidence = round(verdict.confidence, 2) if source != "given" else None
         chosen |= {"phase_source": source, "phase_deg": phase, "phase_confidence": confidence}
         remarks.append(_phase_in_words(chosen))
     shared = Shared(wavelet, power, sparsity, roughness, free, only_noise)
-    return Pilot(shared, chosen, tuple(remarks), (_ONLY_NOISE,) * only_noise)
+    pilot = Pilot(shared, chosen, tuple(remarks), (_ONLY_NOISE,) * only_noise)
+    # Sharp spikes show up a wavelet that is a little wrong, so blend more of them.
+    return replace(pilot, overlap=0.5) if free else pilot
 
 
 def _is_only_noise(grounds: list[Neighbourhood], settings: Settings) -> bool:
@@ -97,7 +101,7 @@ def _pilot_wavelet(
     wavelet = tapered_wavelet(piloting.amplitude_of(power, scales.period, blue), scales.half_length)
     if given:
         return with_given_phase(judge.settled(verdict) if free else wavelet, settings), "given"
-    if verdict.confidence < piloting.CONFIDENT or only_noise:
+    if verdict.degrees is None or only_noise:
         return unit_peak(wavelet), "assumed"
     wavelet = judge.settled(verdict) if free else unit_peak(rotated(wavelet, verdict.degrees))
     return judge.on_grid(wavelet) if sparse and settings.refine.grid_shift else wavelet, "estimated"
