@@ -43,7 +43,7 @@ class _Commands(click.Group):
             say(f"Interrupted.{hint}")
             ctx.exit(_INTERRUPTED)
         say(f"Error: {fault}")
-        ctx.exit(fault.exit_code)
+        raise click.exceptions.Exit(fault.exit_code)
 
 
 @click.group(

@@ -8,7 +8,6 @@ from ..errors import printable
 from ..settings import from_flags, resolve
 from .options import FILE, settings_options
 from .pipes import spooled
-from .terminal import damage_in_words
 
 
 @click.command()
@@ -31,6 +30,8 @@ def info(source: Path, config: Path | None, pairs: tuple[str, ...], as_json: boo
 
 
 def _in_words(facts: dict[str, Any]) -> str:
+    from ..pipeline.summary import damage_in_words
+
     container = f"SEG-Y revision {facts['revision']}" if facts["revision"] else "Seismic Unix"
     examined = facts["traces_examined"]
     rows = [

@@ -10,6 +10,7 @@ from click.shell_completion import CompletionItem
 
 from ..settings.schema import RULES
 
+CLIP_PERCENTILE = 98.0
 Command = TypeVar("Command", bound=Callable[..., Any])
 # Faults of the disk exit 1, so click, which would exit 2, must not look for them.
 FILE = click.Path(path_type=Path, readable=False, allow_dash=True)
@@ -21,7 +22,9 @@ def _complete_setting(_: click.Context, __: click.Parameter, typed: str) -> list
         options = {f"{key}={word}": "" for word in RULES[key].words}
     else:
         options = {f"{key}=": rule.help for key, rule in RULES.items()}
-    return [CompletionItem(text, help=help) for text, help in options.items() if text.startswith(typed)]
+    return [
+        CompletionItem(text, help=help) for text, help in options.items() if text.startswith(typed)
+    ]
 
 
 def settings_options(command: Command) -> Command:
@@ -37,6 +40,16 @@ def settings_options(command: Command) -> Command:
     return click.option("--config", type=FILE, help="A YAML config, or an earlier run's record.")(
         command
     )
+
+
+class Number(click.FloatRange):
+    """Every comparison with NaN is false, so it would pass for being in range."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
 
 
 class _Range(click.ParamType):  # type: ignore[type-arg]

@@ -19,7 +19,9 @@ def spooled(source: Path) -> Iterator[Path]:
         yield source
         return
     if source == PIPE and sys.stdin.isatty():
-        raise SettingsError("IN is -, but nothing is piped in. Pipe Seismic Unix data, or name a file.")
+        raise SettingsError(
+            "IN is -, but nothing is piped in. Pipe Seismic Unix data, or name a file."
+        )
     with tempfile.TemporaryDirectory(prefix="smbd-") as folder:
         copy = Path(folder, "stdin")
         stream = contextlib.nullcontext(sys.stdin.buffer) if source == PIPE else source.open("rb")

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..pipeline.on_files import Observer
 from ..pipeline.solving import Job, Solved
-from ..pipeline.summary import Summary
+from ..pipeline.summary import Summary, fit_in_words, notes
 from ..pipeline.survey import Survey
-from .terminal import damage_in_words, say
+from .terminal import say
 
 _LOG_SECONDS = 10
 
@@ -41,7 +41,9 @@ class Progress(Observer):
         if self._bar is not None:
             self._bar.update(len(solved.task.finished))
         elif (now := time.monotonic()) - self._logged >= _LOG_SECONDS:
-            left = (now - self._began) * (self._traces - self._done) / max(self._done - self._first, 1)
+            left = (
+                (now - self._began) * (self._traces - self._done) / max(self._done - self._first, 1)
+            )
             say(f"{self._done:,} of {self._traces:,} traces, about {left:,.0f} s left")
             self._logged = now
 
@@ -53,11 +55,5 @@ class Progress(Observer):
 def say_summary(summary: Summary, target: str, seconds: float) -> None:
     patches = f"{summary.patches:,} patch" + "es" * (summary.patches != 1)
     say(f"Wrote {target}: {summary.traces:,} traces in {patches}, {seconds:.1f} s.")
-    say(
-        f"It explains {max(summary.explained, 0):.0%} of the data's energy, with "
-        f"{summary.sparsity:.0%} of its samples zero."
-    )
-    if any(summary.damage.values()):
-        say(f"Left out or repaired: {damage_in_words(summary.damage)}.")
-    for remark in summary.remarks:
-        say(remark)
+    for sentence in (fit_in_words(summary), *notes(summary)):
+        say(sentence)

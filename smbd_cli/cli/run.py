@@ -11,12 +11,17 @@ from ..atomic import replacing, require_distinct
 from ..errors import SettingsError
 from ..settings import METHODS, from_flags, resolve
 from ..settings.schema import RULES
-from .options import FILE, RANGE, settings_options
+from .options import CLIP_PERCENTILE, FILE, RANGE, settings_options
 from .pipes import PIPE, spooled, streamed
 from .terminal import say
 
 _EXTRAS = ("predicted", "residual", "shaped")
-_SHORTCUTS = {"method": "method", "solver": "solver", "plain": "output.plain", "history": "output.history"}
+_SHORTCUTS = {
+    "method": "method",
+    "solver": "solver",
+    "plain": "output.plain",
+    "history": "output.history",
+}
 
 
 @click.command()
@@ -89,7 +94,7 @@ def run(source: Path, target: Path, **options: Any) -> None:
             from ..qc.finished import FinishedRun
             from ..qc.report import write_report
 
-            write_report(FinishedRun(output, request.side_prefix, traces), page)
+            write_report(FinishedRun(output, request.side_prefix, traces), page, CLIP_PERCENTILE)
     seconds = time.monotonic() - began
     if not options["quiet"]:
         say_summary(summary, "stdout" if target == PIPE else str(target), seconds)

@@ -1,5 +1,3 @@
-"""`smbd-cli score`: how good a result is."""
-
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -9,8 +7,7 @@ from typing import Any
 import click
 
 from ..errors import SettingsError
-from .options import FILE, settings_options
-from .synth import Number
+from .options import FILE, Number, settings_options
 
 _CHARACTER = (
     ("sparsity", "sparsity", "{:.3f}", "share of samples not needed for 95% of the energy"),

@@ -1,26 +1,12 @@
-"""`smbd-cli synth`: a section with a known truth."""
-
-import math
 from pathlib import Path
-from typing import Any
 
 import click
 from click.core import ParameterSource
 
 from ..atomic import require_distinct
 from ..errors import SettingsError
-from .options import FILE
+from .options import FILE, Number
 from .terminal import say
-
-
-class Number(click.FloatRange):
-    """Every comparison with NaN is false, so it would pass for being in range."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if math.isnan(number):
-            self.fail(f"{value} is not a number.", param, ctx)
-        return number
 
 
 @click.command(context_settings={"show_default": True})

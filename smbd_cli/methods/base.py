@@ -39,6 +39,7 @@ class Pilot:
     chosen: dict[str, Any] = field(default_factory=dict)  # plain values for the run record
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    band: tuple[float, float] | None = None  # where signal beats noise, in cycles per sample
     # How to tile in time, unless the settings say.
     whole_traces: bool = False
     overlap: float = 0.25

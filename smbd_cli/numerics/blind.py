@@ -45,17 +45,21 @@ class Evidence:
         gain = ground.observed / np.sqrt(energy + np.float32(floor) + 3 * stack.variance)
         return cls(ground, stack, gain)
 
+    def balanced(self, section: Real) -> Real:
+        return section * self.gain * edge_taper(self.gain.shape[1], self.ground.period)
+
     def noise_share(self) -> float:
         weight = self.gain**2
-        return float(np.vdot(weight, self.stack.variance) / np.vdot(weight, self.stack.data**2 + TINY))
+        return float(
+            np.vdot(weight, self.stack.variance) / np.vdot(weight, self.stack.data**2 + TINY)
+        )
 
     def signal_power(self, size: int) -> tuple[Real, float]:
         """Each trace against its neighbours' prediction of it: their noise does not correlate.
 
         Returns the spectrum, and its share of the traces' own power.
         """
-        weight = self.gain * edge_taper(self.gain.shape[1], self.ground.period)
-        own, predicted = self.ground.data * weight, self.stack.predicted * weight
+        own, predicted = self.balanced(self.ground.data), self.balanced(self.stack.predicted)
         share = float(np.vdot(own, predicted)) / (float(np.vdot(own, own)) + TINY)
         return cross_spectrum(transformed(own, size), transformed(predicted, size)).real, share
 
@@ -90,7 +94,7 @@ class Bench:
         self._data = data / np.float32(np.sqrt((data**2).sum() / self.observed.sum()) + TINY)
         self._half_length, self._size = half_length, fast_size(samples + 2 * half_length)
         self._band = resampled(amplitude / amplitude.max(), self._size) ** 2
-        colour = sum(resampled(piece.ground.noise.colour, self._size) for piece in evidence)
+        colour = np.sum([resampled(p.ground.noise.colour, self._size) for p in evidence], axis=0)
         colour = colour / np.average(colour, weights=self._band) + _COLOUR_FLOOR
         self._colour = colour / (1 + _COLOUR_FLOOR)
         self._period = evidence[0].ground.period
@@ -110,7 +114,9 @@ class Bench:
         cost = smooth((self._misfit(solution) + penalty) * self.observed, 0, self._period / 2)
         return Fit(wavelet, solution, cost)
 
-    def refine(self, wavelet: Real, rounds: int, anchor: float = 0.0, constant: bool = False) -> Fit:
+    def refine(
+        self, wavelet: Real, rounds: int, anchor: float = 0.0, constant: bool = False
+    ) -> Fit:
         """Alternate from this wavelet. `anchor` is its weight against the data's own say.
 
         `constant` keeps its phase the same at every frequency.
@@ -169,6 +175,8 @@ class Bench:
         power, cross = power * np.abs(spectrum) ** 2, cross * spectrum.conj()
         gain = cross.real.sum() / (power.sum() + TINY)
         reach = min(round(_FILTER_REACH * self._period), self._half_length)
-        damping = (anchor + _NOISY_ANCHOR * self._leash) * (1 + 10 * np.linspace(-1, 1, 2 * reach + 1) ** 2)
+        damping = (anchor + _NOISY_ANCHOR * self._leash) * (
+            1 + 10 * np.linspace(-1, 1, 2 * reach + 1) ** 2
+        )
         change = solve_on_support(power, cross - gain * power, damping)
         return wavelet_of(spectrum * (gain + spectrum_of(change, self._size)), self._half_length)

@@ -1,6 +1,7 @@
 """The reflectivity step of the alternation: basis pursuit denoising, and its fast solver."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from .lane_fft import blank, fast_size, pack, plan, unpack
 
 MOST_STEPS = 400
 _COUPLING = 0.15  # of the slack, relative to the wavelet's spectral peak
+_NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
 _FORBIDDEN = 1e30
 _BOUNDED_STEP, _PENALISED_STEP = 1.5, 1.5
 
@@ -82,17 +84,26 @@ class FastSolver:
         noise = resampled(colour, self._size)
         size = self._level / (float(np.linalg.norm(wavelet)) + TINY)  # of a white reflectivity
         step = _step(size, problem)
-        self._spread(problem.l1 * np.float32(step), self._space.threshold)
-        self._spread(1 / (1 + problem.l2 * np.float32(step)), self._space.shrinkage)
+        self._spread(problem.l1 * step, self._space.threshold)
+        self._spread(1 / (1 + problem.l2 * step), self._space.shrinkage)
         if not self._open_ends:
             self._space.threshold[:, self._data.shape[1] :] = _FORBIDDEN
         fft = plan(self._size)
-        arguments = (self._space, fft, fft.arrange(spectrum), fft.arrange(noise))
-        numbers = (_COUPLING * np.abs(spectrum).max() + TINY, step, problem.bound or 0, 1e-3 * size**2 * self._data.size + TINY)
+        iterate = partial(
+            splitting.iterate,
+            self._space,
+            fft,
+            fft.arrange(spectrum),
+            fft.arrange(noise),
+            float(_COUPLING * np.abs(spectrum).max() + TINY),
+            step,
+            float(problem.bound or 0),
+            _NEGLIGIBLE * size**2 * self._data.size + TINY,
+        )
         most = int(MOST_STEPS * max(0.01 / tolerance, 1) ** 0.5)
         steps, aim = 0, tolerance
         while True:
-            taken, move = splitting.iterate(*arguments, *map(float, numbers), aim, most - steps)
+            taken, move = iterate(aim, most - steps)
             steps += taken
             reflectivity, residual = self._answer(spectrum)
             # Splitting meets a bound only in the limit, so check the sparse solution itself.

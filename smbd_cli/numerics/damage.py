@@ -135,4 +135,4 @@ def clean(section: Real) -> tuple[Mask, Integers]:
 def looks_like_waveform(raw: Real) -> bool:
     """Whether the samples, before `clean`, swing both ways as seismic data does."""
     above, below = np.count_nonzero(raw > 0), np.count_nonzero(raw < 0)
-    return min(above, below) >= 0.05 * (above + below)
+    return bool(min(above, below) >= 0.05 * (above + below))

@@ -42,7 +42,7 @@ def read_along(trace: Real, offsets: Real, padded: Real, result: Real) -> None:
     for t in range(samples + _TAPS):
         padded[t] = trace[min(max(t - 3, 0), samples - 1)]
     for t in range(samples):
-        at = np.int64(offsets[t] * _FRACTIONS + (_FRACTIONS * 1024 + 0.5)) + (t - 1024) * _FRACTIONS
+        at = int(offsets[t] * _FRACTIONS + (_FRACTIONS * 1024 + 0.5)) + (t - 1024) * _FRACTIONS
         at = min(max(at, 0), (samples - 1) * _FRACTIONS)
         whole, fraction = np.uint64(at // _FRACTIONS), np.uint64(at % _FRACTIONS)
         value = np.float32(0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import TINY, Complex, Integers, Real
 from .blind import Bench, Evidence, Fit
-from .convolution import resampled, wavelet_of
+from .convolution import power_spectrum, resampled, wavelet_of
 from .lane_fft import fast_size
 from .phase import (
     centred,
@@ -36,7 +36,6 @@ _LOCAL_REACH = 1.3
 _LOCAL_FLOOR = 0.01
 _FULL_SAY = 0.4
 _SAY = 1.0
-DEBUG = {}
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,18 @@ def pooled_power(evidence: Sequence[Evidence], half_length: int) -> Real:
     return np.sum([piece.signal_power(size)[0] for piece in evidence], axis=0)
 
 
+def supported_band(evidence: Sequence[Evidence], power: Real) -> tuple[float, float] | None:
+    """The frequencies between which most of the power is signal, and not 25 dB down."""
+    size, reach = 2 * len(power) - 2, _REACH * evidence[0].ground.period
+    whole = np.sum(
+        [power_spectrum(piece.balanced(piece.ground.data), size) for piece in evidence], 0
+    )
+    signal = smooth_spectrum(power, reach)
+    strong = (signal > 0.5 * smooth_spectrum(whole, reach)) & (signal > 3e-3 * signal.max())
+    inside = np.fft.rfftfreq(size)[strong]
+    return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else None
+
+
 def amplitude_of(power: Real, period: float, blue: bool = False) -> Real:
     """The wavelet's amplitude spectrum, if the reflectivity is white, or blue as in well logs."""
     amplitude = np.sqrt(smooth_spectrum(power, _REACH * period))
@@ -64,7 +75,7 @@ def amplitude_of(power: Real, period: float, blue: bool = False) -> Real:
 
 
 def adapted(wavelet: Real, pilot_power: Real, patch: Evidence) -> Real:
-    """The pilot wavelet, with the broad trend by which a patch's spectrum differs from the file's."""
+    """The pilot wavelet, with the broad trend by which a patch's spectrum differs."""
     power, share = patch.signal_power(patch.ground.size)
     say = float(np.clip(share / _FULL_SAY, 0, 1))
     return _tilted(wavelet, pilot_power, power, patch.ground.period, say)
@@ -96,7 +107,9 @@ class Judge:
         self._amplitude = amplitude_of(power, self._period)
         self._bench = Bench(evidence, _BENCH_TRACES, self._amplitude, half_length)
         # Traces repeat the same reflectors, so only different times are independent witnesses.
-        times = np.array(starts)[self._bench.pieces, None] + np.arange(self._bench.observed.shape[1])
+        times = np.array(starts)[self._bench.pieces, None] + np.arange(
+            self._bench.observed.shape[1]
+        )
         self._window = ((times - times.min()) / (4 * self._period)).astype(int).ravel()
 
     def verdict(self) -> Verdict:
@@ -116,7 +129,6 @@ class Judge:
         chance = _CHANCE / np.sqrt(len(np.unique(self._window[self._bench.observed.ravel()])))
         sparseness = float(np.interp(contrast - 2 * chance / 3, _DENSE_TO_SPARSE, [0, 1]))
         evidence = _agreement(votes)
-        DEBUG["con"], DEBUG["z"] = contrast, evidence
         if sparseness >= SPARSE:
             evidence = max(evidence, (evidence + (contrast / chance) ** 2) / 2)
         confidence = float(-np.expm1(-evidence))
@@ -131,7 +143,6 @@ class Judge:
         simple = self._bench.refine(flat, _FINAL_ROUNDS, constant=True)
         # A constant phase is far better determined, so a free one must earn its place.
         gain = 1 - free.cost.sum() / simple.cost.sum()
-        DEBUG["gain"] = gain
         wavelet = free.wavelet if gain > _EARNED else simple.wavelet
         return unit_peak(centred(delayed(wavelet, -peak_and_phase(wavelet)[0]))[0])
 
@@ -145,14 +156,13 @@ class Judge:
         traces = np.arange(len(self._window)) // self._bench.observed.shape[1]
         votes = _votes(fits, traces * (self._window.max() + 1) + self._window)
         vote = votes.sum()
-        DEBUG["grid"] = _agreement(votes)
         if _agreement(votes) < _GRID_AGREEMENT:
             return wavelet
         return unit_peak(delayed(wavelet, float(np.angle(vote)) / (2 * np.pi)))
 
 
 def _votes(fits: Sequence[Fit], voters: Integers) -> Complex:
-    """For fits spread evenly round a cycle: from each group of samples, a pointer to the cheapest."""
+    """For fits spread evenly round a cycle: from each voter, a pointer to the cheapest."""
     costs = np.array([np.bincount(voters, fit.cost.ravel()) for fit in fits])
     return -np.exp(2j * np.pi * np.arange(len(fits)) / len(fits)) @ costs
 

@@ -85,7 +85,8 @@ class Neighbourhood:
         energy = local_mean(self._banded**2, observed, 2, period / 2)
         noise += np.float32(_DOUBT) * energy
         self._trust = observed / noise
-        self._breaks = self._strength = empty
+        self._breaks: Real = empty
+        self._strength: Real = empty
         if data[1:].size:
             error = shifted(self._banded[1:], self._dips.ahead) - self._banded[:-1]
             mismatch = smooth(error**2 * (observed[1:] & observed[:-1]), 0, 0.7 * period)

@@ -75,7 +75,9 @@ def on_cluster(client: Any, job: Job, tasks: Iterable[Task], path: Path) -> Iter
                 return future.result(timeout=_GLANCE_SECONDS)
             if count_threads():
                 staffed = time.monotonic()
-        raise DataError("the cluster has no workers. Start `dask worker ADDRESS`, and use --resume.")
+        raise DataError(
+            "the cluster has no workers. Start `dask worker ADDRESS`, and use --resume."
+        )
 
     try:
         yield from in_order(tasks, submit, collect, lambda: 3 * count_threads() + 1)

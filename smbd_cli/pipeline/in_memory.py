@@ -25,7 +25,7 @@ class Deconvolution:
 
 
 def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) -> Deconvolution:
-    section = np.atleast_2d(np.ma.filled(traces, 0))  # type: ignore[no-untyped-call]
+    section = np.atleast_2d(np.ma.filled(traces, 0))
     if section.ndim != 2 or section.size == 0 or section.dtype.kind not in "fiu":
         raise DataError(
             f"traces must be real numbers of shape (traces, samples), not {section.dtype} of "
@@ -34,7 +34,7 @@ def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) 
     if not 0 < interval_ms < np.inf:
         raise SettingsError(f"interval_ms must be above zero, not {interval_ms}.")
     source, line = ArraySource(section, float(interval_ms)), Line(len(section))
-    extent = Extent(*section.shape, 0.0, (section.shape[1] - 1) * interval_ms)
+    extent = Extent(len(section), section.shape[1], 0.0, (section.shape[1] - 1) * interval_ms)
     with one_thread():
         plan = make_plan(source, line, extent, settings)
     job = Job(source, plan, (settings.time.start_ms, settings.time.end_ms))

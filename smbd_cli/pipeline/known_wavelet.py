@@ -32,7 +32,9 @@ def read_wavelet(settings: Wavelet, interval_ms: float) -> tuple[Real, tuple[str
     path = Path(settings.file or "")
     if not path.is_file():
         raise DataError(f"wavelet.file: {path} is not a file. Check the name.")
-    stored = _from_text(path, settings, interval_ms) if is_text(path) else _from_traces(path, settings)
+    stored = (
+        _from_text(path, settings, interval_ms) if is_text(path) else _from_traces(path, settings)
+    )
     values, remarks = stored.values, list(stored.remarks)
     if not (2 <= len(values) <= _MOST_SAMPLES and np.isfinite(values).all() and values.any()):
         raise DataError(
@@ -110,7 +112,8 @@ def _from_text(path: Path, settings: Wavelet, interval_ms: float) -> _Stored:
 
 def _read_table(path: Path) -> tuple[str, Real]:
     """The last line of the heading, and the one or two columns of numbers below it."""
-    heading, lines = "", {}
+    heading = ""
+    lines: dict[int, str] = {}
     for number, line in enumerate(read_text(path, DataError).split("\n"), 1):
         content = re.sub(r"[\"']", "", re.split(r"[#%]", line)[0]).strip(" \t;,")
         cells = re.split(r"[\s;,|]+", content)
@@ -121,7 +124,7 @@ def _read_table(path: Path) -> tuple[str, Real]:
     if not lines:
         raise DataError(f"{path} holds no numbers. Give amplitudes, or times and amplitudes.")
     separator = _separator(list(lines.values()))
-    rows = []
+    rows: list[list[float | None]] = []
     for number, content in lines.items():
         row = [spelled_number(cell) for cell in re.split(separator, content)]
         if None in row or len(row) > 2 or len(row) != len(rows[0] if rows else row):

@@ -50,7 +50,9 @@ class Outputs(ExitStack):
                     settings.output.plain,
                     history if settings.output.history else None,
                 )
-                writer = Writer(hidden[name], layout, form, selection.traces, journal.tally.strips > 0)
+                writer = Writer(
+                    hidden[name], layout, form, selection.traces, journal.tally.strips > 0
+                )
                 self._writers[name] = opened.enter_context(writer)
             wavelets = NewWriter(
                 hidden["wavelets"],

@@ -96,6 +96,8 @@ def make_plan(source: Source, panels: Panels, extent: Extent, settings: Settings
     else:
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
     in_time, in_traces = _tilings(scales, extent, settings, pilot or Pilot())
+    if pilot and pilot.band:
+        band = Band(band.period, *pilot.band)
     low, high = in_hertz(band, interval_ms)
     output = settings.output
     shaped = (low if output.low_hz is None else output.low_hz, output.high_hz or high)
@@ -133,9 +135,13 @@ def waveform_warnings(strips: list[Strip]) -> tuple[str, ...]:
 
 def _check_ranges(extent: Extent, settings: Settings) -> None:
     for name in ("time", "design", "noise"):
-        require_times(extent, getattr(settings, name).start_ms, getattr(settings, name).end_ms, name)
+        require_times(
+            extent, getattr(settings, name).start_ms, getattr(settings, name).end_ms, name
+        )
     if (settings.design.first_trace or 1) > extent.traces:
-        raise SettingsError(f"design.first_trace is past the last trace, {extent.traces}. Lower it.")
+        raise SettingsError(
+            f"design.first_trace is past the last trace, {extent.traces}. Lower it."
+        )
 
 
 def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, name: str) -> None:
@@ -171,7 +177,9 @@ def _scales(band: Band, interval_ms: float, settings: Settings) -> tuple[Scales,
     return Scales(interval_ms, band.period, half_length, known), remarks
 
 
-def _tilings(scales: Scales, extent: Extent, settings: Settings, pilot: Pilot) -> tuple[Tiling, Tiling]:
+def _tilings(
+    scales: Scales, extent: Extent, settings: Settings, pilot: Pilot
+) -> tuple[Tiling, Tiling]:
     patch = settings.patch
     samples = max(round(_PATCH_PERIODS * scales.period), 4 * scales.half_length)
     if pilot.whole_traces:

@@ -51,7 +51,8 @@ class Signature:
         changes += ["the outputs asked for"] * (self.outputs != earlier.outputs)
         if changes:
             raise SettingsError(
-                f"cannot resume: the settings have changed since {what} ({', '.join(changes)}). {fix}"
+                f"cannot resume: the settings have changed since {what} "
+                f"({', '.join(changes)}). {fix}"
             )
 
 
@@ -68,7 +69,9 @@ class Record:
     summary: Summary
 
     def to_yaml(self) -> str:
-        signature = {key: value for key, value in asdict(self.signature).items() if key != "settings"}
+        signature = {
+            key: value for key, value in asdict(self.signature).items() if key != "settings"
+        }
         facts = {"input_path": self.input_path, "output_bytes": self.output_bytes}
         return run_record(self.settings, signature | facts | asdict(self.summary))
 
@@ -78,10 +81,8 @@ def read_record(path: Path) -> Record:
     try:
         stored = yaml.safe_load(read_text(path, DataError))["provenance"]
         stored["settings"] = _values(settings)
-        signature, summary = (
-            kind(**{field.name: stored[field.name] for field in fields(kind)})
-            for kind in (Signature, Summary)
-        )
+        signature = Signature(*(stored[field.name] for field in fields(Signature)))
+        summary = Summary(*(stored[field.name] for field in fields(Summary)))
         return Record(settings, signature, stored["input_path"], stored["output_bytes"], summary)
     except (yaml.YAMLError, KeyError, TypeError):
         raise DataError(f"{path} is not a run record as `run` writes it. Run again.") from None

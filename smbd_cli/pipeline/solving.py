@@ -78,7 +78,8 @@ def _solve_strip(job: Job, task: Task) -> Solved:
     # Squares of the input's units may not fit float32, so the strip has a unit of its own.
     unit = float(np.abs(strip.data[:, window]).max(initial=0)) or 1.0
     reflectivity, predicted = np.zeros((2, *strip.data.shape), np.float32)
-    outcomes, faults = [], {}
+    outcomes = []
+    faults: dict[int, str] = {}
     for number, span in enumerate(spans):
         estimate, status, fault = _solve_patch(strip, span, plan, unit)
         reflectivity[:, span.slice] += estimate.reflectivity * span.weights()
@@ -94,7 +95,9 @@ def _solve_strip(job: Job, task: Task) -> Solved:
         rows.append(_row(task.panel, strip, span, estimate, status, unit, float(misfit)))
 
     finished = len(task.finished)
-    data, model = (section[: len(task.span) - task.span.fall, window] for section in (strip.data, predicted))
+    data, model = (
+        section[: len(task.span) - task.span.fall, window] for section in (strip.data, predicted)
+    )
     data = data / np.float32(unit)
     energies = [(float(np.linalg.norm(part)) * unit) ** 2 for part in (data - model, data)]
     weights = task.span.weights()[strip.present, None]
@@ -167,10 +170,16 @@ def _shaped(reflectivity: Real, strip: Strip, window: slice, plan: Plan) -> Real
 
 
 def _row(
-    panel: Panel, strip: Strip, span: Span, estimate: Estimate, status: str, unit: float, misfit: float
+    panel: Panel,
+    strip: Strip,
+    span: Span,
+    estimate: Estimate,
+    status: str,
+    unit: float,
+    misfit: float,
 ) -> PatchRow:
     indices, keys = panel.indices[strip.present], panel.trace_keys[strip.present]
-    observed = max(np.count_nonzero(strip.observed[:, span.slice]), 1)
+    observed = int(np.count_nonzero(strip.observed[:, span.slice])) or 1
     return PatchRow(
         int(indices.min()) + 1,
         int(indices.max()) + 1,
@@ -181,7 +190,7 @@ def _row(
         int(keys[-1]),
         float(f"{estimate.noise_rms * unit:.4g}"),
         round(misfit, 4),
-        round(1 - int(np.count_nonzero(estimate.reflectivity)) / int(observed), 4),
+        round(1 - int(np.count_nonzero(estimate.reflectivity)) / observed, 4),
         round(peak_and_phase(estimate.wavelet)[1], 1) + 0.0,
         int(estimate.iterations),
         status,

@@ -45,7 +45,9 @@ class ArraySource:
         count = len(indices)
         with np.errstate(over="ignore"):
             samples = np.ascontiguousarray(self.traces[indices], np.float32)
-        return Traces(samples, np.empty((count, 0), np.uint8), np.zeros(count), np.zeros(count, bool))
+        return Traces(
+            samples, np.empty((count, 0), np.uint8), np.zeros(count), np.zeros(count, bool)
+        )
 
 
 class Panels(Protocol):
@@ -122,7 +124,9 @@ class Strip:
 
     def as_stored(self, section: Real) -> Real:
         """The inverse of `aligned`."""
-        return section if self.present.all() and not self._offsets.any() else section[self._places()]
+        return (
+            section if self.present.all() and not self._offsets.any() else section[self._places()]
+        )
 
     def _places(self) -> tuple[Integers, Integers]:
         times = self._offsets[:, None] + np.arange(self.raw.samples.shape[1])

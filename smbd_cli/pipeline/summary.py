@@ -28,6 +28,27 @@ class Summary:
     warnings: list[str]
 
 
+def fit_in_words(summary: Summary) -> str:
+    return (
+        f"It explains {max(summary.explained, 0):.0%} of the data's energy, with "
+        f"{summary.sparsity:.0%} of its samples zero."
+    )
+
+
+def notes(summary: Summary) -> list[str]:
+    damage = [f"Left out or repaired: {damage_in_words(summary.damage)}."]
+    return damage * any(summary.damage.values()) + summary.remarks
+
+
+def damage_in_words(damage: dict[str, int]) -> str:
+    found = [
+        f"{count:,} {kind.replace('non_', 'non-').replace('_', ' ')[: -1 if count == 1 else None]}"
+        for kind, count in damage.items()
+        if count
+    ]
+    return ", ".join(found) or "none"
+
+
 @dataclass
 class Tally:
     """Plain values only, since the journal stores them."""
@@ -65,7 +86,10 @@ class Tally:
     def summary(self, plan: Plan, remarks: tuple[str, ...] = ()) -> Summary:
         explained = 1 - self.residual_energy / self.data_energy if self.data_energy else 0.0
         warnings = list(plan.warnings)
-        for status, outcome in ((FAILED, "failed, and gave zeros"), (NOT_CONVERGED, "did not converge")):
+        for status, outcome in (
+            (FAILED, "failed, and gave zeros"),
+            (NOT_CONVERGED, "did not converge"),
+        ):
             if count := self.statuses.get(status, 0):
                 more = "; the patch table names the rest" * (count > _NAMED)
                 named = ", ".join(self.examples[status])

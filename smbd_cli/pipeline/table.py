@@ -34,7 +34,9 @@ class PatchRow:
         return f"{','.join(cells)},{TABLE_VERSION}\n"
 
     def place(self) -> str:
-        return f"traces {self.first_trace}-{self.last_trace} at {self.start_ms:g}-{self.end_ms:g} ms"
+        return (
+            f"traces {self.first_trace}-{self.last_trace} at {self.start_ms:g}-{self.end_ms:g} ms"
+        )
 
 
 HEADER = ",".join(field.name for field in fields(PatchRow)) + ",version\n"

@@ -90,7 +90,10 @@ def locally(job: Job, tasks: Iterable[Task], jobs: int) -> Iterator[Iterator[Sol
             theirs.close()
             idle.put(ours)
         yield in_order(
-            tasks, lambda task: callers.submit(ask, task), lambda call: call.result(), lambda: 3 * jobs
+            tasks,
+            lambda task: callers.submit(ask, task),
+            lambda call: call.result(),
+            lambda: 3 * jobs,
         )
     finally:
         for process in processes:

@@ -61,11 +61,19 @@ def match(result: Real, truth: Real, most_shift: int = MOST_SHIFT) -> Match:
     return agreement.match()
 
 
+def bandwidth_hz(power: Real, interval_ms: float) -> float:
+    """The width of the flat spectrum that is as concentrated as this one, 0 to Nyquist."""
+    if not power.any():
+        return 0.0
+    power = smooth_spectrum(power / power.max(), max(len(power) / 4, 2))
+    return float(power.mean() ** 2 / (power**2).mean() * 500 / interval_ms)
+
+
 class Character:
     """What can be said of one section by itself."""
 
     def __init__(self, samples: int, interval_ms: float) -> None:
-        self._samples, self._interval_ms = samples, interval_ms
+        self._interval_ms = interval_ms
         self._power = np.zeros(fast_size(samples) + 1)
         # By magnitude: how many samples, and their energy.
         self._counts, self._energies = np.zeros((2, 2 ** (31 - _MAGNITUDE_SHIFT)))
@@ -90,11 +98,7 @@ class Character:
         return float(1 - np.interp(_BULK * energies[-1], energies, counts) / counts[-1])
 
     def bandwidth_hz(self) -> float:
-        """The width of the flat spectrum that is as concentrated as the section's."""
-        if not self._power.any():
-            return 0.0
-        power = smooth_spectrum(self._power / self._power.max(), max(self._samples / 4, 2))
-        return float(power.mean() ** 2 / (power**2).mean() * 500 / self._interval_ms)
+        return bandwidth_hz(self._power, self._interval_ms)
 
     def continuity(self) -> float | None:
         """The correlation of adjacent traces; None if no two are live."""

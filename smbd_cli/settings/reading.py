@@ -69,8 +69,9 @@ def _check_limits(text: str, path: Path) -> None:
             (count, MOST_TOKENS, "keys and values"),
         ):
             if used > limit:
+                line = event.start_mark.line + 1 if event.start_mark else 1
                 raise SettingsError(
-                    f"{path}, line {event.start_mark.line + 1}: past the limit of {limit} {what}. "
+                    f"{path}, line {line}: past the limit of {limit} {what}. "
                     "`smbd-cli config` prints a file to start from."
                 )
 

@@ -54,20 +54,25 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     if roughness:
         roughness = min(roughness, _DENSE_ROUGHNESS ** (1 - sparseness))
     phase = round(peak_and_phase(wavelet)[1]) if source != "assumed" else 0
-    chosen = {
+    chosen: dict[str, Any] = {
         "coherence": round(coherence, 2),
         "roughness": roughness,
         "earth_sparseness": round(sparseness, 2),
         "sparsity": sparsity,
     }
-    chosen |= piloting.DEBUG
     remarks = [_ALONE] * (roughness is None and not only_noise)
     if settings.wavelet.start != "peaks":
-        confidence = round(verdict.confidence, 2) if source != "given" else None
+        confidence = min(round(verdict.confidence, 2), 0.99) if source != "given" else None
         chosen |= {"phase_source": source, "phase_deg": phase, "phase_confidence": confidence}
         remarks.append(_phase_in_words(chosen))
     shared = Shared(wavelet, power, sparsity, roughness, free, only_noise)
-    pilot = Pilot(shared, chosen, tuple(remarks), (_ONLY_NOISE,) * only_noise)
+    pilot = Pilot(
+        shared,
+        chosen,
+        tuple(remarks),
+        (_ONLY_NOISE,) * only_noise,
+        piloting.supported_band(evidence, power),
+    )
     # Sharp spikes show up a wavelet that is a little wrong, so blend more of them.
     return replace(pilot, overlap=0.5) if free else pilot
 

@@ -39,7 +39,9 @@ def neighbourhood(patch: Patch, scales: Scales, settings: Settings, alone: bool)
     level = uniform_level(patch, settings)
     if level is None and alone:
         level = floor_level(patch.data, patch.observed)
-    return Neighbourhood(patch.data, patch.observed, scales.period, level, settings.refine.local_noise)
+    return Neighbourhood(
+        patch.data, patch.observed, scales.period, level, settings.refine.local_noise
+    )
 
 
 def stacked(ground: Neighbourhood, roughness: float | None, settings: Settings) -> Stack:

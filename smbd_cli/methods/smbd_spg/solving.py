@@ -39,7 +39,9 @@ def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Est
 
     published = shared is None or settings.wavelet.start == "peaks"
     if shared is None or published:
-        start, step = _published_start(data, noise_rms * np.sqrt(patch.observed.sum()), scales, settings)
+        start, step = _published_start(
+            data, noise_rms * np.sqrt(patch.observed.sum()), scales, settings
+        )
         rounds = settings.iterations or _PUBLISHED_ROUNDS
     else:
         # The wavelet has had its rounds on a few traces; now the weights have theirs on all.
@@ -71,7 +73,9 @@ def _prior(ground: Neighbourhood, stack: Stack, shared: Shared, settings: Settin
         level = np.maximum(stack.variance, (stack.data[ground.observed] ** 2).mean())
         stack, sparsity = replace(stack, variance=level * np.float32(_DISTRUST)), SPARSE_EARTH
     colour = ground.noise.colour if refine.noise_colour else np.ones(2)
-    return LocalPrior(stack, ground.observed, colour, ground.period, sparsity, refine.reweight, follow)
+    return LocalPrior(
+        stack, ground.observed, colour, ground.period, sparsity, refine.reweight, follow
+    )
 
 
 def _published_start(
