@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from scenes import section, write_segy
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +12,18 @@ def public_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("SMBD_TEST_DATA does not name the folder of public test data")
     return Path(folder)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def small(here):
+    """in.sgy in the working folder: 60 traces of 300 samples. Returns its samples."""
+    data = section(traces=60, samples=300).data
+    write_segy("in.sgy", data)
+    return data

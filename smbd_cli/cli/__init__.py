@@ -71,6 +71,6 @@ def main() -> None:
     # Numba's imports make objects by the hundred thousand, and none of them is garbage.
     gc.set_threshold(200_000)
     try:
-        command()
+        command(prog_name="smbd-cli")
     finally:
         gc.freeze()

@@ -16,18 +16,15 @@ from .smoothing import edge_taper, local_mean, smooth
 from .stacking import Neighbourhood, Stack
 from .wavelet import solve_on_support
 
-_THRESHOLD = 0.3  # of the balanced rms
-_KNEE, _LIFT = 1.0, 1.5  # reweighting: the size at which a weight halves, and the largest weight
-_MOMENTUM = 0.6
-_TOLERANCE = 0.015
-_TAIL = 0.2
-_COLOUR_FLOOR = 0.3
-_FILTER_REACH = 1.0
-_NOISY_ANCHOR = 3.0
-_NOISY = 2.0
-_NOISY_LEASH = 0.03
-_LEASH = 3e-4
-_BALANCE = 3.0
+_BALANCE_PERIODS, _BALANCE_FLOOR = 3.0, 0.03
+# The threshold has a part in the balanced rms, and a part in noise deviations.
+_THRESHOLD, _NOISE_THRESHOLD = 0.2, 1.5
+_UNSUPPORTED = 1.5  # the weight of a sample that held no spike
+_PREWHITENING = 0.3
+_MOMENTUM, _TOLERANCE = 0.6, 0.015
+# Damping of the free wavelet: outside the data's band, more so in noise; and towards its ends.
+_LEASH, _NOISE_LEASH, _TAIL = 3e-4, 0.04, 0.3
+_FILTER_PERIODS = 0.6
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,8 @@ class Evidence:
 
     @classmethod
     def of(cls, ground: Neighbourhood, stack: Stack) -> "Evidence":
-        energy = local_mean(stack.data**2, ground.observed, 2, _BALANCE * ground.period)
-        floor = 0.05 * energy[ground.observed].mean() + TINY
+        energy = local_mean(stack.data**2, ground.observed, 2, _BALANCE_PERIODS * ground.period)
+        floor = _BALANCE_FLOOR * np.sqrt(energy[ground.observed]).mean() ** 2 + TINY
         gain = ground.observed / np.sqrt(energy + np.float32(floor) + 3 * stack.variance)
         return cls(ground, stack, gain)
 
@@ -95,13 +92,15 @@ class Bench:
         self._half_length, self._size = half_length, fast_size(samples + 2 * half_length)
         self._band = resampled(amplitude / amplitude.max(), self._size) ** 2
         colour = np.sum([resampled(p.ground.noise.colour, self._size) for p in evidence], axis=0)
-        colour = colour / np.average(colour, weights=self._band) + _COLOUR_FLOOR
-        self._colour = colour / (1 + _COLOUR_FLOOR)
+        colour = colour / np.average(colour, weights=self._band) + _PREWHITENING
+        self._colour = colour / (1 + _PREWHITENING)
         self._period = evidence[0].ground.period
-        self._spike = float(np.sqrt(self._period / 4))
+        self._spike = float(np.sqrt(self._period / 4))  # a typical one, on balanced traces
         noise = np.median([piece.noise_share() for piece in evidence])
-        self._leash = _LEASH + _NOISY_LEASH * noise
-        self.threshold = float(np.hypot(_THRESHOLD * self._spike, _NOISY * np.sqrt(noise)))
+        self._leash = _LEASH + _NOISE_LEASH * noise
+        self.threshold = float(
+            np.hypot(_THRESHOLD * self._spike, _NOISE_THRESHOLD * np.sqrt(noise))
+        )
         self._solver = FastSolver(self._data, self.observed, half_length, open_ends=True)
 
     def judge(self, wavelet: Real) -> Fit:
@@ -136,8 +135,8 @@ class Bench:
         wavelet, solution = alternate(
             self._solver, State(start), step, self._prior, rounds, _TOLERANCE
         )
-        knee = _KNEE * self._spike
-        penalty = np.log1p(self._nearby(solution) / knee) * (self.threshold * _LIFT * knee)
+        knee = self._spike
+        penalty = np.log1p(self._nearby(solution) / knee) * (self.threshold * _UNSUPPORTED * knee)
         return Fit(wavelet, solution, (self._misfit(solution) + penalty / 2) * self.observed)
 
     def _normalised(self, wavelet: Real) -> Real:
@@ -153,7 +152,7 @@ class Bench:
         return 2 * smooth(np.abs(solution.reflectivity), 0, 0.85)
 
     def _prior(self, wavelet: Real, last: Solution | None) -> Problem:
-        weights = 1.0 if last is None else _LIFT / (1 + self._nearby(last) / (_KNEE * self._spike))
+        weights = 1.0 if last is None else _UNSUPPORTED / (1 + self._nearby(last) / self._spike)
         return Problem(self.threshold * weights, colour=self._colour)
 
     def _normal_equations(self, wavelet: Real, solution: Solution) -> tuple[Real, Complex]:
@@ -174,9 +173,7 @@ class Bench:
         spectrum = spectrum_of(start, self._size)
         power, cross = power * np.abs(spectrum) ** 2, cross * spectrum.conj()
         gain = cross.real.sum() / (power.sum() + TINY)
-        reach = min(round(_FILTER_REACH * self._period), self._half_length)
-        damping = (anchor + _NOISY_ANCHOR * self._leash) * (
-            1 + 10 * np.linspace(-1, 1, 2 * reach + 1) ** 2
-        )
+        reach = min(round(_FILTER_PERIODS * self._period), self._half_length)
+        damping = (anchor + 3 * self._leash) * (1 + 10 * np.linspace(-1, 1, 2 * reach + 1) ** 2)
         change = solve_on_support(power, cross - gain * power, damping)
         return wavelet_of(spectrum * (gain + spectrum_of(change, self._size)), self._half_length)

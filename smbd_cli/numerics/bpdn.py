@@ -15,7 +15,7 @@ MOST_STEPS = 400
 _COUPLING = 0.15  # of the slack, relative to the wavelet's spectral peak
 _NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
 _FORBIDDEN = 1e30
-_BOUNDED_STEP, _PENALISED_STEP = 1.5, 1.5
+_STEP = 1.4
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Problem:
     l1: Real | float = 1.0
     l2: Real | float = 0.0
     bound: float | None = None
+    size: Real | None = None  # the rms that x is expected to have; it only speeds the solver
     colour: Real | None = None  # a noise spectrum, 0 to Nyquist, that whitens r in the penalty
 
     def allows(self, residual: Real, tolerance: float) -> bool:
@@ -53,10 +54,11 @@ class Solver(Protocol):
 
 def _step(size: float, problem: Problem) -> float:
     """Splitting is fastest when its threshold is about the size of the reflectivity."""
-    slope = np.atleast_2d(problem.l1 + problem.l2 * np.float32(size))
-    # The typical slope, not the mean one: a noisy zone must not slow the rest.
-    typical = float(np.exp(np.log(slope[::4, ::4] + TINY).mean()))
-    return (_PENALISED_STEP if problem.bound is None else _BOUNDED_STEP) * size / typical
+    l1, l2, sizes = (
+        np.atleast_2d(values)[::4, ::4]
+        for values in (problem.l1, problem.l2, size if problem.size is None else problem.size)
+    )
+    return _STEP * float(np.median(sizes / (l1 + l2 * sizes + TINY)))
 
 
 class FastSolver:

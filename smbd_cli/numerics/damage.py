@@ -18,12 +18,12 @@ _GAP = 8  # so many equal samples in a row are a mute
 _SPIKE = 8.0  # times the trace's mean magnitude, and times anything near it
 _SPIKE_WIDTH, _SPIKE_REACH = 2, 12
 _WILD_RATIO = 100.0
-_SEGMENTS = 8
+_SEGMENTS, _SURE = 8, 10.0  # a bias is so many times the scatter of the segments' means
 
 
 @kernel
 def _mask_gaps(trace: Real, observed: Mask, counts: Integers) -> None:
-    """Unobserved: NaN and infinity; zeros at either end; and long runs of one value."""
+    """Unobserved: NaN and infinity; zeros at either end; long runs of zeros, or at an end of one value."""
     samples, start = len(trace), 0
     while start < samples:
         value, stop = trace[start], start + 1
@@ -35,12 +35,10 @@ def _mask_gaps(trace: Real, observed: Mask, counts: Integers) -> None:
         elif (value == 0 and at_end) or (stop - start >= _GAP and (value == 0 or at_end)):
             counts[_MUTED] += stop - start
         else:
-            observed[start], start = True, start + 1
-            while start < stop:
-                observed[start], start = True, start + 1
-            continue
-        trace[start:stop] = 0
-        start = stop
+            start = stop
+        while start < stop:
+            trace[start], observed[start] = 0, False
+            start += 1
 
 
 @kernel
@@ -80,35 +78,49 @@ def _mask_spikes(section: Real, observed: Mask, trace: int) -> int:
 
 
 @kernel
-def _remove_bias(trace: Real, observed: Mask) -> bool:
-    """Subtract the mean, if every part of the trace agrees on it."""
-    means, parts, size = np.zeros(_SEGMENTS), 0, 0.0
+def _bias(trace: Real, observed: Mask) -> tuple[float, bool]:
+    """The trace's offset from zero, and whether most of its parts agree on it."""
+    means, parts = np.zeros(_SEGMENTS), 0
     for part in range(_SEGMENTS):
         span = slice(part * len(trace) // _SEGMENTS, (part + 1) * len(trace) // _SEGMENTS)
         values, seen, whole, count = trace[span], observed[span], 0.0, 0
         for t in range(len(values)):
             whole += values[t]
-            size += abs(values[t])
             count += seen[t]
         if count >= 4:
             means[parts], parts = whole / count, parts + 1
     if parts < _SEGMENTS // 2:
-        return False
-    mean = means[:parts].mean()
-    if abs(mean) <= max(3 * means[:parts].std(), 0.03 * size / len(trace)):
-        return False
-    for t in range(len(trace)):
-        trace[t] -= mean * observed[t]
-    return True
+        return 0.0, False
+    offset = _median(means[:parts])
+    scatter = _median(np.abs(means[:parts] - offset))
+    return offset, abs(offset) > max(_SURE * scatter, 0.03 * _mean_magnitude(trace, observed))
+
+
+@kernel
+def _median(values: Real) -> float:
+    """Of a few values, which it sorts in place. NumPy's takes seconds to compile."""
+    for end in range(1, len(values)):
+        for k in range(end, 0, -1):
+            if values[k] < values[k - 1]:
+                values[k], values[k - 1] = values[k - 1], values[k]
+    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
 
 
 @kernel
 def _clean(section: Real, observed: Mask, counts: Integers, levels: Real) -> None:
+    offsets, biased, live = np.zeros(len(section)), 0, 0
     for trace in range(len(section)):
         _mask_gaps(section[trace], observed[trace], counts[trace])
     for trace in range(len(section)):
         counts[trace, _SPIKES] = _mask_spikes(section, observed, trace)
-        counts[trace, _BIASED] = _remove_bias(section[trace], observed[trace])
+        offsets[trace], counts[trace, _BIASED] = _bias(section[trace], observed[trace])
+        biased, live = biased + counts[trace, _BIASED], live + (offsets[trace] != 0)
+    for trace in range(len(section)):
+        # Where most traces have a bias, sparing the doubtful ones would leave stripes.
+        if offsets[trace] and (counts[trace, _BIASED] or 2 * biased > live):
+            counts[trace, _BIASED] = 1
+            for t in range(section.shape[1]):
+                section[trace, t] -= offsets[trace] * observed[trace, t]
         levels[trace] = _mean_magnitude(section[trace], observed[trace])
 
 
@@ -117,7 +129,7 @@ def clean(section: Real) -> tuple[Mask, Integers]:
 
     Returns which samples are observed, and for each trace a count of each of `KINDS`.
     """
-    observed = np.zeros(section.shape, bool)
+    observed = np.ones(section.shape, bool)
     counts, levels = np.zeros((len(section), len(KINDS)), np.int64), np.zeros(len(section))
     _clean(section, observed, counts, levels)
     live = np.flatnonzero(levels)

@@ -15,7 +15,7 @@ from .smoothing import taming
 
 _STEEPEST = 0.8  # periods per trace
 _CENTRE = WIDTH // 2  # the lane that holds lag zero
-_NEAR, _FAR = (1.5, 1.0), (4.0, 3.0)  # averaging widths, in (traces, periods)
+_NEAR, _FAR = (1.5, 0.4), (4.0, 3.0)  # averaging widths, in (traces, periods)
 _TAPS, _FRACTIONS = 8, 64
 
 

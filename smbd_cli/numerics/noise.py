@@ -12,11 +12,10 @@ from .smoothing import edge_taper, local_mean, smooth, smooth_spectrum, taming
 
 _QUIETEST = 1e-10  # variance, relative to the patch's peak
 _GUARD = 4  # samples at either end of a trace, where interpolation runs off it
-_QUIET_SHARE = 0.15
-_AUDIBLE = 0.03
-_ACROSS, _ALONG, _OUTLIER = 2.0, 1.0, 1.5
-_FOCUS = 1.5
-_QUIET_POWER = 2
+_QUIET_SHARE = 0.15  # of the samples
+_AUDIBLE = 0.03  # of the noise spectrum's peak
+_FOCUS = 1.2
+_OUTLIER = 1.5  # a trace so much noisier than those round it keeps its own level
 
 
 class NoiseModel(NamedTuple):
@@ -80,14 +79,14 @@ def noise_along_dip(
     audible = (quiet / (quiet + _AUDIBLE * quiet.max())) ** 4
     interpolable = np.clip((0.5 - np.fft.rfftfreq(size)) / 0.15, 0, 1)
     focus = np.minimum(overall / (power * linked.sum()), 1) ** _FOCUS * audible * interpolable
-    link_level = local_mean(filtered(ahead, focus / focus.max()) ** 2, linked, 0, _ALONG * period)
+    link_level = local_mean(filtered(ahead, focus / focus.max()) ** 2, linked, 0, period)
     level = _per_trace(link_level, linked, period)
     level = level / (level.mean() + np.float32(TINY)) + np.float32(1e-6)
 
     link_level = (level[1:] + level[:-1]) / 2
     noise_share = link_level * np.float32((ahead**2).sum() / linked.sum() + TINY)
     noise_share /= noise_share + loudness
-    weight = noise_share**_QUIET_POWER * taper * linked
+    weight = noise_share**2 * taper * linked
     weight /= weight.max() + np.float32(TINY)
     colour = smooth_spectrum(power_spectrum(ahead * weight / np.sqrt(link_level), size), 3 * period)
     variance = level * np.float32(colour.mean() / ((weight**2).sum() + TINY))
@@ -100,4 +99,4 @@ def _per_trace(link_level: Real, linked: Mask, period: float) -> Real:
     level = np.concatenate([sides[:1], np.minimum(sides[1:], sides[:-1]), sides[-1:]])
     known = np.isfinite(level)
     level[~known] = 0
-    return np.maximum(local_mean(level, known, _ACROSS, period), level / np.float32(_OUTLIER))
+    return np.maximum(local_mean(level, known, 2, period), level / np.float32(_OUTLIER))

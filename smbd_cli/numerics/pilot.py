@@ -21,21 +21,20 @@ from .phase import (
 )
 from .smoothing import smooth_spectrum
 
-SPARSE = 0.5
-_SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.9
+SPARSE = 0.5  # the sparseness from which a wavelet can be fitted freely
 _BENCH_TRACES = 64
-_TRIAL_ROUNDS, _FINAL_ROUNDS = 8, 24
-_DENSE_TO_SPARSE = (0.01, 0.05)
-_EARNED = 0.015
 _TURNS, _TRIAL_TURNS = range(0, 180, 30), (0, 60, -60)
+_TRIAL_ROUNDS, _FINAL_ROUNDS = 8, 24
 _CHANCE = 0.15  # the mean contrast of Gaussian reflectivity, in a single window of time
+_DENSE_TO_SPARSE = (0.01, 0.05)  # contrasts beyond chance
+_SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.9  # the confidence at which a phase is used
+_EARNED = 0.015  # of the cost. With a truly constant phase, freeing it gains under 0.01
 _GRID_AGREEMENT = 5.0
-_REACH = 6.0
-_BLUE = 0.25
-_LOCAL_REACH = 1.3
-_LOCAL_FLOOR = 0.01
-_FULL_SAY = 0.4
-_SAY = 1.0
+_BLUE = 0.25  # well logs rise as f^0.3 to f^0.6; ties at real wells do not bear all of that
+# Spectra are smoothed to lags of so many periods: the file's, and a patch's trend.
+_REACH, _TREND_REACH = 6.0, 1.3
+_TREND_FLOOR = 0.01
+_FULL_SAY = 0.4  # the share of signal from which a patch's spectrum is fully believed
 
 
 @dataclass(frozen=True)
@@ -90,11 +89,11 @@ def _tilted(wavelet: Real, old_power: Real, new_power: Real, period: float, say:
     """The amplitude spectrum changes by the smooth ratio of the two. The phase stays."""
     spectrum = fine_spectrum(wavelet)
     old, new = (
-        resampled(smooth_spectrum(power, _LOCAL_REACH * period), 2 * len(spectrum) - 2)
+        resampled(smooth_spectrum(power, _TREND_REACH * period), 2 * len(spectrum) - 2)
         for power in (old_power, new_power)
     )
-    ratio = (new / new.max() + _LOCAL_FLOOR) / (old / old.max() + _LOCAL_FLOOR)
-    return unit_peak(wavelet_of(spectrum * ratio ** (say * _SAY / 2), len(wavelet) // 2))
+    ratio = (new / new.max() + _TREND_FLOOR) / (old / old.max() + _TREND_FLOOR)
+    return unit_peak(wavelet_of(spectrum * ratio ** (say / 2), len(wavelet) // 2))
 
 
 class Judge:

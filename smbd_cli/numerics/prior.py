@@ -19,13 +19,17 @@ from .smoothing import local_mean, smooth
 from .stacking import Stack
 
 DENSE_EARTH, SPARSE_EARTH = 0.1, 0.7  # the `sparsity` that suits each
-_FIRST, _LIFT, _KNEE = 1.0, 2.5, 1.0
-_OWN, _BLUR = 0.3, 0.8
-_ETA_D, _ETA_S, _ETA_K = 0.002, 0.001, 0.05
-_DENSE_L1, _DENSE_L2 = 0.3, 0.7
-_COLOUR_FLOOR = 0.1
-_DOUBT = 1.0
-_WIN = 2.0
+
+# Sparse thresholds, in deviations. The first is low, since reweighting cannot restore a spike.
+_FIRST, _UNSUPPORTED = 0.4, 2.5
+_SUPPORT_BLUR, _OWN_SUPPORT = 0.6, 0.15
+# Dense weights, against those of a Laplace and a Gaussian prior of the local variance.
+_DENSE_L1, _DENSE_L2 = 1.2, 0.5
+_SIGNAL_PERIODS = 1.5
+# By sparsity. No wavelet is exact, and its error acts as noise that grows with the signal.
+_KNOTS = (DENSE_EARTH, SPARSE_EARTH, 1.0)
+_WAVELET_ERROR = (0.002, 0.001, 0.05)
+_PREWHITENING = (0.6, 0.15, 0.15)  # of the noise spectrum, relative to its level in the band
 
 
 @dataclass
@@ -44,9 +48,9 @@ class LocalPrior:
     def __call__(self, wavelet: Real, last: Solution | None) -> Problem:
         if wavelet is not self._wavelet:
             self._set_levels(wavelet)
-        weights: Real | float = _FIRST
+        weights: Real | float = _FIRST if self.reweight else 1.0
         if last and self.reweight:
-            weights = _LIFT / (1 + self._support(last.reflectivity) / (_KNEE * self._deviation))
+            weights = _UNSUPPORTED / (1 + self._support(last.reflectivity) / self._deviation)
         return replace(self._dense, l1=self._dense.l1 + self._threshold * weights)
 
     def _set_levels(self, wavelet: Real) -> None:
@@ -54,27 +58,28 @@ class LocalPrior:
         size = fast_size(4 * len(wavelet))
         response = np.abs(spectrum_of(wavelet, size)) ** 2
         colour = resampled(self.colour, size)
-        colour += _COLOUR_FLOOR * np.average(colour, weights=response)
+        in_band = np.average(colour, weights=response)
+        colour += np.interp(self.sparsity, _KNOTS, _PREWHITENING) * in_band
         gain = np.float32((response / colour).mean())
-        noise = self.stack.variance
-        energy = local_mean(self.stack.data**2, self.observed, 1, _WIN * self.period)
-        signal = np.maximum(energy - np.float32(_DOUBT) * noise, energy / 50)
-        spread = signal / np.float32(response.mean()) + np.float32(1e-14)
-        # No wavelet is exact, and its error acts as noise that grows with the signal.
-        knots = [0, SPARSE_EARTH, 1]
-        error = np.exp(np.interp(self.sparsity, knots, np.log([_ETA_D, _ETA_S, _ETA_K])))
-        noise = noise + np.float32(error) * gain * spread
-        self._deviation = np.sqrt(noise / gain)  # of a lone spike's estimate
+
+        energy = local_mean(self.stack.data**2, self.observed, 1, _SIGNAL_PERIODS * self.period)
+        signal = np.maximum(energy - self.stack.variance, energy / 50)
+        variance = signal / np.float32(response.mean()) + np.float32(1e-14)  # of the reflectivity
+        error = np.exp(np.interp(self.sparsity, _KNOTS, np.log(_WAVELET_ERROR)))
+        noise = self.stack.variance + np.float32(error) * gain * variance
+
         share = np.float32(min(self.sparsity / SPARSE_EARTH, 1))
+        self._deviation = np.sqrt(noise / gain)  # of a lone spike's estimate
         self._threshold = share * gain * self._deviation
-        dense_l1 = (1 - share) * np.float32(_DENSE_L1) * noise / np.sqrt(spread)
-        l2 = (1 - share) * np.float32(_DENSE_L2) * noise / spread if share < 1 else 0.0
-        self._dense = Problem(dense_l1, l2, colour=colour)
+        rms = np.sqrt(variance)
+        l1 = (1 - share) * _DENSE_L1 * noise / rms
+        l2 = (1 - share) * _DENSE_L2 * noise / variance if share < 1 else 0.0
+        self._dense = Problem(l1, l2, size=rms, colour=colour)
 
     def _support(self, reflectivity: Real) -> Real:
         """How large a spike each sample is expected to hold."""
         shared = self.follow(reflectivity) if self.follow else reflectivity
-        return smooth(np.abs(shared), 0, _BLUR) + np.float32(_OWN) * np.abs(reflectivity)
+        return smooth(np.abs(shared), 0, _SUPPORT_BLUR) + _OWN_SUPPORT * np.abs(reflectivity)
 
 
 def misfit_bound(variance: Real | float, data: Real, observed: Mask) -> Prior:

@@ -20,9 +20,9 @@ from .noise import NoiseModel, floor_level, noise_along_dip, uniform_noise
 from .smoothing import edge_taper, local_mean, smooth, smooth_spectrum, taming
 
 _ROUGHNESSES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
-_EXPLAINED, _BREAK = 2.0, 5.0  # mismatch up to this times the noise is chance; the rest counts so
+# Mismatch of up to twice the noise may be chance. What is left is a break, and counts fivefold.
+_EXPLAINED, _BREAK = 2.0, 5.0
 _TRIAL_ROUGHNESS = 0.03
-_DOUBT = 0.0
 _FAINT = np.float32(1e-20)
 
 
@@ -59,10 +59,20 @@ class Stack:
 
 
 class Neighbourhood:
-    """A patch with its dips and its noise. `noise_rms` replaces the measured noise."""
+    """A patch with its dips and its noise.
+
+    `noise_rms` replaces the measured noise. `doubt` is a share of the signal's power that is
+    averaged out like noise, even though it was not measured as noise.
+    """
 
     def __init__(
-        self, data: Real, observed: Mask, period: float, noise_rms: float | None, local: bool = True
+        self,
+        data: Real,
+        observed: Mask,
+        period: float,
+        noise_rms: float | None,
+        local: bool = True,
+        doubt: float = 0,
     ) -> None:
         self.data, self.observed, self.period = data, observed, period
         samples = data.shape[1]
@@ -83,7 +93,7 @@ class Neighbourhood:
         self._in_band = np.float32((self.noise.colour * band**2).mean() + 1e-12)
         noise = self.noise.variance * self._in_band + np.float32(1e-14)
         energy = local_mean(self._banded**2, observed, 2, period / 2)
-        noise += np.float32(_DOUBT) * energy
+        noise += np.float32(doubt) * energy
         self._trust = observed / noise
         self._breaks: Real = empty
         self._strength: Real = empty

@@ -16,6 +16,8 @@ from ..typed_text import is_text, read_text
 
 _MOST_TRACES, _MOST_SAMPLES = 1000, 20_000
 _UNITS_MS = {"s": 1000.0, "sec": 1000.0, "seconds": 1000.0, "ms": 1.0, "msec": 1.0, "us": 0.001}
+_NUMBER_LIKE = re.compile(r"\W?(nan|inf|\.?\d[\d.]*([ed]\W?\d+)?)", re.IGNORECASE)
+_WORDS = re.compile(r"\b(?!nan|inf)[^\W\d]{2}", re.IGNORECASE)
 _UNIT = re.compile(rf"(?<![a-z0-9'])(?<!\d )({'|'.join(_UNITS_MS)})(?![a-z])")
 
 
@@ -115,9 +117,14 @@ def _read_table(path: Path) -> tuple[str, Real]:
     heading = ""
     lines: dict[int, str] = {}
     for number, line in enumerate(read_text(path, DataError).split("\n"), 1):
-        content = re.sub(r"[\"']", "", re.split(r"[#%]", line)[0]).strip(" \t;,")
+        content = re.sub(r'"\s*,|,\s*"', ";", re.split(r"[#%]", line)[0])  # quotes guard commas
+        content = re.sub(r"[\"']", "", content).strip(" \t;,")
         cells = re.split(r"[\s;,|]+", content)
-        if content and (lines or all(spelled_number(cell) is not None for cell in cells)):
+        # A row that begins with a number is data: as a heading, a damaged one would be lost.
+        if content and (
+            lines
+            or (len(cells) <= 4 and _NUMBER_LIKE.fullmatch(cells[0]) and not _WORDS.search(content))
+        ):
             lines[number] = content
         elif not lines and line.strip(" \t;,"):
             heading = line

@@ -1,6 +1,5 @@
 """YAML out: the commented config, the run record, and the manual's table."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +14,7 @@ def spell(rule: Rule, value: Any) -> str:
     if value is None:
         return rule.unset_word
     if rule.kind == "path":
-        return json.dumps(value, ensure_ascii=not value.isprintable())
+        return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=2**30).strip()
     return str(value).lower()
 
 

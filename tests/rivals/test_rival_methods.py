@@ -64,7 +64,9 @@ def test_the_wavelet_gives_the_input_back(method):
 @pytest.mark.parametrize("method", BLIND)
 def test_patches_agree_in_time_and_sign(method, phase_deg):
     data = section(64, 800, phase_deg).data
-    wavelets = deconvolve(data, 2, {"method": method, "patch.traces": 32}).wavelets
+    wavelets = deconvolve(
+        data, 2, {"method": method, "patch": {"traces": 32, "length_ms": 700}}
+    ).wavelets
     analytic = hilbert(wavelets)
     centre = wavelets.shape[1] // 2
     assert len(wavelets) >= 4

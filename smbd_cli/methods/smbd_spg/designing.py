@@ -19,7 +19,7 @@ from .shared import Shared, needs_neighbours, neighbourhood, stacked, with_given
 _COHERENT = 0.5  # dips fitted to noise alone reach a coherence of about 0.4
 _IMPULSIVE = 4.0  # kurtosis; Gaussian noise has 3
 _SEMI_BLIND_ANCHOR = 0.003
-_DENSE_ROUGHNESS = 1.0
+_DENSE_DOUBT = 0.015  # in dense earth, so small a change from trace to trace cannot be resolved
 _ONLY_NOISE = (
     "No signal was found: the data is as incoherent and as even as noise, so the output is next "
     "to nothing. If it is not noise, check the geometry with `smbd-cli info`, or give noise.rms."
@@ -51,8 +51,6 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     sparsity = settings.sparsity
     if sparsity is None:
         sparsity = round(DENSE_EARTH + (SPARSE_EARTH - DENSE_EARTH) * sparseness, 2)
-    if roughness:
-        roughness = min(roughness, _DENSE_ROUGHNESS ** (1 - sparseness))
     phase = round(peak_and_phase(wavelet)[1]) if source != "assumed" else 0
     chosen: dict[str, Any] = {
         "coherence": round(coherence, 2),
@@ -65,7 +63,8 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
         confidence = min(round(verdict.confidence, 2), 0.99) if source != "given" else None
         chosen |= {"phase_source": source, "phase_deg": phase, "phase_confidence": confidence}
         remarks.append(_phase_in_words(chosen))
-    shared = Shared(wavelet, power, sparsity, roughness, free, only_noise)
+    doubt = _DENSE_DOUBT * (1 - sparseness)
+    shared = Shared(wavelet, power, sparsity, roughness, doubt, free, only_noise)
     pilot = Pilot(
         shared,
         chosen,

@@ -18,6 +18,7 @@ class Shared:
     power: Real  # the signal's spectrum
     sparsity: float
     roughness: float | None  # None: neighbours tell nothing of each other
+    doubt: float
     free: bool  # the earth is sparse enough to fit the wavelet's every sample
     only_noise: bool
 
@@ -34,13 +35,15 @@ def uniform_level(patch: Patch, settings: Settings) -> float | None:
     return patch.noise_rms
 
 
-def neighbourhood(patch: Patch, scales: Scales, settings: Settings, alone: bool) -> Neighbourhood:
+def neighbourhood(
+    patch: Patch, scales: Scales, settings: Settings, alone: bool, doubt: float = 0
+) -> Neighbourhood:
     """With `alone`, what neighbours fail to predict says nothing about the noise."""
     level = uniform_level(patch, settings)
     if level is None and alone:
         level = floor_level(patch.data, patch.observed)
     return Neighbourhood(
-        patch.data, patch.observed, scales.period, level, settings.refine.local_noise
+        patch.data, patch.observed, scales.period, level, settings.refine.local_noise, doubt
     )
 
 

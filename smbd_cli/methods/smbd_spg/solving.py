@@ -22,7 +22,6 @@ from .shared import Shared, neighbourhood, stacked, uniform_level, with_given_ph
 _PUBLISHED_ROUNDS, _WAVELET_ROUNDS = 5, 8
 _SPARSE_REWEIGHTS, _DENSE_REWEIGHTS = 3, 1
 _BENCH_TRACES, _ANCHOR = 32, 0.003
-_SUPPORT = 0.3
 _DISTRUST = 16.0  # of the noise's variance, where there is only noise: a threshold of 4 deviations
 
 
@@ -32,7 +31,7 @@ def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Est
         noise_rms = uniform_level(patch, settings) or 0.0
         data, prior = patch.data, misfit_bound(noise_rms**2, patch.data, patch.observed)
     else:
-        ground = neighbourhood(patch, scales, settings, alone=shared.roughness is None)
+        ground = neighbourhood(patch, scales, settings, shared.roughness is None, shared.doubt)
         stack = stacked(ground, shared.roughness, settings)
         noise_rms = float(np.sqrt(ground.noise.variance[patch.observed].mean()))
         data, prior = stack.data, _prior(ground, stack, shared, settings)
@@ -67,7 +66,7 @@ def _prior(ground: Neighbourhood, stack: Stack, shared: Shared, settings: Settin
         return misfit_bound(stack.variance, stack.data, ground.observed)
     follow = None
     if refine.support and shared.roughness:
-        follow = partial(ground.follow, roughness=shared.roughness * _SUPPORT)
+        follow = partial(ground.follow, roughness=shared.roughness)
     sparsity = shared.sparsity
     if shared.only_noise:
         level = np.maximum(stack.variance, (stack.data[ground.observed] ** 2).mean())

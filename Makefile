@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: help demo test lint format docs bench ablation reproduce clean
+
+help:  ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+
+demo: .venv/has-base  ## Install, and deconvolve the sample into out/
+	mkdir -p out
+	$(BIN)/smbd-cli run sample_data/section.sgy out/demo.sgy --report out/demo.html --overwrite
+	$(BIN)/smbd-cli score out/demo.sgy --truth sample_data/section.truth.sgy
+	@echo "Open out/demo.html in a browser."
+
+test: .venv/has-test  ## Install, and run the tests
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/has-lint  ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: .venv/has-lint  ## Reformat the code
+	$(BIN)/ruff format .
+
+docs: .venv/has-base  ## Make the settings page and the README's picture again
+	$(BIN)/python docs/generate.py
+
+bench: .venv/has-bench  ## Measure speed and memory
+	$(BIN)/python benchmarks/speed.py
+
+ablation: .venv/has-base  ## Score each refinement switched off; LINE=FILE adds a field line
+	$(BIN)/python benchmarks/ablation.py $(if $(LINE),--line "$(LINE)")
+
+reproduce: .venv/has-base  ## Run the paper's experiments; LINE=FILE adds USGS line 31-81
+	$(BIN)/python benchmarks/reproduce.py $(if $(LINE),--line "$(LINE)")
+
+clean:  ## Remove the environment and all results
+	rm -rf .venv out build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
