@@ -28,6 +28,11 @@ def white_floor(power: Real) -> float:
     return float(np.partition(power, len(power) // 10)[len(power) // 10])
 
 
+def firm_floor(power: Real) -> float:
+    """The white floor, but not so low that it would be mere leakage."""
+    return white_floor(power) + 1e-4 * float(power.max())
+
+
 def measure_band(sections: Sequence[Real]) -> Band:
     """The band of the sections, with loud and quiet times given a like say."""
     samples = max(section.shape[1] for section in sections)

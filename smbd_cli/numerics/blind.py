@@ -8,11 +8,20 @@ import numpy as np
 
 from .alternation import State, alternate
 from .arrays import TINY, Complex, Real
+from .band import firm_floor
 from .bpdn import FastSolver, Problem, Solution
-from .convolution import cross_spectrum, filtered, resampled, spectrum_of, transformed, wavelet_of
+from .convolution import (
+    cross_spectrum,
+    filtered,
+    power_spectrum,
+    resampled,
+    spectrum_of,
+    transformed,
+    wavelet_of,
+)
 from .lane_fft import fast_size
 from .phase import constant_phase
-from .smoothing import edge_taper, local_mean, smooth
+from .smoothing import edge_taper, local_mean, smooth, smooth_spectrum
 from .stacking import Neighbourhood, Stack
 from .wavelet import solve_on_support
 
@@ -24,6 +33,7 @@ _PREWHITENING = 0.3
 _MOMENTUM, _TOLERANCE = 0.6, 0.015
 # Damping of the free wavelet: outside the data's band, more so in noise; and towards its ends.
 _LEASH, _NOISE_LEASH, _TAIL = 3e-4, 0.04, 0.3
+_CEILING_ROUNDS = 8
 _FILTER_PERIODS = 0.6
 
 
@@ -138,6 +148,16 @@ class Bench:
         knee = self._spike
         penalty = np.log1p(self._nearby(solution) / knee) * (self.threshold * _UNSUPPORTED * knee)
         return Fit(wavelet, solution, (self._misfit(solution) + penalty / 2) * self.observed)
+
+    def unexplained(self, wavelet: Real) -> float:
+        """What a sparse fit leaves in the wavelet's band, against the floor of the data."""
+        solution = self.refine(wavelet, _CEILING_ROUNDS).solution
+        taper = edge_taper(self._data.shape[1], self._period)
+        left, whole = (
+            smooth_spectrum(power_spectrum(section * taper, self._size), 5 * self._period)
+            for section in (solution.residual, self._data)
+        )
+        return float(np.average(left, weights=self._band)) / firm_floor(whole)
 
     def _normalised(self, wavelet: Real) -> Real:
         energy = (np.abs(spectrum_of(wavelet, self._size)) ** 2 / self._colour).mean()

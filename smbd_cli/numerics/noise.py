@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import TINY, Mask, Real
-from .band import white_floor
+from .band import firm_floor, white_floor
 from .convolution import filtered, power_spectrum
 from .dip import Dips, shifted
 from .smoothing import edge_taper, local_mean, smooth, smooth_spectrum, taming
@@ -53,12 +53,13 @@ def floor_level(data: Real, observed: Mask) -> float:
 
 
 def noise_along_dip(
-    data: Real, observed: Mask, dips: Dips, period: float, power: Real
+    data: Real, observed: Mask, dips: Dips, period: float, power: Real, ceiling: float
 ) -> NoiseModel | None:
     """What neighbours fail to predict. `power` is the data's smooth spectrum per sample.
 
     That error also holds signal, wherever layers change from trace to trace. So the level is read
     at the frequencies, and the colour at the places, where noise has the largest share.
+    The noise spectrum is held below `ceiling` times the data's floor, where that is known.
     Returns None if too few samples have a neighbour.
     """
     samples, size = data.shape[1], 2 * (len(power) - 1)
@@ -75,10 +76,14 @@ def noise_along_dip(
         smooth_spectrum(power_spectrum(error, size), 3 * period)
         for error in (tamed, tamed * (hush / (hush + loudness)) ** 2)
     )
+    highest = ceiling * firm_floor(power)
+    overall /= linked.sum()
+    believable = np.minimum(highest / overall, 1)
+    quiet *= believable
     # Where the noise has no energy, only the ends of the patch and the warping leak any.
     audible = (quiet / (quiet + _AUDIBLE * quiet.max())) ** 4
     interpolable = np.clip((0.5 - np.fft.rfftfreq(size)) / 0.15, 0, 1)
-    focus = np.minimum(overall / (power * linked.sum()), 1) ** _FOCUS * audible * interpolable
+    focus = np.minimum(overall / power, 1) ** _FOCUS * believable * audible * interpolable
     link_level = local_mean(filtered(ahead, focus / focus.max()) ** 2, linked, 0, period)
     level = _per_trace(link_level, linked, period)
     level = level / (level.mean() + np.float32(TINY)) + np.float32(1e-6)
@@ -89,7 +94,8 @@ def noise_along_dip(
     weight = noise_share**2 * taper * linked
     weight /= weight.max() + np.float32(TINY)
     colour = smooth_spectrum(power_spectrum(ahead * weight / np.sqrt(link_level), size), 3 * period)
-    variance = level * np.float32(colour.mean() / ((weight**2).sum() + TINY))
+    colour = np.minimum(colour / ((weight**2).sum() + TINY), highest) + TINY
+    variance = level * np.float32(colour.mean())
     return NoiseModel(np.maximum(variance, np.float32(_QUIETEST)), colour / colour.mean())
 
 

@@ -20,6 +20,7 @@ from .phase import (
     unit_peak,
 )
 from .smoothing import smooth_spectrum
+from .stacking import Neighbourhood
 
 SPARSE = 0.5  # the sparseness from which a wavelet can be fitted freely
 _BENCH_TRACES = 64
@@ -29,6 +30,7 @@ _CHANCE = 0.15  # the mean contrast of Gaussian reflectivity, in a single window
 _DENSE_TO_SPARSE = (0.01, 0.05)  # contrasts beyond chance
 _SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.9  # the confidence at which a phase is used
 _EARNED = 0.015  # of the cost. With a truly constant phase, freeing it gains under 0.01
+_CEILING_MARGIN, _LOWEST_CEILING = 1.3, 1.3  # the fit takes some of the noise with it
 _GRID_AGREEMENT = 5.0
 _BLUE = 0.25  # well logs rise as f^0.3 to f^0.6; ties at real wells do not bear all of that
 # Spectra are smoothed to lags of so many periods: the file's, and a patch's trend.
@@ -63,6 +65,13 @@ def supported_band(evidence: Sequence[Evidence], power: Real) -> tuple[float, fl
     strong = (signal > 0.5 * smooth_spectrum(whole, reach)) & (signal > 3e-3 * signal.max())
     inside = np.fft.rfftfreq(size)[strong]
     return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else None
+
+
+def noise_ceiling(grounds: Sequence[Neighbourhood], wavelet: Real) -> float:
+    """On sparse earth, what a few spikes can explain is not noise, whatever neighbours say."""
+    evidence = [Evidence.of(ground, ground.unstacked()) for ground in grounds]
+    bench = Bench(evidence, _BENCH_TRACES, np.abs(fine_spectrum(wavelet)), len(wavelet) // 2)
+    return max(_CEILING_MARGIN * bench.unexplained(wavelet), _LOWEST_CEILING)
 
 
 def amplitude_of(power: Real, period: float, blue: bool = False) -> Real:
@@ -131,9 +140,8 @@ class Judge:
         if sparseness >= SPARSE:
             evidence = max(evidence, (evidence + (contrast / chance) ** 2) / 2)
         confidence = float(-np.expm1(-evidence))
-        if confidence >= np.interp(sparseness, [0, SPARSE], [_SURE_IF_DENSE, _SURE_IF_SPARSE]):
-            return Verdict(best, sparseness, degrees, confidence)
-        return Verdict(best, min(sparseness, 0.8 * SPARSE), None, confidence)
+        needed = np.interp(sparseness, [0, SPARSE], [_SURE_IF_DENSE, _SURE_IF_SPARSE])
+        return Verdict(best, sparseness, degrees if confidence >= needed else None, confidence)
 
     def settled(self, verdict: Verdict) -> Real:
         """The free wavelet, fitted to the end, with its envelope's peak at time zero."""

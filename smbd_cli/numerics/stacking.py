@@ -22,6 +22,7 @@ from .smoothing import edge_taper, local_mean, smooth, smooth_spectrum, taming
 _ROUGHNESSES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 # Mismatch of up to twice the noise may be chance. What is left is a break, and counts fivefold.
 _EXPLAINED, _BREAK = 2.0, 5.0
+_CAUTION = 2  # deconvolution magnifies a smear, which cross-validation on the data cannot see
 _TRIAL_ROUGHNESS = 0.03
 _FAINT = np.float32(1e-20)
 
@@ -62,7 +63,8 @@ class Neighbourhood:
     """A patch with its dips and its noise.
 
     `noise_rms` replaces the measured noise. `doubt` is a share of the signal's power that is
-    averaged out like noise, even though it was not measured as noise.
+    averaged out like noise, even though it was not measured as noise. `ceiling` is that of
+    `noise_along_dip`.
     """
 
     def __init__(
@@ -73,6 +75,7 @@ class Neighbourhood:
         noise_rms: float | None,
         local: bool = True,
         doubt: float = 0,
+        ceiling: float = np.inf,
     ) -> None:
         self.data, self.observed, self.period = data, observed, period
         samples = data.shape[1]
@@ -87,7 +90,7 @@ class Neighbourhood:
         self._dips = (
             estimate_dips(self._banded, observed, period) if data[1:].size else Dips(empty, empty)
         )
-        self.noise = self._measure_noise(noise_rms, local)
+        self.noise = self._measure_noise(noise_rms, local, ceiling)
 
         # Agreement is judged within the band, where the signal is.
         self._in_band = np.float32((self.noise.colour * band**2).mean() + 1e-12)
@@ -103,9 +106,11 @@ class Neighbourhood:
             self._breaks = _BREAK * np.maximum(mismatch - _EXPLAINED * (noise[1:] + noise[:-1]), 0)
             self._strength = (np.maximum(energy - noise, 0) + noise / 10)[1:]
 
-    def _measure_noise(self, rms: float | None, local: bool) -> NoiseModel:
+    def _measure_noise(self, rms: float | None, local: bool, ceiling: float) -> NoiseModel:
         if rms is None:
-            model = noise_along_dip(self.data, self.observed, self._dips, self.period, self.power)
+            model = noise_along_dip(
+                self.data, self.observed, self._dips, self.period, self.power, ceiling
+            )
             if model and not local:
                 level = np.full_like(model.variance, model.variance[self.observed].mean())
                 return model._replace(variance=level)
@@ -164,4 +169,6 @@ class Neighbourhood:
 
 def best_roughness(grounds: Sequence[Neighbourhood]) -> float:
     """By cross-validation: the one with which neighbours best predict each trace left out."""
-    return min(_ROUGHNESSES, key=lambda value: sum(g.prediction_error(value) for g in grounds))
+    return _CAUTION * min(
+        _ROUGHNESSES, key=lambda value: sum(g.prediction_error(value) for g in grounds)
+    )

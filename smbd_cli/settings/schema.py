@@ -97,6 +97,7 @@ class Refine:
     stack: bool = switch(True, "Average out noise along dip, as far as the neighbours agree.")
     local_noise: bool = switch(True, "Let the noise level vary within a patch.")
     noise_colour: bool = switch(True, "Weigh the misfit by the noise spectrum.")
+    noise_ceiling: bool = switch(True, "On sparse earth, bound the noise by what a fit leaves.")
     local_prior: bool = switch(True, "Set the penalty by local noise, not by one misfit bound.")
     reweight: bool = switch(True, "Reweight the l1 norm, so that strong spikes do not shrink.")
     support: bool = switch(True, "Take those weights from neighbours along dip too.")

@@ -14,7 +14,7 @@ from ...numerics.prior import DENSE_EARTH, SPARSE_EARTH
 from ...numerics.stacking import Neighbourhood, best_roughness
 from ...settings import Settings
 from ..base import Patch, Pilot, Scales
-from .shared import Shared, needs_neighbours, neighbourhood, stacked, with_given_phase
+from .shared import Lateral, Shared, needs_neighbours, neighbourhood, stacked, with_given_phase
 
 _COHERENT = 0.5  # dips fitted to noise alone reach a coherence of about 0.4
 _IMPULSIVE = 4.0  # kurtosis; Gaussian noise has 3
@@ -24,53 +24,90 @@ _ONLY_NOISE = (
     "No signal was found: the data is as incoherent and as even as noise, so the output is next "
     "to nothing. If it is not noise, check the geometry with `smbd-cli info`, or give noise.rms."
 )
+_PHASE = {
+    "given": "The wavelet keeps the phase, time and sign that were given.",
+    "estimated": "The wavelet's phase is {phase_deg} degrees (confidence {phase_confidence}).",
+    "assumed": "The data cannot tell the wavelet's phase (confidence {phase_confidence}), so zero "
+    "phase is kept. If you know it, set wavelet.phase_deg.",
+}
 _ALONE = "Neighbouring traces tell little of each other, so each is deconvolved on its own."
+
+
+class _Study:
+    """The sample, read in one way, and the verdict on it."""
+
+    def __init__(
+        self,
+        sample: Sequence[Patch],
+        grounds: list[Neighbourhood],
+        lateral: Lateral,
+        scales: Scales,
+        settings: Settings,
+    ) -> None:
+        self.lateral, self.roughness = lateral, None if lateral.alone else best_roughness(grounds)
+        self.evidence = [Evidence.of(g, stacked(g, self.roughness, settings)) for g in grounds]
+        self.power = piloting.pooled_power(self.evidence, scales.half_length)
+        starts = [patch.first_sample for patch in sample]
+        self.judge = piloting.Judge(self.evidence, starts, self.power, scales.half_length)
+        self.verdict = self.judge.verdict()
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
     if not needs_neighbours(settings):
         return Pilot()
-    grounds = [neighbourhood(patch, scales, settings, alone=False) for patch in sample]
+
+    def read(lateral: Lateral) -> list[Neighbourhood]:
+        return [neighbourhood(patch, scales, settings, lateral) for patch in sample]
+
+    grounds = read(Lateral())
     coherence = max(ground.coherence() for ground in grounds)
-    roughness, only_noise = None, False
-    if coherence >= _COHERENT:
-        roughness = best_roughness(grounds)
-    else:
-        only_noise = _is_only_noise(grounds, settings)
-        grounds = [neighbourhood(patch, scales, settings, alone=True) for patch in sample]
+    lateral = Lateral(alone=coherence < _COHERENT)
+    only_noise = lateral.alone and _is_only_noise(grounds, settings)
+    study = _Study(sample, read(lateral) if lateral.alone else grounds, lateral, scales, settings)
+    measured = settings.noise.source == "dip" and not lateral.alone
+    if measured and settings.refine.noise_ceiling and study.verdict.sparseness >= piloting.SPARSE:
+        lateral = Lateral(ceiling=piloting.noise_ceiling(grounds, study.verdict.wavelet))
+        study = _Study(sample, read(lateral), lateral, scales, settings)
 
-    evidence = [Evidence.of(ground, stacked(ground, roughness, settings)) for ground in grounds]
-    power = piloting.pooled_power(evidence, scales.half_length)
-    starts = [patch.first_sample for patch in sample]
-    judge = piloting.Judge(evidence, starts, power, scales.half_length)
-    verdict = judge.verdict()
-    sparseness = 0.0 if only_noise else verdict.sparseness
-    free = sparseness >= piloting.SPARSE and settings.refine.free_wavelet
-    wavelet, source = _pilot_wavelet(judge, verdict, power, free, only_noise, scales, settings)
-
+    sparseness = 0.0 if only_noise else study.verdict.sparseness
+    given = scales.known_wavelet is not None or settings.wavelet.phase_deg is not None
+    source = (
+        "given"
+        if given
+        else "assumed"
+        if only_noise or study.verdict.degrees is None
+        else "estimated"
+    )
+    if source == "assumed":  # sharp spikes from a wrong phase would mislead
+        sparseness = min(sparseness, 0.8 * piloting.SPARSE)
+    sparse = sparseness >= piloting.SPARSE
+    free = sparse and settings.refine.free_wavelet
+    wavelet = _pilot_wavelet(study, source, sparse, scales, settings)
     sparsity = settings.sparsity
     if sparsity is None:
         sparsity = round(DENSE_EARTH + (SPARSE_EARTH - DENSE_EARTH) * sparseness, 2)
-    phase = round(peak_and_phase(wavelet)[1]) if source != "assumed" else 0
+
     chosen: dict[str, Any] = {
         "coherence": round(coherence, 2),
-        "roughness": roughness,
+        "roughness": study.roughness,
         "earth_sparseness": round(sparseness, 2),
         "sparsity": sparsity,
     }
-    remarks = [_ALONE] * (roughness is None and not only_noise)
+    remarks = [_ALONE] * (lateral.alone and not only_noise)
     if settings.wavelet.start != "peaks":
-        confidence = min(round(verdict.confidence, 2), 0.99) if source != "given" else None
-        chosen |= {"phase_source": source, "phase_deg": phase, "phase_confidence": confidence}
-        remarks.append(_phase_in_words(chosen))
-    doubt = _DENSE_DOUBT * (1 - sparseness)
-    shared = Shared(wavelet, power, sparsity, roughness, doubt, free, only_noise)
+        chosen |= {
+            "phase_source": source,
+            "phase_deg": round(peak_and_phase(wavelet)[1]),
+            "phase_confidence": None if given else min(round(study.verdict.confidence, 2), 0.99),
+        }
+        remarks.append(_PHASE[source].format(**chosen))
+    lateral = replace(lateral, doubt=_DENSE_DOUBT * (1 - sparseness))
     pilot = Pilot(
-        shared,
+        Shared(wavelet, study.power, sparsity, lateral, study.roughness, free, only_noise),
         chosen,
         tuple(remarks),
         (_ONLY_NOISE,) * only_noise,
-        piloting.supported_band(evidence, power),
+        piloting.supported_band(study.evidence, study.power),
     )
     # Sharp spikes show up a wavelet that is a little wrong, so blend more of them.
     return replace(pilot, overlap=0.5) if free else pilot
@@ -84,37 +121,22 @@ def _is_only_noise(grounds: list[Neighbourhood], settings: Settings) -> bool:
 
 
 def _pilot_wavelet(
-    judge: piloting.Judge,
-    verdict: piloting.Verdict,
-    power: Real,
-    free: bool,
-    only_noise: bool,
-    scales: Scales,
-    settings: Settings,
-) -> tuple[Real, str]:
-    """The pilot, and whether its phase was given, estimated or assumed."""
-    known, given = scales.known_wavelet, settings.wavelet.phase_deg is not None
-    if known is not None and settings.wavelet.fixed:
-        return known, "given"
-    if known is not None and free:
-        return judge.refine(known, _SEMI_BLIND_ANCHOR), "given"
+    study: _Study, source: str, sparse: bool, scales: Scales, settings: Settings
+) -> Real:
+    judge, verdict, refine = study.judge, study.verdict, settings.refine
+    known, free = scales.known_wavelet, sparse and refine.free_wavelet
     if known is not None:
-        return piloting.towards(known, power, scales.period), "given"
-    sparse = verdict.sparseness >= piloting.SPARSE and not only_noise
-    blue = settings.refine.blueing and not sparse
-    wavelet = tapered_wavelet(piloting.amplitude_of(power, scales.period, blue), scales.half_length)
-    if given:
-        return with_given_phase(judge.settled(verdict) if free else wavelet, settings), "given"
-    if verdict.degrees is None or only_noise:
-        return unit_peak(wavelet), "assumed"
-    wavelet = judge.settled(verdict) if free else unit_peak(rotated(wavelet, verdict.degrees))
-    return judge.on_grid(wavelet) if sparse and settings.refine.grid_shift else wavelet, "estimated"
-
-
-def _phase_in_words(chosen: dict[str, Any]) -> str:
-    return {
-        "given": "The wavelet keeps the phase, time and sign that were given.",
-        "estimated": "The wavelet's phase is {phase_deg} degrees (confidence {phase_confidence}).",
-        "assumed": "The data cannot tell the wavelet's phase (confidence {phase_confidence}), so "
-        "zero phase is kept. If you know it, set wavelet.phase_deg.",
-    }[chosen["phase_source"]].format(**chosen)
+        if settings.wavelet.fixed:
+            return known
+        if free:
+            return judge.refine(known, _SEMI_BLIND_ANCHOR)
+        return piloting.towards(known, study.power, scales.period)
+    if free:
+        wavelet = judge.settled(verdict)
+    else:
+        amplitude = piloting.amplitude_of(study.power, scales.period, refine.blueing and not sparse)
+        wavelet = tapered_wavelet(amplitude, scales.half_length)
+        wavelet = rotated(wavelet, verdict.degrees or 0) if source == "estimated" else wavelet
+    if source == "estimated" and sparse and refine.grid_shift:
+        wavelet = judge.on_grid(wavelet)
+    return unit_peak(with_given_phase(wavelet, settings))

@@ -13,12 +13,21 @@ from ..base import Patch, Scales
 
 
 @dataclass(frozen=True)
+class Lateral:
+    """How to read a patch's neighbouring traces. `Neighbourhood` explains the last two."""
+
+    alone: bool = False  # they tell nothing of each other, nor of the noise
+    doubt: float = 0.0
+    ceiling: float = np.inf
+
+
+@dataclass(frozen=True)
 class Shared:
     wavelet: Real
     power: Real  # the signal's spectrum
     sparsity: float
-    roughness: float | None  # None: neighbours tell nothing of each other
-    doubt: float
+    lateral: Lateral
+    roughness: float | None  # None if traces are alone
     free: bool  # the earth is sparse enough to fit the wavelet's every sample
     only_noise: bool
 
@@ -36,14 +45,14 @@ def uniform_level(patch: Patch, settings: Settings) -> float | None:
 
 
 def neighbourhood(
-    patch: Patch, scales: Scales, settings: Settings, alone: bool, doubt: float = 0
+    patch: Patch, scales: Scales, settings: Settings, lateral: Lateral
 ) -> Neighbourhood:
-    """With `alone`, what neighbours fail to predict says nothing about the noise."""
     level = uniform_level(patch, settings)
-    if level is None and alone:
+    if level is None and lateral.alone:
         level = floor_level(patch.data, patch.observed)
+    local = settings.refine.local_noise
     return Neighbourhood(
-        patch.data, patch.observed, scales.period, level, settings.refine.local_noise, doubt
+        patch.data, patch.observed, scales.period, level, local, lateral.doubt, lateral.ceiling
     )
 
 

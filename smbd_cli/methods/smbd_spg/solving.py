@@ -19,8 +19,8 @@ from ...settings import Settings
 from ..base import Estimate, Patch, Pilot, Scales
 from .shared import Shared, neighbourhood, stacked, uniform_level, with_given_phase
 
-_PUBLISHED_ROUNDS, _WAVELET_ROUNDS = 5, 8
-_SPARSE_REWEIGHTS, _DENSE_REWEIGHTS = 3, 1
+_PUBLISHED_ROUNDS, _WAVELET_ROUNDS = 5, 6
+_SPARSE_REWEIGHTS, _DENSE_REWEIGHTS = 2, 1
 _BENCH_TRACES, _ANCHOR = 32, 0.003
 _DISTRUST = 16.0  # of the noise's variance, where there is only noise: a threshold of 4 deviations
 
@@ -31,7 +31,7 @@ def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Est
         noise_rms = uniform_level(patch, settings) or 0.0
         data, prior = patch.data, misfit_bound(noise_rms**2, patch.data, patch.observed)
     else:
-        ground = neighbourhood(patch, scales, settings, shared.roughness is None, shared.doubt)
+        ground = neighbourhood(patch, scales, settings, shared.lateral)
         stack = stacked(ground, shared.roughness, settings)
         noise_rms = float(np.sqrt(ground.noise.variance[patch.observed].mean()))
         data, prior = stack.data, _prior(ground, stack, shared, settings)
