@@ -6,7 +6,7 @@ from pathlib import Path
 
 import reproduce_field
 import reproduce_synthetic
-from reproduce_common import machine
+from common import machine
 
 from smbd_cli import SmbdError
 

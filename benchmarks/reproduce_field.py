@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.patches import Rectangle
-from reproduce_common import (
+from common import (
     CONTENDERS,
     DEFAULT,
     F_SMBD,

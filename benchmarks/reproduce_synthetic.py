@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from reproduce_common import (
+from common import (
     CONTENDERS,
     PUBLISHED,
     PUBLISHED_FAST,

@@ -1,4 +1,4 @@
-"""Sections with a known truth, and ways to drive the command. None of it uses the package's maths."""
+"""Sections with a known truth, and ways to drive the command."""
 
 import csv
 import subprocess

@@ -55,10 +55,11 @@ class Solver(Protocol):
 def _step(size: float, problem: Problem) -> float:
     """Splitting is fastest when its threshold is about the size of the reflectivity."""
     l1, l2, sizes = (
-        np.atleast_2d(values)[::4, ::4]
+        values[::4, ::8] if isinstance(values, np.ndarray) else values
         for values in (problem.l1, problem.l2, size if problem.size is None else problem.size)
     )
-    return _STEP * float(np.median(sizes / (l1 + l2 * sizes + TINY)))
+    steps = np.sort(sizes / (l1 + l2 * sizes + TINY), axis=None)
+    return _STEP * float(steps[len(steps) // 2])
 
 
 class FastSolver:
@@ -77,13 +78,15 @@ class FastSolver:
         self._space = splitting.Workspace(
             **blocks | {"data_spectrum": transformed(data, self._size)}
         )
+        self._white = np.ones((self._size, 2), np.float32)
         self._space.unobserved[:] = 1
         pack(as_single(~observed), self._space.unobserved)
 
     def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution:
         spectrum = spectrum_of(wavelet, self._size)
-        colour = np.ones(2) if problem.colour is None else problem.colour
-        noise = resampled(colour, self._size)
+        noise = self._white
+        if problem.colour is not None:
+            noise = plan(self._size).arrange(resampled(problem.colour, self._size))
         size = self._level / (float(np.linalg.norm(wavelet)) + TINY)  # of a white reflectivity
         step = _step(size, problem)
         self._spread(problem.l1 * step, self._space.threshold)
@@ -96,7 +99,7 @@ class FastSolver:
             self._space,
             fft,
             fft.arrange(spectrum),
-            fft.arrange(noise),
+            noise,
             float(_COUPLING * np.abs(spectrum).max() + TINY),
             step,
             float(problem.bound or 0),

@@ -1,166 +1,54 @@
-"""Compiled loops, and `Lanes`: one time sample of 32 traces, held in SIMD registers.
+"""Compiled loops, and their cache on disk."""
 
-Numba does not vectorise in-place butterflies by itself, since it cannot prove that their rows are
-distinct. `Lanes` is an LLVM vector, so its arithmetic maps to whatever SIMD the processor has.
-A *block* is a C-contiguous float32 array of shape (samples, WIDTH).
-"""
-
-import operator
+import contextlib
+import fcntl
+import os
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
-WIDTH = 32
 Function = TypeVar("Function", bound=Callable[..., Any])
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}  # NaN and infinity keep their meaning
+
+
+@cache
+def _sources() -> int:
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return zlib.crc32(b"".join(text for text in texts if b"@kernel" in text or b"numba" in text))
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, made quicker to load and safer to share."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba watches only a kernel's own file, not those of the kernels that it calls.
+        return (*super()._index_key(signature, codegen), _sources())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first load its whole compiler, and SciPy: a third of a small run's time.
+        rtsys.initialize(context)
+        with contextlib.suppress(OSError, EOFError):
+            return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # Workers compile side by side, and a full disk is no reason to stop.
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            folder = os.open(self.cache_path, os.O_RDONLY)
+            stack.callback(os.close, folder)
+            with contextlib.suppress(OSError):
+                fcntl.flock(folder, fcntl.LOCK_EX)
+            super().save_overload(signature, result)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk if there is a place for it."""
-    options = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, **options)(function))
-
-
-class _LanesType(types.Type):
-    pass
-
-
-_LANES = _LanesType("Lanes")
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_INDEX = ir.IntType(32)
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), order)
-    return builder.shuffle_vector(first, second, mask)
-
-
-def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments as vectors: a number is repeated in every lane."""
-    vectors = []
-    for kind, value in zip(signature.args, values, strict=True):
-        if kind != _LANES:
-            number = context.cast(builder, value, kind, types.float32)
-            first = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
-            value = _shuffle(builder, first, first, [0] * WIDTH)
-        vectors.append(value)
-    return vectors
-
-
-def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    block = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(builder.bitcast(block.data, _VECTOR.as_pointer()), [values[1]])
-
-
-def _is_block(kind: Any) -> bool:
-    return kind.dtype == types.float32 and kind.layout == "C"
-
-
-@intrinsic
-def load(typing: Any, block: Any, row: Any) -> Any:
-    """block[row], unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values), align=4)
-
-    return (_LANES(block, types.intp), build) if _is_block(block) else None
-
-
-@intrinsic
-def load_run(typing: Any, trace: Any, start: Any) -> Any:
-    """trace[start : start + WIDTH], unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        first = builder.gep(data, [values[1]])
-        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=4)
-
-    return (_LANES(trace, types.intp), build) if _is_block(trace) else None
-
-
-@intrinsic
-def store(typing: Any, block: Any, row: Any, lanes: Any) -> Any:
-    """block[row] = lanes, unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _row(context, builder, signature, values), align=4)
-
-    return (types.void(block, types.intp, _LANES), build) if _is_block(block) else None
-
-
-@intrinsic
-def repeat(typing: Any, number: Any) -> Any:
-    """The number in every lane."""
-    return _LANES(number), lambda *arguments: _vectors(*arguments)[0]
-
-
-@intrinsic
-def times_i(typing: Any, lanes: Any) -> Any:
-    """Multiply by the imaginary unit, reading the two halves as real and imaginary parts."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        half = WIDTH // 2
-        order = [*range(WIDTH + half, 2 * WIDTH), *range(half)]
-        return _shuffle(builder, values[0], builder.fneg(values[0]), order)
-
-    return _LANES(_LANES), build
-
-
-@intrinsic
-def clip(typing: Any, lanes: Any, limit: Any) -> Any:
-    """The lanes, held within plus and minus the limit."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, high = values
-        low = builder.fneg(high)
-        value = builder.select(builder.fcmp_ordered("<", value, high), value, high)
-        return builder.select(builder.fcmp_ordered(">", value, low), value, low)
-
-    return _LANES(_LANES, _LANES), build
-
-
-@intrinsic
-def total(typing: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
-        name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(reduce, [ir.FloatType()(0), values[0]], fastmath=("reassoc",))
-
-    return types.float32(_LANES), build
-
-
-def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            vectors = _vectors(context, builder, signature, values)
-            return getattr(builder, instruction)(*vectors, flags=("contract",))
-
-        return _LANES(left, right), build
-
-    # Numba compares the two signatures, annotations included, and a lambda can have none.
-    overload(operation)(
-        lambda left, right: (
-            (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
-        )
-    )
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # no folder can be written to
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)

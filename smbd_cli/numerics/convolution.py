@@ -3,8 +3,9 @@
 import numpy as np
 
 from .arrays import Complex, Mask, Real
-from .compiled import WIDTH, kernel, load, store, times_i, total
+from .compiled import kernel
 from .lane_fft import Plan, backward, blank, fast_size, forward, pack, plan, times, unpack
+from .lanes import WIDTH, load, store, times_i, total
 
 
 def as_single(section: Real | Mask) -> Real:
@@ -24,7 +25,8 @@ def wavelet_of(spectrum: Complex | Real, half_length: int) -> Real:
 
 def resampled(spectrum: Real, size: int) -> Real:
     """A smooth spectrum on the frequencies of another size."""
-    return np.interp(np.fft.rfftfreq(size), np.linspace(0, 0.5, len(spectrum)), spectrum)
+    places = np.arange(size // 2 + 1) * (2 * (len(spectrum) - 1) / size)
+    return np.interp(places, np.arange(len(spectrum)), spectrum)
 
 
 @kernel

@@ -23,7 +23,7 @@ _SEGMENTS, _SURE = 8, 10.0  # a bias is so many times the scatter of the segment
 
 @kernel
 def _mask_gaps(trace: Real, observed: Mask, counts: Integers) -> None:
-    """Unobserved: NaN and infinity; zeros at either end; long runs of zeros, or at an end of one value."""
+    """Unobserved: NaN, infinity, and mutes: zeros at an end, or in a long run; a constant end."""
     samples, start = len(trace), 0
     while start < samples:
         value, stop = trace[start], start + 1

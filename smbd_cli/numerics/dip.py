@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import TINY, Mask, Real
-from .compiled import WIDTH, kernel, load, load_run, repeat, store
+from .arrays import TINY, Integers, Mask, Real
+from .compiled import kernel
 from .convolution import as_single
+from .lanes import WIDTH, dot_of_eight, load, load_run, repeat, store
 from .smoothing import taming
 
 _STEEPEST = 0.8  # periods per trace
 _CENTRE = WIDTH // 2  # the lane that holds lag zero
 _NEAR, _FAR = (1.5, 0.4), (4.0, 3.0)  # averaging widths, in (traces, periods)
-_TAPS, _FRACTIONS = 8, 64
+_TAPS, _BITS = 8, 6
+_FRACTIONS, _HALF = 1 << _BITS, np.float32(0.5)
 
 
 def _sinc_table() -> Real:
@@ -36,26 +38,30 @@ class Dips(NamedTuple):
 
 
 @kernel
-def read_along(trace: Real, offsets: Real, padded: Real, result: Real) -> None:
-    """result[t] = trace[t + offsets[t]], by windowed sinc. `padded` is scratch, 8 longer."""
+def read_along(trace: Real, offsets: Real, padded: Real, places: Integers, result: Real) -> None:
+    """result[t] = trace[t + offsets[t]], by windowed sinc.
+
+    `padded` is scratch, 8 longer. `places` is left holding the nearest whole samples.
+    """
     samples = len(trace)
-    for t in range(samples + _TAPS):
-        padded[t] = trace[min(max(t - 3, 0), samples - 1)]
+    inside = padded[3:]
     for t in range(samples):
-        at = int(offsets[t] * _FRACTIONS + (_FRACTIONS * 1024 + 0.5)) + (t - 1024) * _FRACTIONS
-        at = min(max(at, 0), (samples - 1) * _FRACTIONS)
-        whole, fraction = np.uint64(at // _FRACTIONS), np.uint64(at % _FRACTIONS)
-        value = np.float32(0)
-        for tap in range(_TAPS):
-            value += _SINC[fraction, tap] * padded[whole + np.uint64(tap)]
-        result[t] = value
+        inside[t] = trace[t]
+        place = t * _FRACTIONS + int(np.floor(offsets[t] * np.float32(_FRACTIONS) + _HALF))
+        places[t] = min(max(place, 0), (samples - 1) * _FRACTIONS)
+    padded[:3], inside[samples:] = trace[0], trace[-1]
+    for t in range(samples):
+        place = places[t]
+        result[t] = dot_of_eight(_SINC, (place & (_FRACTIONS - 1)) * _TAPS, padded, place >> _BITS)
+        places[t] = (place + _FRACTIONS // 2) >> _BITS
 
 
 @kernel
 def shifted(section: Real, offsets: Real) -> Real:
-    result, padded = np.empty_like(section), np.empty(section.shape[1] + _TAPS, np.float32)
+    result, samples = np.empty_like(section), section.shape[1]
+    padded, places = np.empty(samples + _TAPS, np.float32), np.empty(samples, np.int64)
     for trace in range(len(section)):
-        read_along(section[trace], offsets[trace], padded, result[trace])
+        read_along(section[trace], offsets[trace], padded, places, result[trace])
     return result
 
 
@@ -100,27 +106,18 @@ def _averaged(cost: Real, across: float, along: float) -> Real:
 
 
 @kernel
-def _cheapest(near: Real, far: Real, handicap: Real, cell: float, samples: int) -> Real:
-    """The lag of least cost, to a fraction of a lag, interpolated from cells to samples."""
+def _cheapest(near: Real, far: Real, handicap: Real, reach: int) -> Real:
+    """For each link and cell, the lag of least cost, to a fraction of a lag."""
     links, cells = near.shape[:2]
-    reach = len(handicap) // 2
-    lags, picks = np.empty((links, samples), np.float32), np.empty(cells + 1, np.float32)
-    cost = np.empty(len(handicap), np.float32)
-    for link in range(links):
-        for index in range(cells):
-            best = reach
-            for k in range(len(cost)):
-                lane = k + _CENTRE - reach
-                cost[k] = (near[link, index, lane] + far[link, index, lane] + 1e-20) * handicap[k]
-            for k in range(1, len(cost) - 1):
-                best = k if cost[k] < cost[best] else best
-            bend = max(cost[best - 1] + cost[best + 1] - 2 * cost[best], TINY)
-            nudge = (cost[best - 1] - cost[best + 1]) / (2 * bend)
-            picks[index] = best - reach + min(max(nudge, -0.5), 0.5)
-        picks[cells] = picks[cells - 1]
-        for t in range(samples):
-            at = min(max((t + 0.5) / cell - 0.5, 0), cells - 1)
-            lags[link, t] = picks[int(at)] + (at - int(at)) * (picks[int(at) + 1] - picks[int(at)])
+    lags, cost = np.empty((links, cells), np.float32), np.empty(WIDTH, np.float32)
+    for row in range(links * cells):
+        store(cost, 0, (load(near, row) + load(far, row) + 1e-20) * load(handicap, 0))
+        best, least = _CENTRE, cost[_CENTRE]
+        for lane in range(_CENTRE - reach + 1, _CENTRE + reach):
+            best, least = lane if cost[lane] < least else best, min(cost[lane], least)
+        before, after = cost[best - 1], cost[best + 1]
+        nudge = (before - after) / max(2 * (before + after - 2 * least), TINY)
+        lags.flat[row] = best - _CENTRE + min(max(nudge, -0.5), 0.5)
     return lags
 
 
@@ -135,6 +132,9 @@ def estimate_dips(banded: Real, observed: Mask, period: float) -> Dips:
     # Weak events borrow their dip from afar; strong ones outweigh that with their own.
     near, far = (_averaged(cost, x, t * coarse_period / cell) for x, t in (_NEAR, _FAR))
     # A cycle skip matches almost as well as the true dip, so steep lags must match better.
-    handicap = as_single(1 + 0.3 * (np.arange(-reach, reach + 1) / coarse_period) ** 2)
-    ahead = _cheapest(near, far, handicap, float(cell * skip), banded.shape[1]) * np.float32(skip)
+    handicap = as_single(1 + 0.3 * ((np.arange(WIDTH) - _CENTRE) / coarse_period) ** 2)
+    lags = _cheapest(near, far, handicap, reach) * np.float32(skip)
+    cells = np.clip((np.arange(banded.shape[1]) + 0.5) / (cell * skip) - 0.5, 0, lags.shape[1] - 1)
+    before, after = (lags.take(side(cells).astype(int), axis=1) for side in (np.floor, np.ceil))
+    ahead = before + as_single(cells % 1) * (after - before)
     return Dips(ahead, -shifted(ahead, -ahead))

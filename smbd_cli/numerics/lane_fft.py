@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Complex, Integers, Real
-from .compiled import WIDTH, kernel, load, store, times_i
+from .compiled import kernel
+from .lanes import WIDTH, load, store, times_i
 
 _SINE_60 = np.float32(0.75**0.5)
 

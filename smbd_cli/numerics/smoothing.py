@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from .arrays import TINY, Mask, Real
-from .compiled import WIDTH, kernel, load_run, repeat, store
+from .compiled import kernel
 from .convolution import as_single
+from .lanes import WIDTH, load_run, store
 
 
 @cache
@@ -39,12 +40,15 @@ def _smooth(section: Real, across: Real, along: Real) -> Real:
             mirror = t if t < samples else _mirrored(t, samples)
             line[reach - 1 - t], line[reach + samples + t] = middle[mirror], middle[-1 - mirror]
         for run in range(runs):
-            lanes = repeat(0)
-            for tap in range(len(along)):
-                lanes = lanes + load_run(line, run * WIDTH + tap) * along[tap]
+            centre = run * WIDTH + reach
+            lanes = load_run(line, centre) * along[reach]
+            for lag in range(1, reach + 1):
+                pair = load_run(line, centre - lag) + load_run(line, centre + lag)
+                lanes = lanes + pair * along[reach + lag]
             store(sums, run, lanes)
+        row = result[trace]
         for t in range(samples):
-            result[trace, t] = sums[t]
+            row[t] = sums[t]
     return result
 
 

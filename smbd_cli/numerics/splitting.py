@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import TINY, Real
-from .compiled import clip, kernel, load, repeat, store, total
+from .compiled import kernel
 from .lane_fft import Plan, backward, forward, times, times_conjugate
+from .lanes import clip, load, repeat, store, total
 
 RELAXATION = 1.7
 _LARGEST_MULTIPLIER = 1e7

@@ -34,21 +34,25 @@ def _sweep(section: Real, trust: Real, offsets: Real, drift: Real, direction: in
     result = np.zeros((2, traces, samples), np.float32)
     weighted, precision = result[0], result[1]
     mean, known = np.empty(samples, np.float32), np.empty(samples, np.float32)
-    padded = np.empty(samples + 8, np.float32)
+    padded, places = np.empty(samples + 8, np.float32), np.empty(samples, np.int64)
     for count in range(traces - 1):
         here = count if direction > 0 else traces - 1 - count
         there = here + direction
         link = min(here, there)
+        # Rows are taken out first, so that the loops over them are vectorised.
+        trace, trusted, sums, sure = section[here], trust[here], weighted[here], precision[here]
         for t in range(samples):
-            known[t] = precision[here, t] + trust[here, t]
-            mean[t] = (weighted[here, t] + section[here, t] * trust[here, t]) / (known[t] + _FAINT)
-        read_along(mean, offsets[link], padded, weighted[there])
+            known[t] = sure[t] + trusted[t]
         for t in range(samples):
-            source = int(t + offsets[link, t] + 0.5)
-            precision[there, t] = known[source] if 1 <= source < samples - 1 else 0
+            mean[t] = (sums[t] + trace[t] * trusted[t]) / (known[t] + _FAINT)
+        known[0] = known[-1] = 0  # beyond the ends, nothing is known
+        sums, sure, drifts = weighted[there], precision[there], drift[link]
+        read_along(mean, offsets[link], padded, places, sums)
         for t in range(samples):
-            precision[there, t] /= np.float32(1) + precision[there, t] * drift[link, t]
-            weighted[there, t] *= precision[there, t]
+            sure[t] = known[np.uint64(places[t])]
+        for t in range(samples):
+            sure[t] /= np.float32(1) + sure[t] * drifts[t]
+            sums[t] *= sure[t]
     return result
 
 

@@ -19,39 +19,41 @@ def pick_peaks(section: Real, distance: int) -> Real:
         for t in range(1, len(row) - 1):
             if abs(row[t - 1]) < abs(row[t]) >= abs(row[t + 1]):
                 size[t] = abs(row[t])
-        peak = size.argmax()
-        while size[peak] > 0:
+        while True:
+            peak, largest = 0, np.float32(0)  # argmax would have Numba import SciPy, at every run
+            for t in range(len(size)):
+                if size[t] > largest:
+                    peak, largest = t, size[t]
+            if largest == 0:
+                break
             picked[trace, peak] = row[peak]
             size[max(peak - distance + 1, 0) : peak + distance] = 0
-            peak = size.argmax()
     return picked
 
 
-def tikhonov_wavelet(
-    data: Real, reflectivity: Real, damping: float, smoothing: int, half_length: int
-) -> Real:
-    """The paper's wavelet: w = sum(conj(R) D) / (sum |R|^2 + damping) on the traces' own N bins.
+class TikhonovWavelet:
+    """The paper's wavelet: w = sum(conj(R) D) / (sum |R|^2 + damping), on the traces' own N bins.
 
     A moving average of `smoothing` bins follows, and then the time window.
     """
-    samples = data.shape[1]
-    size = fast_size(2 * samples)
-    spikes = transformed(reflectivity, size)
-    cross, power = (
-        _on_own_bins(np.fft.irfft(cross_spectrum(spikes, other)), samples)
-        for other in (transformed(data, size), spikes)
-    )
-    wavelet = np.fft.irfft(cross / (power.real + damping + TINY), samples)
-    lags = np.arange(-half_length, half_length + 1)
-    # Averaging bins is multiplying by the average's transform.
-    bins = np.arange(smoothing) - smoothing // 2
-    taper = np.cos(2 * np.pi * np.outer(lags, bins) / samples).mean(axis=1)
-    return wavelet[lags % samples] * taper * (2 * np.abs(lags) < samples)
 
+    def __init__(self, data: Real, damping: float, smoothing: int, half_length: int) -> None:
+        self._data, self._damping, samples = self._spectra(data), damping, data.shape[1]
+        lags, bins = np.arange(-half_length, half_length + 1), np.arange(smoothing) - smoothing // 2
+        # Averaging bins is multiplying by the average's transform.
+        taper = np.cos(2 * np.pi * np.outer(lags, bins) / samples).mean(axis=1)
+        self._lags, self._taper = lags % samples, taper * (2 * np.abs(lags) < samples)
 
-def _on_own_bins(correlation: Real, samples: int) -> Complex:
-    """Fold a linear correlation round a circle of `samples`, and transform it."""
-    return np.fft.rfft(correlation[:samples] + correlation[-samples:])
+    def __call__(self, reflectivity: Real) -> Real:
+        spikes = self._spectra(reflectivity)
+        cross, power = (np.vecdot(spikes, other, axis=0) for other in (self._data, spikes))
+        spectrum = cross / (power.real + self._damping + TINY)
+        return np.fft.irfft(spectrum, reflectivity.shape[1])[self._lags] * self._taper
+
+    @staticmethod
+    def _spectra(section: Real) -> Complex:
+        # Unnormalised, NumPy would work in double precision.
+        return np.fft.rfft(section, norm="forward") * section.shape[1]
 
 
 def least_squares_wavelet(

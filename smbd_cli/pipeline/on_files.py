@@ -24,8 +24,8 @@ from .table import FAILED
 from .trial import Selection
 from .workers import locally, usable_cores
 
-_CHECKPOINT_SECONDS = 0.4
-_CHECKPOINT_SHARE = 0.05  # of the run's time, at most, on a slow disk
+_CHECKPOINT_SECONDS = 0.3
+_CHECKPOINT_SHARE = 0.2  # of the run's time, at most, on a slow disk
 
 
 class Observer:
@@ -68,16 +68,18 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
             for path in request.files.values():
                 require_free(path, request.overwrite)
             journal = Journal(signature, request.overwrite)
+        summary = None
         if not journal.complete:
             paths = {name: partial.path for name, partial in partials.items()}
-            _Work(request, settings, survey, journal, journal_path).do(paths, client, observer)
+            work = _Work(request, settings, survey, journal, journal_path)
+            summary = work.do(paths, client, observer)
         for partial in partials.values():
             # A kill may have come between two renames: what is empty has been renamed already.
             if partial.path.stat().st_size:
                 require_free(partial.target, request.overwrite or journal.overwrite)
                 partial.publish()
         journal_path.unlink()
-        return read_record(request.files["record"]).summary
+        return summary or read_record(request.files["record"]).summary
 
 
 def _let_go(partial: Partial, journal_path: Path) -> None:
@@ -130,7 +132,7 @@ class _Work:
             plan = make_plan(survey.source, survey.geometry, survey.extent, settings)
         self._job = Job(survey.source, plan, times, tuple(request.products))
 
-    def do(self, hidden: dict[str, Path], client: object, observer: Observer) -> None:
+    def do(self, hidden: dict[str, Path], client: object, observer: Observer) -> Summary:
         request, journal, plan = self._request, self._journal, self._job.plan
         tally, layout = journal.tally, self._survey.layout
         if not tally.strips:
@@ -165,6 +167,7 @@ class _Work:
             sync(hidden["record"])
             journal.complete = True
             self._checkpoint(outputs.sync)
+        return record.summary
 
     def _results(self, stack: ExitStack, client: object) -> Iterator[Solved]:
         done = max(self._journal.tally.strips - 1, 0)

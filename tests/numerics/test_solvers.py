@@ -6,7 +6,7 @@ from scipy import linalg
 from smbd_cli.numerics.bpdn import FastSolver, Problem
 from smbd_cli.numerics.noise import adjacent_level
 from smbd_cli.numerics.reference import Spgl1Solver
-from smbd_cli.numerics.wavelet import pick_peaks, tikhonov_wavelet
+from smbd_cli.numerics.wavelet import TikhonovWavelet, pick_peaks
 from smbd_cli.settings import Settings
 
 
@@ -29,7 +29,7 @@ def patch(request):
         line = read_segy(request.getfixturevalue("public_data") / "npra_31_81.sgy")
         first = 300 if request.param == "shallow field" else 1100
         data = line[250:270, first : first + 150]
-        wavelet = tikhonov_wavelet(data / 1e3, pick_peaks(data / np.float32(1e3), 51), 1, 11, 25)
+        wavelet = TikhonovWavelet(data, 1, 11, 25)(pick_peaks(data, 51))
     data = data / np.abs(data).max()
     bound = adjacent_level(data, np.ones(data.shape, bool)) * np.sqrt(data.size)
     return data, wavelet / np.abs(wavelet).max(), bound

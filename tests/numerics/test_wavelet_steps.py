@@ -4,7 +4,7 @@ from scenes import correlation, ricker, section
 from scipy import ndimage, signal
 
 from smbd_cli.numerics import phase
-from smbd_cli.numerics.wavelet import least_squares_wavelet, pick_peaks, tikhonov_wavelet
+from smbd_cli.numerics.wavelet import TikhonovWavelet, least_squares_wavelet, pick_peaks
 
 
 def test_peaks_are_those_of_scipy():
@@ -22,7 +22,7 @@ def test_the_tikhonov_wavelet_is_the_papers_formula(samples):
     spectrum = (spikes.conj() * data).sum(0) / ((np.abs(spikes) ** 2).sum(0) + 2.5)
     smoothed = ndimage.uniform_filter1d(spectrum, 11, mode="wrap")
     expected = np.fft.ifft(smoothed).real[np.arange(-25, 26)]
-    found = tikhonov_wavelet(scene.data, scene.truth, 2.5, 11, 25)
+    found = TikhonovWavelet(scene.data, 2.5, 11, 25)(scene.truth)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 

@@ -14,7 +14,7 @@ from ...numerics.phase import fine_spectrum, unit_peak
 from ...numerics.pilot import adapted
 from ...numerics.prior import SPARSE_EARTH, LocalPrior, misfit_bound
 from ...numerics.stacking import Neighbourhood, Stack
-from ...numerics.wavelet import pick_peaks, tikhonov_wavelet
+from ...numerics.wavelet import TikhonovWavelet, pick_peaks
 from ...settings import Settings
 from ..base import Estimate, Patch, Pilot, Scales
 from .shared import Shared, neighbourhood, stacked, uniform_level, with_given_phase
@@ -83,11 +83,10 @@ def _published_start(
     """Picked peaks, and the Tikhonov wavelet with lambda = C sigma^(2/3)."""
     known, length = scales.known_wavelet, 2 * scales.half_length + 1
     damping = settings.wavelet.damping * noise_norm ** (2 / 3)
+    fit = TikhonovWavelet(data, damping, settings.wavelet.smoothing, scales.half_length)
 
     def step(last: Real, solution: Solution) -> Real:
-        wavelet = tikhonov_wavelet(
-            data, solution.reflectivity, damping, settings.wavelet.smoothing, scales.half_length
-        )
+        wavelet = fit(solution.reflectivity)
         return unit_peak(wavelet) if wavelet.any() else last
 
     if known is not None:

@@ -1,0 +1,140 @@
+"""Time whole processes on generated data, with their peak memory; then profile the default."""
+
+import cProfile
+import os
+import pstats
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+from common import PAPER, machine, table
+from earths import INTERVAL_MS, blurred, dense, layers, noisy
+
+import smbd_cli
+from smbd_cli.numerics import lane_fft
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.bpdn import FastSolver, Problem
+from smbd_cli.numerics.convolution import filter_blocks
+from smbd_cli.qc.synthetic_wavelets import Source
+from smbd_cli.segy import NewWriter
+
+USUAL_TRACES, SAMPLES = 2000, 1500
+SLOW_TRACES = 100  # spgl1 would take half an hour over ten times the usual size
+SOURCE = Source(50, phase_deg=30)
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+# A child begins with its parent's peak memory, so a bare interpreter stands between the two.
+METER = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+STAGES = {
+    "The pilot": ("planning.py", "make_plan"),
+    "Dips, noise and breaks": ("stacking.py", "__init__"),
+    "Stacking along dip": ("stacking.py", "stack"),
+    "The patch's wavelet": ("solving.py", "_own_wavelet"),
+    "The prior's weights": ("prior.py", "__call__"),
+    "The solver": ("bpdn.py", "solve"),
+    "Reading and cleaning": ("sources.py", "__init__"),
+    "Writing": ("outputs.py", "write"),
+}
+
+
+def write_line(path: Path, traces: int, earth: str) -> None:
+    random = np.random.default_rng(0)
+    truth = dense(random, 500, SAMPLES) if earth == "dense" else layers(random, 500, SAMPLES, 25, 0)
+    clean = blurred(truth, SOURCE)
+    with NewWriter(path, SAMPLES, INTERVAL_MS) as writer:
+        for first in range(0, traces, len(clean)):
+            clean = clean[::-1]
+            writer.append(noisy(random, clean, 15)[: traces - first])
+
+
+def measure(command: list[str | Path]) -> tuple[float, float]:
+    """Wall seconds, and the peak memory of the largest process in MB."""
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", METER, *command],
+        env=os.environ | ONE_THREAD,
+        check=True,
+        stdout=subprocess.PIPE,
+    )
+    unit = 1e6 if sys.platform == "darwin" else 1e3
+    return time.perf_counter() - began, int(done.stdout) / unit
+
+
+def whole_processes(folder: Path) -> str:
+    source, target, wavelet = folder / "in.sgy", folder / "out.sgy", folder / "wavelet.npy"
+    np.save(wavelet, SOURCE.wavelet(INTERVAL_MS))
+    run = [sys.executable, "-m", "smbd_cli", "run", source, target, "--overwrite", "--quiet"]
+    paper = [*run, "--jobs", "1", "--config", PAPER]
+    peer = [sys.executable, Path(__file__).with_name("pylops_peer.py"), source, target, wavelet]
+    contenders = {
+        "PyLops FISTA, given the wavelet": (peer, "dense", USUAL_TRACES),
+        "Default": ([*run, "--jobs", "1"], "dense", USUAL_TRACES),
+        "Default, two cores": ([*run, "--jobs", "2"], "dense", USUAL_TRACES),
+        "Default, on sparse earth": ([*run, "--jobs", "1"], "sparse", USUAL_TRACES),
+        "Paper, `fast`": ([*paper, "--solver", "fast"], "dense", USUAL_TRACES),
+        "Paper, `spgl1`": (paper, "dense", SLOW_TRACES),
+    }
+    rows, peer_rates = [], []
+    for name, (command, earth, usual) in contenders.items():
+        write_line(source, 40, earth)
+        measure(command)  # fills the cache of compiled loops
+        for size, traces in enumerate((usual, 10 * usual)):
+            write_line(source, traces, earth)
+            seconds, memory = measure(command)
+            rate = traces / seconds
+            peer_rates += [rate] * (command is peer)
+            figures = (f"{seconds:.1f}", f"{rate:,.0f}", f"{rate / peer_rates[size]:.2g}")
+            rows.append([name, f"{traces:,}", *figures, f"{memory:.0f}"])
+    header = ["Program", "Traces", "Seconds", "Traces a second", "Times PyLops", "Peak MB"]
+    return table(f"Whole processes, at {SAMPLES:,} samples a trace", header, rows)
+
+
+def profile(folder: Path) -> str:
+    source, target = folder / "in.sgy", folder / "out.sgy"
+    write_line(source, 5 * USUAL_TRACES, "dense")
+    with cProfile.Profile() as profiler:
+        smbd_cli.run(source, target, overwrite=True)
+    statistics = pstats.Stats(profiler)
+    seconds = {(Path(f).name, name): times[3] for (f, _, name), times in statistics.stats.items()}
+    rows = [[stage, f"{seconds[at] / statistics.total_tt:.0%}"] for stage, at in STAGES.items()]
+    return table(
+        f"Where the default's time goes, on {5 * USUAL_TRACES:,} traces", ["Stage", "Share"], rows
+    )
+
+
+def inner_loop() -> str:
+    """A step is two round trips through the FFT: one for the reflectivity, one for the slack."""
+    from scipy import fft
+
+    traces, size, wavelet = 128, 384, SOURCE.wavelet(INTERVAL_MS)
+    data: Real = np.random.default_rng(0).standard_normal((traces, size), np.float32)
+    short = data[:, : size - len(wavelet) // 2]
+    solver = FastSolver(short, np.ones(short.shape, bool), len(wavelet) // 2, open_ends=True)
+    blocks, flat = lane_fft.blank(traces, size), np.ones(size // 2 + 1)
+    began = time.perf_counter()
+    steps = solver.solve(wavelet, Problem(0.1), 1e-5).steps
+    step = (time.perf_counter() - began) / steps
+    ours, theirs = (
+        2 * min(timeit.repeat(trip, number=200, repeat=5)) / 200
+        for trip in (lambda: filter_blocks(blocks, flat), lambda: fft.irfft(fft.rfft(data)))
+    )
+    costs = {"A whole step": step, "Its four FFTs alone": ours, "The same FFTs in SciPy": theirs}
+    rows = [[name, f"{cost / data.size * 1e9:.2f}"] for name, cost in costs.items()]
+    return table(f"The inner loop, on {traces} traces of {size} samples", ["", "ns a sample"], rows)
+
+
+def main() -> None:
+    print(machine())
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"\n{whole_processes(Path(folder))}\n\n{profile(Path(folder))}", flush=True)
+    print(f"\n{inner_loop()}")
+
+
+if __name__ == "__main__":
+    main()
