@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.patches import Rectangle
 from common import (
     CONTENDERS,
     DEFAULT,
@@ -16,6 +15,7 @@ from common import (
     panels,
     table,
 )
+from matplotlib.patches import Rectangle
 
 from smbd_cli import DataError, Deconvolution
 from smbd_cli.numerics.arrays import Real

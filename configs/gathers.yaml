@@ -1,7 +1,7 @@
 # Shot or CMP gathers from an impulsive source. Each gather is deconvolved apart from the next.
 version: 1
 geometry:
-  gather_byte: auto    # auto finds shots (9) and CMPs (21); name any other key here
+  gather_byte: auto    # auto finds shots and CMPs; or give a byte, or a name such as ep
 wavelet:
   phase_deg: minimum   # events move to their onset
 refine:

@@ -20,6 +20,9 @@ class Progress(Observer):
         self._verbose = verbose
         self._bar: Any = None
 
+    def compiling(self) -> None:
+        say("Compiling for this machine. It takes up to half a minute, and is kept for later runs.")
+
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
         self._first, self._done, self._traces = done, done, traces
         self._began = self._logged = time.monotonic()

@@ -4,12 +4,13 @@ import contextlib
 import fcntl
 import os
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -44,6 +45,23 @@ class _Cache(FunctionCache):
             with contextlib.suppress(OSError):
                 fcntl.flock(folder, fcntl.LOCK_EX)
             super().save_overload(signature, result)
+
+
+@contextlib.contextmanager
+def on_first_compile(action: Callable[[], None]) -> Iterator[None]:
+    """Within the block, call `action` once if anything has to be compiled."""
+    waiting = [action]
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            while waiting:
+                waiting.pop()()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
 
 
 def kernel(function: Function) -> Function:

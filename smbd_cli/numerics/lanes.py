@@ -85,7 +85,8 @@ def load_run(typing: Any, trace: Any, start: Any) -> Any:
     """trace[start : start + WIDTH], unchecked."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args[0], *values, WIDTH), align=4)
+        place = _address(context, builder, signature.args[0], values[0], values[1], WIDTH)
+        return builder.load(place, align=4)
 
     return (_LANES(trace, types.intp), build) if _is_block(trace) else None
 

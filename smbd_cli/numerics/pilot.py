@@ -30,7 +30,7 @@ _CHANCE = 0.15  # the mean contrast of Gaussian reflectivity, in a single window
 _DENSE_TO_SPARSE = (0.01, 0.05)  # contrasts beyond chance
 _SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.9  # the confidence at which a phase is used
 _EARNED = 0.015  # of the cost. With a truly constant phase, freeing it gains under 0.01
-_CEILING_MARGIN, _LOWEST_CEILING = 1.3, 1.3  # the fit takes some of the noise with it
+_CEILING_MARGIN = 1.3
 _GRID_AGREEMENT = 5.0
 _BLUE = 0.25  # well logs rise as f^0.3 to f^0.6; ties at real wells do not bear all of that
 # Spectra are smoothed to lags of so many periods: the file's, and a patch's trend.
@@ -71,7 +71,8 @@ def noise_ceiling(grounds: Sequence[Neighbourhood], wavelet: Real) -> float:
     """On sparse earth, what a few spikes can explain is not noise, whatever neighbours say."""
     evidence = [Evidence.of(ground, ground.unstacked()) for ground in grounds]
     bench = Bench(evidence, _BENCH_TRACES, np.abs(fine_spectrum(wavelet)), len(wavelet) // 2)
-    return max(_CEILING_MARGIN * bench.unexplained(wavelet), _LOWEST_CEILING)
+    # The fit takes some noise with it: the more so, the more of the noise lies in the band.
+    return _CEILING_MARGIN * max(bench.unexplained(wavelet), 1) ** _CEILING_MARGIN
 
 
 def amplitude_of(power: Real, period: float, blue: bool = False) -> Real:

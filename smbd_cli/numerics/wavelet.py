@@ -46,7 +46,7 @@ class TikhonovWavelet:
 
     def __call__(self, reflectivity: Real) -> Real:
         spikes = self._spectra(reflectivity)
-        cross, power = (np.vecdot(spikes, other, axis=0) for other in (self._data, spikes))
+        cross, power = (np.vecdot(spikes.T, other.T) for other in (self._data, spikes))
         spectrum = cross / (power.real + self._damping + TINY)
         return np.fft.irfft(spectrum, reflectivity.shape[1])[self._lags] * self._taper
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from .._version import VERSION
 from ..atomic import Partial, beside, disk_fault, require_distinct, require_free, sync
 from ..errors import DataError, SettingsError, SmbdError
+from ..numerics.compiled import on_first_compile
 from ..settings import Settings
 from . import cluster
 from .journal import Journal, read_journal
@@ -31,6 +32,9 @@ _CHECKPOINT_SHARE = 0.2  # of the run's time, at most, on a slow disk
 class Observer:
     """Hears how a run is going. This one ignores it."""
 
+    def compiling(self) -> None:
+        """This is the first run on this machine, and will be slow to start."""
+
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
         """The plan is made. `done` of the traces were finished by an earlier run."""
 
@@ -39,8 +43,10 @@ class Observer:
 
 
 def run_files(request: Request, settings: Settings, observer: Observer | None = None) -> Summary:
+    observer = observer or Observer()
     try:
-        return _run(request, settings, observer or Observer())
+        with on_first_compile(observer.compiling):
+            return _run(request, settings, observer)
     except OSError as error:
         raise disk_fault(error) from None
 
@@ -78,13 +84,15 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
             if partial.path.stat().st_size:
                 require_free(partial.target, request.overwrite or journal.overwrite)
                 partial.publish()
+            elif not partial.target.exists():
+                raise DataError(f"{partial.path} is gone. Run again without --resume.")
         journal_path.unlink()
         return summary or read_record(request.files["record"]).summary
 
 
 def _let_go(partial: Partial, journal_path: Path) -> None:
     """Hidden files stay only while a journal vouches for them."""
-    if journal_path.exists():
+    if journal_path.exists() and partial.path.exists() and partial.path.stat().st_size:
         partial.release()
     else:
         partial.discard()

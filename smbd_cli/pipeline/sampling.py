@@ -1,7 +1,8 @@
 """A bounded look at the design window, and the patches that are cut from a strip."""
 
+import math
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
@@ -40,10 +41,10 @@ def sample_strips(source: Source, panels: Panels, samples: int, settings: Settin
     return [strips[place] for place in sorted(strips)]
 
 
-def _spread(length: int) -> Iterator[int]:
-    """Every index once, in an order of which any beginning is evenly spread."""
-    stride = next(n for n in count(round(0.618 * length)) if np.gcd(n, length) == 1)
-    return ((length // 2 + step * stride) % length for step in range(length))
+def _spread(length: int, first: int = 0) -> Iterator[int]:
+    """Every index once, from the `first`th on, in an order whose every beginning is well spread."""
+    stride = next(n for n in count(round(0.618 * length)) if math.gcd(n, length) == 1)
+    return ((length // 2 + step * stride) % length for step in range(first, length))
 
 
 def _candidates(
@@ -57,8 +58,8 @@ def _candidates(
             if first > 0 or last < np.inf:
                 indices = indices[(indices >= first) & (indices <= last)]
             groups = -(-len(indices) // width)
-            for group in islice(_spread(groups), turn, turn + 1) if groups > turn else ():
-                exhausted = False
+            if groups > turn:
+                group, exhausted = next(_spread(groups, turn)), False
                 rows = slice(group * len(indices) // groups, (group + 1) * len(indices) // groups)
                 yield (number, group), np.array(indices[rows])
         if exhausted:

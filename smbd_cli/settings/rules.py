@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Kind = Literal["number", "integer", "switch", "choice", "path"]
+Kind = Literal["number", "integer", "byte", "switch", "choice", "path"]
 _UNSET_WORDS = ("auto", "none", "null", "~", "")
 _SWITCH_WORDS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
@@ -24,6 +24,13 @@ def spelled_number(text: str) -> float | None:
     """The number that the text spells, with a decimal point or comma; None if it spells none."""
     plain = text.strip().lower().replace(",", ".").replace("\N{MINUS SIGN}", "-").replace("d", "e")
     return float(plain) if _NUMBER.fullmatch(plain) else None
+
+
+def _header_bytes() -> dict[str, int]:
+    import segyio  # only now, since it loads NumPy
+
+    names = vars(segyio.su.words) | segyio.tracefield.keys
+    return {name.lower(): int(byte) for name, byte in names.items() if byte in range(1, 238)}
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class Rule:
         options = {
             "number": [f"a number {span}"],
             "integer": [f"{noun} {span}"],
+            "byte": [f"a byte {span}", "a field's name in SU or segyio"],
             "switch": ["true", "false"],
             "choice": [],
             "path": ["a file name"],
@@ -65,18 +73,22 @@ class Rule:
                 return known
         if self.kind == "switch" and word in _SWITCH_WORDS:
             return _SWITCH_WORDS[word]
-        number = spelled_number(word) if self.kind in ("number", "integer") else None
+        number = None if self.kind in ("switch", "choice") else spelled_number(word)
+        if number is None and self.kind == "byte":
+            if word not in (names := _header_bytes()):
+                raise self._refusal(nearest(word, names))
+            return names[word]
         if number is None:
             words = self.words or (("true", "false") if self.kind == "switch" else ())
             raise self._refusal(nearest(word, words) if words else None)
         if _GROUPED_THOUSANDS.fullmatch(word):
             raise ValueError(f"is ambiguous: write {word.replace(',', '')} or {number:g}")
         valid = min(max(number, self.low), self.high)
-        if self.kind == "integer":
+        if self.kind != "number":
             valid = round(valid) | self.odd
         if valid != number:
             raise self._refusal(f"{valid:g}")
-        return valid if self.kind == "integer" else number
+        return number if self.kind == "number" else valid
 
     def _refusal(self, closest: str | None) -> ValueError:
         hint = f"; the nearest valid choice is {closest}" if closest else ""
@@ -93,6 +105,10 @@ def number(default: float | None, low: float, high: float, help: str, *words: st
 
 def integer(default: int | None, low: int, high: int, help: str, odd: bool = False) -> Any:
     return _setting("integer", default, help, low=low, high=high, odd=odd)
+
+
+def header_byte(help: str) -> Any:
+    return _setting("byte", None, help, low=1, high=237)
 
 
 def switch(default: bool, help: str) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from .rivals import FSmbd, ModifiedSmbd, Predictive, Smbd
-from .rules import Rule, choice, integer, number, path, switch
+from .rules import Rule, choice, header_byte, integer, number, path, switch
 
 FORMAT_VERSION = 1
 # Each name is a module of smbd_cli.methods, with _ for -.
@@ -123,9 +123,9 @@ class Geometry:
     """Which traces are neighbours."""
 
     kind: str = choice(("auto", "line", "cube", "gathers"), "auto reads the trace headers.")
-    inline_byte: int | None = integer(None, 1, 237, "First byte of the inline number.")
-    crossline_byte: int | None = integer(None, 1, 237, "First byte of the crossline number.")
-    gather_byte: int | None = integer(None, 1, 237, "First byte of the key: 9 shot, 21 CMP.")
+    inline_byte: int | None = header_byte("First byte of the inline number.")
+    crossline_byte: int | None = header_byte("First byte of the crossline number.")
+    gather_byte: int | None = header_byte("First byte of the key: 9 shot, 21 CMP.")
 
 
 @dataclass(frozen=True)

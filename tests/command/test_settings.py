@@ -44,6 +44,7 @@ def test_a_config_is_read_however_it_was_saved(content, tmp_path):
         ("time:\n  end_ms: 9\ntime.end_ms: 8\n", "line 3: time.end_ms is repeated"),
         ("sparsity: 1.5\n", "line 1: sparsity.*from 0 to 1.*choice is 1"),
         ("sparsity: .nan\n", "not valid"),
+        ("geometry.gather_byte: ofset\n", "choice is offset"),
         ("solver: spgl\n", "choice is spgl1"),
         ("wavelet:\n  smoothing: 10\n", "odd.*choice is 11"),
         ("patch:\n  length_ms: 1,200\n", "ambiguous"),
@@ -65,6 +66,11 @@ def test_a_config_is_read_however_it_was_saved(content, tmp_path):
 def test_a_bad_config_names_the_cause(content, message, tmp_path):
     with pytest.raises(SettingsError, match=message):
         read(tmp_path, content)
+
+
+def test_a_header_key_may_be_named(tmp_path):
+    geometry = read(tmp_path, "geometry: {gather_byte: fldr, inline_byte: INLINE_3D}").geometry
+    assert (geometry.gather_byte, geometry.inline_byte) == (9, 189)
 
 
 def test_flags_beat_the_file_which_beats_the_defaults(tmp_path):

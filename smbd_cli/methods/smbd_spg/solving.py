@@ -46,7 +46,8 @@ def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Est
         # The wavelet has had its rounds on a few traces; now the weights have theirs on all.
         start, step = State(_own_wavelet(ground, stack, shared, scales, settings)), None
         reweights = _SPARSE_REWEIGHTS if shared.sparsity > SPARSE_EARTH / 2 else _DENSE_REWEIGHTS
-        rounds = 1 + reweights * (settings.refine.reweight and settings.refine.local_prior)
+        reweighted = settings.refine.reweight and settings.refine.local_prior
+        rounds = (settings.iterations or 1 + reweights) if reweighted else 1
     solver = _solver(settings)(data, patch.observed, scales.half_length, not published)
     wavelet, solution = alternate(solver, start, step, prior, rounds, settings.tolerance)
     return Estimate(solution.reflectivity, wavelet, noise_rms, solution.steps, solution.converged)

@@ -1,0 +1,45 @@
+"""What a released version stored must open in every later one. Never edit tests/formats."""
+
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+import yaml
+from scenes import ROOT, cli, read_rows
+
+from smbd_cli.pipeline.journal import read_journal
+from smbd_cli.pipeline.table import read_table
+from smbd_cli.settings import resolve
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "formats").iterdir()), ids=lambda path: path.name)
+def stored(request, here):
+    shutil.copytree(request.param, here, dirs_exist_ok=True)
+
+
+def test_every_stored_setting_is_still_read(stored):
+    record, settings = (
+        yaml.safe_load(Path("out.run.yaml").read_text()),
+        resolve(Path("out.run.yaml")),
+    )
+    for name in record.keys() - {"version", "provenance"}:
+        assert (
+            not isinstance(record[name], dict)
+            or record[name].keys() <= asdict(settings)[name].keys()
+        )
+    assert (settings.sparsity, settings.wavelet.phase_deg, settings.patch.traces) == (0.5, 30, 4)
+    cli("run", "in.sgy", "again.sgy", "--config", "out.run.yaml")
+
+
+def test_the_stored_run_can_be_reported_and_counts_as_finished(stored):
+    cli("plot", "out.sgy", "qc.html")
+    done = cli("run", "in.sgy", "out.sgy", "--config", "out.run.yaml", "--resume")
+    assert "already finished" in done.stderr
+
+
+def test_the_stored_table_wavelets_and_journal_open(stored):
+    misfits = [float(row["misfit"]) for row in read_rows("out.patches.csv")]
+    assert [row.misfit for row in read_table(Path("out.patches.csv"))] == misfits
+    cli("run", "in.sgy", "known.sgy", "--set", "wavelet.file=out.wavelets.sgy")
+    assert read_journal(Path("journal.json")).tally.patches == len(misfits) == 2
