@@ -15,7 +15,7 @@ from common import (
 )
 from scipy.signal import welch
 
-from smbd_cli.numerics.anchoring import moved
+from smbd_cli.numerics.rivals.anchoring import moved
 from smbd_cli.qc.metrics import match
 from smbd_cli.qc.synthetic import Recipe, Synthetic, layered_earth, synthesize
 from smbd_cli.qc.synthetic_wavelets import Source

@@ -5,9 +5,9 @@ import time
 from typing import Any
 
 from ..pipeline.on_files import Observer
-from ..pipeline.solving import Job, Solved
 from ..pipeline.summary import Summary, fit_in_words, notes
 from ..pipeline.survey import Survey
+from ..pipeline.tasks import Job, Solved
 from .terminal import say
 
 _LOG_SECONDS = 10

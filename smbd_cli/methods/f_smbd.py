@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics.anchoring import moved
 from ..numerics.arrays import Real
 from ..numerics.convolution import convolve
-from ..numerics.early_stopping import Allowance, explain, last_faithful, noise_share
 from ..numerics.noise import adjacent_level
-from ..numerics.phase import centred
-from ..numerics.pooling import pooled
-from ..numerics.sparse_filter import FilterWalker, inverse_wavelet
-from ..numerics.sphere import descend
+from ..numerics.phase import centred, moved
+from ..numerics.rivals.early_stopping import Allowance, explain, last_faithful, noise_share
+from ..numerics.rivals.pooling import pooled
+from ..numerics.rivals.sparse_filter import FilterWalker, inverse_wavelet
+from ..numerics.rivals.sphere import descend
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales
 

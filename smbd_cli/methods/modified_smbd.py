@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from ..numerics.anchoring import anchored
-from ..numerics.euclid_alternation import Weights, alternate, starting_wavelet
 from ..numerics.noise import adjacent_level
 from ..numerics.phase import centred
-from ..numerics.pooling import pooled
+from ..numerics.rivals.anchoring import anchored
+from ..numerics.rivals.euclid_alternation import Weights, alternate, starting_wavelet
+from ..numerics.rivals.pooling import pooled
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales
 

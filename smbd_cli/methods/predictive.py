@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from ..errors import SettingsError
 from ..numerics.convolution import convolve
 from ..numerics.noise import adjacent_level
-from ..numerics.pooling import pooled
-from ..numerics.prediction import prediction_error_filter
+from ..numerics.rivals.pooling import pooled
+from ..numerics.rivals.prediction import prediction_error_filter
 from ..numerics.wavelet import least_squares_wavelet
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales

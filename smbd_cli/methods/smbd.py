@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from ..numerics.anchoring import anchored
 from ..numerics.arrays import Real
-from ..numerics.early_stopping import Allowance, explain, last_faithful, noise_share
-from ..numerics.euclid_alternation import starting_wavelet
-from ..numerics.euclid_descent import EuclidWalker
 from ..numerics.noise import adjacent_level
 from ..numerics.phase import peak_and_phase
-from ..numerics.pooling import pooled
-from ..numerics.sphere import descend
+from ..numerics.rivals.anchoring import anchored
+from ..numerics.rivals.early_stopping import Allowance, explain, last_faithful, noise_share
+from ..numerics.rivals.euclid_alternation import starting_wavelet
+from ..numerics.rivals.euclid_descent import EuclidWalker
+from ..numerics.rivals.pooling import pooled
+from ..numerics.rivals.sphere import descend
 from ..settings import Settings
 from .base import Estimate, Patch, Pilot, Scales
 

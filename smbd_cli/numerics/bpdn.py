@@ -12,7 +12,7 @@ from .convolution import as_single, filter_blocks, resampled, spectrum_of, trans
 from .lane_fft import blank, fast_size, pack, plan, unpack
 
 MOST_STEPS = 400
-_COUPLING = 0.15  # of the slack, relative to the wavelet's spectral peak
+_COUPLING = 0.08  # of the slack, relative to the wavelet's spectral peak
 _NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
 _FORBIDDEN = 1e30
 _STEP = 1.4
@@ -29,7 +29,7 @@ class Problem:
     l1: Real | float = 1.0
     l2: Real | float = 0.0
     bound: float | None = None
-    size: Real | None = None  # the rms that x is expected to have; it only speeds the solver
+    size: Real | float | None = None  # that x is expected to have; it only speeds the solver
     colour: Real | None = None  # a noise spectrum, 0 to Nyquist, that whitens r in the penalty
 
     def allows(self, residual: Real, tolerance: float) -> bool:

@@ -20,7 +20,7 @@ _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}  # NaN and infinity keep the
 
 @cache
 def _sources() -> int:
-    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return zlib.crc32(b"".join(text for text in texts if b"@kernel" in text or b"numba" in text))
 
 

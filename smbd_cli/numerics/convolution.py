@@ -12,6 +12,10 @@ def as_single(section: Real | Mask) -> Real:
     return np.ascontiguousarray(section, np.float32)
 
 
+def spike(half_length: int) -> Real:
+    return np.eye(1, 2 * half_length + 1, half_length)[0]
+
+
 def spectrum_of(wavelet: Real, size: int) -> Complex:
     """The `rfft` of the wavelet, laid round a circle of that size."""
     lags = (np.arange(len(wavelet)) - len(wavelet) // 2) % size
@@ -70,6 +74,13 @@ def filtered(section: Real, spectrum: Complex | Real) -> Real:
 def convolve(section: Real, wavelet: Real) -> Real:
     """Each trace convolved with the wavelet, at its own length."""
     return filtered(section, spectrum_of(wavelet, fast_size(section.shape[1] + len(wavelet) // 2)))
+
+
+def convolve_part(section: Real, wavelet: Real, times: slice) -> Real:
+    """`convolve(section, wavelet)[:, times]`, from only the samples that reach those times."""
+    first = max(times.start - len(wavelet) // 2, 0)
+    around = convolve(section[:, first : times.stop + len(wavelet) // 2], wavelet)
+    return around[:, times.start - first : times.stop - first]
 
 
 @kernel

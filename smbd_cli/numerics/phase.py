@@ -55,6 +55,13 @@ def peak_and_phase(wavelet: Real) -> tuple[float, float]:
     return time, float(np.rad2deg(np.angle(analytic[peak])))
 
 
+def moved(values: Real, samples: int) -> Real:
+    """Delayed along the last axis by whole samples, with zeros shifted in."""
+    length, margin = values.shape[-1], abs(samples)
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(margin, margin)])
+    return padded[..., margin - samples : margin - samples + length]
+
+
 def centred(wavelet: Real) -> tuple[Real, int, int]:
     """Move the envelope's peak to the centre sample, and the phase to within 90 degrees of zero.
 
@@ -62,8 +69,7 @@ def centred(wavelet: Real) -> tuple[Real, int, int]:
     """
     time, phase = peak_and_phase(wavelet)
     shift, sign = -round(time), 1 if abs(phase) <= 90 else -1
-    padded = np.pad(wavelet, abs(shift))
-    return sign * padded[abs(shift) - shift :][: len(wavelet)], shift, sign
+    return sign * moved(wavelet, shift), shift, sign
 
 
 def unit_peak(wavelet: Real) -> Real:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import TINY, Complex, Integers, Real
-from .blind import Bench, Evidence, Fit
-from .convolution import power_spectrum, resampled, wavelet_of
-from .lane_fft import fast_size
+from .bench import Bench, Fit
+from .evidence import Evidence, amplitude_of
 from .phase import (
     centred,
     delayed,
@@ -19,7 +18,6 @@ from .phase import (
     tapered_wavelet,
     unit_peak,
 )
-from .smoothing import smooth_spectrum
 from .stacking import Neighbourhood
 
 SPARSE = 0.5  # the sparseness from which a wavelet can be fitted freely
@@ -28,15 +26,10 @@ _TURNS, _TRIAL_TURNS = range(0, 180, 30), (0, 60, -60)
 _TRIAL_ROUNDS, _FINAL_ROUNDS = 8, 24
 _CHANCE = 0.15  # the mean contrast of Gaussian reflectivity, in a single window of time
 _DENSE_TO_SPARSE = (0.01, 0.05)  # contrasts beyond chance
-_SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.9  # the confidence at which a phase is used
+_SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.93  # the confidence at which a phase is used
 _EARNED = 0.015  # of the cost. With a truly constant phase, freeing it gains under 0.01
 _CEILING_MARGIN = 1.3
 _GRID_AGREEMENT = 5.0
-_BLUE = 0.25  # well logs rise as f^0.3 to f^0.6; ties at real wells do not bear all of that
-# Spectra are smoothed to lags of so many periods: the file's, and a patch's trend.
-_REACH, _TREND_REACH = 6.0, 1.3
-_TREND_FLOOR = 0.01
-_FULL_SAY = 0.4  # the share of signal from which a patch's spectrum is fully believed
 
 
 @dataclass(frozen=True)
@@ -49,61 +42,12 @@ class Verdict:
     confidence: float  # that the data tells the phase at all, from 0 to 1
 
 
-def pooled_power(evidence: Sequence[Evidence], half_length: int) -> Real:
-    """The signal's power spectrum, unsmoothed, on frequencies fine enough for any wavelet."""
-    size = 2 * fast_size(max(*(piece.gain.shape[1] for piece in evidence), 2 * half_length + 1))
-    return np.sum([piece.signal_power(size)[0] for piece in evidence], axis=0)
-
-
-def supported_band(evidence: Sequence[Evidence], power: Real) -> tuple[float, float] | None:
-    """The frequencies between which most of the power is signal, and not 25 dB down."""
-    size, reach = 2 * len(power) - 2, _REACH * evidence[0].ground.period
-    whole = np.sum(
-        [power_spectrum(piece.balanced(piece.ground.data), size) for piece in evidence], 0
-    )
-    signal = smooth_spectrum(power, reach)
-    strong = (signal > 0.5 * smooth_spectrum(whole, reach)) & (signal > 3e-3 * signal.max())
-    inside = np.fft.rfftfreq(size)[strong]
-    return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else None
-
-
 def noise_ceiling(grounds: Sequence[Neighbourhood], wavelet: Real) -> float:
     """On sparse earth, what a few spikes can explain is not noise, whatever neighbours say."""
     evidence = [Evidence.of(ground, ground.unstacked()) for ground in grounds]
     bench = Bench(evidence, _BENCH_TRACES, np.abs(fine_spectrum(wavelet)), len(wavelet) // 2)
     # The fit takes some noise with it: the more so, the more of the noise lies in the band.
     return _CEILING_MARGIN * max(bench.unexplained(wavelet), 1) ** _CEILING_MARGIN
-
-
-def amplitude_of(power: Real, period: float, blue: bool = False) -> Real:
-    """The wavelet's amplitude spectrum, if the reflectivity is white, or blue as in well logs."""
-    amplitude = np.sqrt(smooth_spectrum(power, _REACH * period))
-    if blue:
-        amplitude /= np.hypot(np.linspace(0, 0.5, len(power)) * period, 0.2) ** _BLUE
-    return amplitude / amplitude.max()
-
-
-def adapted(wavelet: Real, pilot_power: Real, patch: Evidence) -> Real:
-    """The pilot wavelet, with the broad trend by which a patch's spectrum differs."""
-    power, share = patch.signal_power(patch.ground.size)
-    say = float(np.clip(share / _FULL_SAY, 0, 1))
-    return _tilted(wavelet, pilot_power, power, patch.ground.period, say)
-
-
-def towards(wavelet: Real, power: Real, period: float) -> Real:
-    """A given wavelet, moved half way to the broad trend of the data's spectrum."""
-    return _tilted(wavelet, np.abs(fine_spectrum(wavelet)) ** 2, power, period, 0.5)
-
-
-def _tilted(wavelet: Real, old_power: Real, new_power: Real, period: float, say: float) -> Real:
-    """The amplitude spectrum changes by the smooth ratio of the two. The phase stays."""
-    spectrum = fine_spectrum(wavelet)
-    old, new = (
-        resampled(smooth_spectrum(power, _TREND_REACH * period), 2 * len(spectrum) - 2)
-        for power in (old_power, new_power)
-    )
-    ratio = (new / new.max() + _TREND_FLOOR) / (old / old.max() + _TREND_FLOOR)
-    return unit_peak(wavelet_of(spectrum * ratio ** (say / 2), len(wavelet) // 2))
 
 
 class Judge:
@@ -116,9 +60,8 @@ class Judge:
         self._amplitude = amplitude_of(power, self._period)
         self._bench = Bench(evidence, _BENCH_TRACES, self._amplitude, half_length)
         # Traces repeat the same reflectors, so only different times are independent witnesses.
-        times = np.array(starts)[self._bench.pieces, None] + np.arange(
-            self._bench.observed.shape[1]
-        )
+        samples = np.arange(self._bench.observed.shape[1])
+        times = np.array(starts)[self._bench.pieces, None] + samples
         self._window = ((times - times.min()) / (4 * self._period)).astype(int).ravel()
 
     def verdict(self) -> Verdict:
@@ -139,7 +82,7 @@ class Judge:
         sparseness = float(np.interp(contrast - 2 * chance / 3, _DENSE_TO_SPARSE, [0, 1]))
         evidence = _agreement(votes)
         if sparseness >= SPARSE:
-            evidence = max(evidence, (evidence + (contrast / chance) ** 2) / 2)
+            evidence = max(evidence, (evidence + (contrast / chance) ** 2) / 3)
         confidence = float(-np.expm1(-evidence))
         needed = np.interp(sparseness, [0, SPARSE], [_SURE_IF_DENSE, _SURE_IF_SPARSE])
         return Verdict(best, sparseness, degrees if confidence >= needed else None, confidence)

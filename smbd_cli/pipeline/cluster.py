@@ -11,7 +11,8 @@ from typing import Any
 from .._version import VERSION
 from ..errors import DataError, SettingsError
 from .planning import thread_pools
-from .solving import Job, Solved, Task, solve_strip
+from .solving import solve_strip
+from .tasks import Job, Solved, Task
 from .workers import in_order
 
 _CONNECT_SECONDS = 5

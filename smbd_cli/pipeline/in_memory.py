@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import DataError, SettingsError
 from ..settings import Settings
 from .planning import Extent, make_plan, one_thread
-from .solving import Blender, Job, solve_strip, tasks
+from .solving import solve_strip
 from .sources import ArraySource, Line
 from .summary import Summary, Tally
 from .table import PatchRow
+from .tasks import Blender, Job, tasks
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ from .outputs import Outputs
 from .planning import make_plan, one_thread, require_times
 from .record import Record, Signature, read_record
 from .request import Request
-from .solving import Blender, Job, Solved, tasks
 from .summary import Summary
 from .survey import Survey, open_survey
 from .table import FAILED
+from .tasks import Blender, Job, Solved, tasks
 from .trial import Selection
 from .workers import locally, usable_cores
 

@@ -14,8 +14,8 @@ from ..segy import Layout, NewWriter, OutputForm, Writer, container_for
 from .journal import Journal
 from .planning import Plan
 from .request import Request
-from .solving import Solved
 from .table import HEADER
+from .tasks import Solved
 from .trial import Selection
 
 WAVELETS_VERSION = 1

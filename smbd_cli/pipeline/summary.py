@@ -5,8 +5,8 @@ from typing import Any
 
 from ..numerics.damage import KINDS
 from .planning import Plan
-from .solving import Solved
 from .table import EMPTY, FAILED, NOT_CONVERGED
+from .tasks import Solved
 
 _NAMED = 3
 _POOR_FIT = 0.5

@@ -13,7 +13,8 @@ from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from ..errors import DataError
-from .solving import Job, Solved, Task, solve_strip
+from .solving import solve_strip
+from .tasks import Job, Solved, Task
 
 Ticket = TypeVar("Ticket")
 

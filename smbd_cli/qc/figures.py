@@ -1,7 +1,7 @@
 """The figures of a finished run, and of a single file."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -63,13 +63,13 @@ class RunFigures:
 
     @cached_property
     def main(self) -> View:
-        sections = self._run.sections(self._placed)
+        sections = partial(self._run.sections, self._placed)
         return make_view(self._cuts[0], sections, self._run.survey.source, self._cells)
 
     def views(self) -> Iterator[View]:
         yield self.main
         for cut in self._cuts[1:]:
-            sections = self._run.sections(self._run.placed(cut))
+            sections = partial(self._run.sections, self._run.placed(cut))
             yield make_view(cut, sections, self._run.survey.source, self._cells)
 
     def sections(self) -> Figure:
@@ -191,7 +191,7 @@ class RunFigures:
         zoom = cut.part(
             slice(first, first + _ZOOM_TRACES), start, start + length // interval * interval
         )
-        sections = self._run.sections(self._placed)(zoom)
+        sections = self._run.sections(self._placed, zoom)
         for axes, name in zip(figure.subplots(1, 2), _SECTIONS, strict=False):
             section = sections[name] / clip_level(sections[name], 99)
             times = (start + interval * np.arange(section.shape[1])) / 1000

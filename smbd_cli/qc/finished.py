@@ -7,17 +7,16 @@ import numpy as np
 
 from ..errors import DataError
 from ..numerics.arrays import Integers, Real
+from ..numerics.convolution import convolve_part
 from ..pipeline.record import Record, read_record
 from ..pipeline.request import side_files
-from ..pipeline.solving import predict
 from ..pipeline.sources import FileSource
 from ..pipeline.survey import identity, open_survey
 from ..pipeline.table import PatchRow, read_table
-from ..pipeline.tiling import Span
 from ..pipeline.trial import Selection, Trial
 from ..segy import Overrides, probe
 from .cuts import Cut, choose_cuts
-from .views import Sections, read_window, sample_count
+from .views import read_window, sample_count
 
 
 @dataclass(frozen=True)
@@ -82,52 +81,41 @@ class FinishedRun:
             panels[key] = (places, numbers[places])
         found = []
         for number, row in enumerate(read_table(self._files["patches"])):
-            if (
-                row.panel_key in panels
-                and row.start_ms <= cut.end_ms
-                and row.end_ms >= cut.start_ms
-            ):
+            in_time = row.start_ms <= cut.end_ms and row.end_ms >= cut.start_ms
+            if in_time and row.panel_key in panels:
                 places, ordered = panels[row.panel_key]
-                inside = places[
-                    slice(*np.searchsorted(ordered, [row.first_trace, row.last_trace + 1]))
-                ]
-                if len(inside):
+                first, stop = np.searchsorted(ordered, [row.first_trace, row.last_trace + 1])
+                if len(inside := places[first:stop]):
                     found.append(Placed(number, row, int(inside.min()), int(inside.max())))
         return found
 
-    def sections(self, placed: list[Placed]) -> Sections:
+    def sections(self, placed: list[Placed], cut: Cut) -> dict[str, Real]:
         """Input, result and residual, for any part of the cut that these patches belong to."""
         interval = self.survey.layout.interval_ms
         margin = round(self.record.summary.chosen["wavelet_length_ms"] / interval / 2)
-        table = np.array([(p.row.panel_key, p.row.first_trace, p.row.last_trace) for p in placed])
-        keys, firsts, lasts = table.reshape(-1, 3).T
+        samples, positions = sample_count(cut, interval), self._positions(cut)
+        window, origin_ms = slice(margin, margin + samples), cut.start_ms - margin * interval
+        data = read_window(self.survey.source, cut.indices, cut.start_ms, samples)
+        result = read_window(self._output, positions, origin_ms, samples + 2 * margin)
 
-        def sections(cut: Cut) -> dict[str, Real]:
-            samples, positions = sample_count(cut, interval), self._positions(cut)
-            data = read_window(self.survey.source, cut.indices, cut.start_ms, samples)
-            origin = cut.start_ms - margin * interval
-            result = read_window(self._output, positions, origin, samples + 2 * margin)
-            predicted, weight = np.zeros((2, *result.shape), np.float32)
-            near = (firsts <= positions.max() + 1) & (
-                lasts > positions[positions >= 0].min(initial=2**62)
-            )
-            for index in np.flatnonzero(near & np.isin(keys, cut.panel_keys)):
-                row = placed[index].row
-                inside = (positions >= row.first_trace - 1) & (positions < row.last_trace)
-                rows = np.flatnonzero(inside & (cut.panel_keys == row.panel_key))
-                start, stop = (round((ms - origin) / interval) for ms in (row.start_ms, row.end_ms))
-                span = Span(max(start, margin), min(stop + 1, margin + samples))
-                if len(rows) and span.start < span.stop:
-                    times = np.arange(span.start, span.stop)
-                    tent = np.minimum(times - start, stop - times) + 1
-                    own = predict(result[rows], self.wavelet(placed[index].number), span)
-                    predicted[rows, span.slice] += own * (tent / (stop - start + 1))
-                    weight[rows, span.slice] += tent / (stop - start + 1)
-            window = slice(margin, margin + samples)
-            predicted = predicted[:, window] / np.maximum(weight[:, window], 1e-9) * (data != 0)
-            return {"input": data, "result": result[:, window], "residual": data - predicted}
-
-        return sections
+        predicted, weight = np.zeros((2, *result.shape), np.float32)
+        keys, lowest, highest = set(cut.panel_keys.tolist()), positions.min(), positions.max()
+        for number, row in ((patch.number, patch.row) for patch in placed):
+            apart = row.last_trace <= lowest or row.first_trace > highest + 1
+            if apart or row.panel_key not in keys:
+                continue
+            inside = (positions >= row.first_trace - 1) & (positions < row.last_trace)
+            traces = np.flatnonzero(inside & (cut.panel_keys == row.panel_key))
+            first, last = (round((ms - origin_ms) / interval) for ms in (row.start_ms, row.end_ms))
+            times = slice(max(first, window.start), min(last + 1, window.stop))
+            if len(traces) and times.start < times.stop:
+                # The table does not hold the run's own weights; a tent is near enough to draw.
+                tent = 1.01 - np.abs(np.interp(np.r_[times], [first, last], [-1, 1]))
+                own = convolve_part(result[traces], self.wavelet(number), times)
+                predicted[traces, times] += tent * own
+                weight[traces, times] += tent
+        predicted = predicted[:, window] / np.maximum(weight[:, window], 1e-9) * (data != 0)
+        return {"input": data, "result": result[:, window], "residual": data - predicted}
 
 
 def is_run(path: Path) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.arrays import Complex, Real
 from ..numerics.band import measure_band
-from ..numerics.convolution import convolve
+from ..numerics.convolution import convolve_part
 from ..numerics.lane_fft import fast_size
 from ..numerics.smoothing import smooth_spectrum
 from ..numerics.wavelet import least_squares_wavelet
@@ -128,9 +128,9 @@ class Misfit:
             start, stop = (edge * samples // windows for edge in (window, window + 1))
             around = slice(max(start - half, 0), stop + half)
             wavelet = least_squares_wavelet(data[:, around], result[:, around], half)
-            predicted = convolve(result[:, around], wavelet)[:, start - around.start :]
+            predicted = convolve_part(result, wavelet, slice(start, stop))
             own = data[:, start:stop]
-            residual = (own - predicted[:, : stop - start]) * (own != 0)  # a mute is no evidence
+            residual = (own - predicted) * (own != 0)  # a mute is no evidence
             self._residual += _inner(residual, residual) * peak**2
         self._energy += _inner(data, data) * peak**2
 

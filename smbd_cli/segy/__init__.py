@@ -4,15 +4,15 @@
 it with new samples, and `NewWriter` makes a file from nothing.
 """
 
-from smbd_cli.segy.formats import SAMPLE_FORMATS
-from smbd_cli.segy.geometry import Geometry, GeometryOptions, Panel
-from smbd_cli.segy.layout import MAX_SAMPLES, Layout, Overrides
-from smbd_cli.segy.new_writer import NewWriter
-from smbd_cli.segy.output_headers import OutputForm, container_for
-from smbd_cli.segy.probe import probe
-from smbd_cli.segy.reader import Reader, Traces
-from smbd_cli.segy.scan import scan
-from smbd_cli.segy.writer import Writer
+from .formats import SAMPLE_FORMATS
+from .geometry import Geometry, GeometryOptions, Panel
+from .layout import MAX_SAMPLES, Layout, Overrides
+from .new_writer import NewWriter
+from .output_headers import OutputForm, container_for
+from .probe import probe
+from .reader import Reader, Traces
+from .scan import scan
+from .writer import Writer
 
 __all__ = [
     "MAX_SAMPLES",

@@ -4,10 +4,10 @@ from itertools import permutations
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy.fields import Integers
-from smbd_cli.segy.geometry import Arrangement, GeometryOptions
-from smbd_cli.segy.key_table import KeyTable
+from ..errors import DataError
+from .fields import Integers
+from .geometry import Arrangement, GeometryOptions
+from .key_table import KeyTable
 
 SHOT, CHANNEL, SOURCE_POINT, CDP, OFFSET, INLINE, CROSSLINE = 9, 13, 17, 21, 37, 189, 193
 WINDOW = slice(0, 1 << 16)  # the traces that decide

@@ -4,12 +4,12 @@ from bisect import bisect_left
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import fields
-from smbd_cli.segy.fields import TRACE_HEADER_BYTES
-from smbd_cli.segy.framing import Support, Trial, is_filler
-from smbd_cli.segy.layout import Frame
-from smbd_cli.segy.source import Source
+from ..errors import DataError
+from . import fields
+from .fields import TRACE_HEADER_BYTES
+from .framing import Support, Trial, is_filler
+from .layout import Frame
+from .source import Source
 
 _STEPS_FOLLOWED = 12
 _MAX_PADDING = 1 << 20

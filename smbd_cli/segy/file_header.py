@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from smbd_cli.segy import fields, text
-from smbd_cli.segy.fields import FILE_HEADER_BYTES, TEXT_BYTES, ByteOrder, Bytes, Field
-from smbd_cli.segy.formats import FORMAT_NAMES
-from smbd_cli.segy.source import Source
+from . import fields, text
+from .fields import FILE_HEADER_BYTES, TEXT_BYTES, ByteOrder, Bytes, Field
+from .formats import FORMAT_NAMES
+from .source import Source
 
 MAX_STANZAS = 10_000  # searched for, where the header does not count them
 MAX_EXTENSIONS = 255

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.segy.fields import PREFIX, ByteOrder, Bytes
+from .fields import PREFIX, ByteOrder, Bytes
 
 Samples = NDArray[np.float32]
 Words = NDArray[np.uint32]

@@ -9,11 +9,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from smbd_cli.segy import fields
-from smbd_cli.segy.fields import TRACE_HEADER_BYTES, ByteOrder, Integers
-from smbd_cli.segy.file_header import FileHeader
-from smbd_cli.segy.layout import MAX_SAMPLES, Frame
-from smbd_cli.segy.source import Source, spread
+from . import fields
+from .fields import TRACE_HEADER_BYTES, ByteOrder, Integers
+from .file_header import FileHeader
+from .layout import MAX_SAMPLES, Frame
+from .source import Source, spread
 
 _STATED = (fields.TRACE_SAMPLES, fields.TRACE_INTERVAL)
 _HEADERS_TRIED = 24

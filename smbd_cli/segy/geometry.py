@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from smbd_cli.errors import SettingsError
-from smbd_cli.segy.fields import TRACE_HEADER_BYTES, Integers
+from ..errors import SettingsError
+from .fields import TRACE_HEADER_BYTES, Integers
 
 Kind = Literal["line", "cube", "gathers"]
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import extent, fields, framing, sample_evidence, text
-from smbd_cli.segy.fields import FILE_HEADER_BYTES, TEXT_BYTES, ByteOrder
-from smbd_cli.segy.file_header import FileHeader
-from smbd_cli.segy.formats import FORMATS
-from smbd_cli.segy.framing import Support, Trial
-from smbd_cli.segy.layout import MAX_SAMPLES, Frame, Overrides
-from smbd_cli.segy.source import Source
+from ..errors import DataError
+from . import extent, fields, framing, sample_evidence, text
+from .fields import FILE_HEADER_BYTES, TEXT_BYTES, ByteOrder
+from .file_header import FileHeader
+from .formats import FORMATS
+from .framing import Support, Trial
+from .layout import MAX_SAMPLES, Frame, Overrides
+from .source import Source
 
 _ORDERS: tuple[ByteOrder, ...] = ("big", "little")
 _PAIRS_SWAPPED = b"\x02\x01\x04\x03"

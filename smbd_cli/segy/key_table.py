@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from smbd_cli.segy import fields, trace_headers
-from smbd_cli.segy.fields import TRACE_HEADER_BYTES, Bytes, Field, Integers
-from smbd_cli.segy.geometry import GeometryOptions
-from smbd_cli.segy.layout import Layout
-from smbd_cli.segy.source import Source, spread
-from smbd_cli.segy.trace_check import TraceCheck
+from . import fields, trace_headers
+from .fields import TRACE_HEADER_BYTES, Bytes, Field, Integers
+from .geometry import GeometryOptions
+from .layout import Layout
+from .source import Source, spread
+from .trace_check import TraceCheck
 
 CHUNK = 1 << 14  # traces handled at a time
 IN_MEMORY = 1 << 18  # entries in the longest array that is not kept in a temporary file

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from smbd_cli.errors import SettingsError
-from smbd_cli.segy.fields import TRACE_HEADER_BYTES, ByteOrder, Container
-from smbd_cli.segy.formats import FORMATS, SAMPLE_FORMATS
+from ..errors import SettingsError
+from .fields import TRACE_HEADER_BYTES, ByteOrder, Container
+from .formats import FORMATS, SAMPLE_FORMATS
 
 MAX_SAMPLES = 1_000_000
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import fields
-from smbd_cli.segy.fields import FILE_HEADER_BYTES, TRACE_HEADER_BYTES, Container
-from smbd_cli.segy.output_headers import Shape, new_file_header
-from smbd_cli.segy.sink import Sink
+from ..errors import DataError
+from . import fields
+from .fields import FILE_HEADER_BYTES, TRACE_HEADER_BYTES, Container
+from .output_headers import Shape, new_file_header
+from .sink import Sink
 
 _DELAY_MAX = 32767
 

@@ -6,9 +6,9 @@ from pathlib import PurePath
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import fields, text, trace_headers
-from smbd_cli.segy.fields import (
+from ..errors import DataError
+from . import fields, text, trace_headers
+from .fields import (
     FILE_HEADER_BYTES,
     SHORT_MAX,
     TEXT_BYTES,
@@ -17,9 +17,9 @@ from smbd_cli.segy.fields import (
     Bytes,
     Container,
 )
-from smbd_cli.segy.file_header import revision_of
-from smbd_cli.segy.formats import FORMATS
-from smbd_cli.segy.layout import Layout
+from .file_header import revision_of
+from .formats import FORMATS
+from .layout import Layout
 
 _SUFFIXES: dict[str, Container] = {".su": "su", ".sgy": "segy", ".segy": "segy"}
 

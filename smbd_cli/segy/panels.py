@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smbd_cli.segy import detection
-from smbd_cli.segy.detection import WINDOW
-from smbd_cli.segy.fields import Integers, Mask
-from smbd_cli.segy.geometry import Arrangement, Panels
-from smbd_cli.segy.key_table import CHUNK, KeyTable, chunks, long_array
+from . import detection
+from .detection import WINDOW
+from .fields import Integers, Mask
+from .geometry import Arrangement, Panels
+from .key_table import CHUNK, KeyTable, chunks, long_array
 
 _WIDEST_GAP = 5  # in trace spacings; past it, two traces of a line are not neighbours
 _SHORTEST_LINE = 16  # for a change of inline number alone to end it

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import extent, fields, sample_evidence, text
-from smbd_cli.segy.fields import FILE_HEADER_BYTES, SHORT_MAX, TEXT_BYTES, ByteOrder, Bytes
-from smbd_cli.segy.file_header import FileHeader
-from smbd_cli.segy.framing import Support
-from smbd_cli.segy.identify import identify
-from smbd_cli.segy.layout import Frame, Layout, Overrides
-from smbd_cli.segy.source import Source, spread
-from smbd_cli.segy.trace_headers import times_ms
+from ..errors import DataError
+from . import extent, fields, sample_evidence, text
+from .fields import FILE_HEADER_BYTES, SHORT_MAX, TEXT_BYTES, ByteOrder, Bytes
+from .file_header import FileHeader
+from .framing import Support
+from .identify import identify
+from .layout import Frame, Layout, Overrides
+from .source import Source, spread
+from .trace_headers import times_ms
 
 _HEADERS_READ = 64
 _LONGEST_DELAY_MS = 100_000

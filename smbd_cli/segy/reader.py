@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.segy import formats, trace_headers
-from smbd_cli.segy.fields import Bytes, Integers, Mask
-from smbd_cli.segy.layout import Layout
-from smbd_cli.segy.source import Source
+from . import formats, trace_headers
+from .closing import Closing
+from .fields import Bytes, Integers, Mask
+from .layout import Layout
+from .source import Source
 
 BLOCK_BYTES = 1 << 18  # converted at a time, so that the work stays in the processor's cache
 
@@ -24,16 +24,10 @@ class Traces:
     flagged: Mask  # dead, dummy or auxiliary by the trace identification code
 
 
-class Reader:
+class Reader(Closing):
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self._source = Source(layout.path)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._source.close()

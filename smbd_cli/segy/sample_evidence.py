@@ -9,11 +9,11 @@ they are the exponent's last bit and three bits of mantissa: 0 about 8% of the t
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy.fields import PREFIX
-from smbd_cli.segy.formats import Words, from_ibm
-from smbd_cli.segy.layout import Frame
-from smbd_cli.segy.source import Source, spread
+from ..errors import DataError
+from .fields import PREFIX
+from .formats import Words, from_ibm
+from .layout import Frame
+from .source import Source, spread
 
 _TRACES = 32
 _SAMPLES = 2048

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import detection, panels
-from smbd_cli.segy.geometry import Arrangement, Geometry, GeometryOptions, Panels
-from smbd_cli.segy.key_table import KeyTable, read_keys
-from smbd_cli.segy.layout import Layout
+from ..errors import DataError
+from . import detection, panels
+from .geometry import Arrangement, Geometry, GeometryOptions, Panels
+from .key_table import KeyTable, read_keys
+from .layout import Layout
 
 # The least share of an inline's places that hold a trace.
 _FILL_IF_FOUND = 0.25

@@ -3,19 +3,20 @@
 import errno
 import os
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.errors import DataError, printable
-from smbd_cli.segy import formats
-from smbd_cli.segy.fields import Bytes, Integers
-from smbd_cli.segy.output_headers import Shape
-from smbd_cli.segy.reader import BLOCK_BYTES, runs
+from ..errors import DataError, printable
+from . import formats
+from .closing import Closing
+from .fields import Bytes, Integers
+from .output_headers import Shape
+from .reader import BLOCK_BYTES, runs
 
 
-class Sink:
+class Sink(Closing):
     """What the two writers share. Traces begin `start` bytes into the file."""
 
     def __init__(self, path: Path, shape: Shape, start: int, reopen: bool) -> None:
@@ -23,12 +24,6 @@ class Sink:
         self._shape = shape
         self._start = start
         self._file = Path(path).open("r+b" if reopen else "wb", buffering=0)  # noqa: SIM115
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._file.close()

@@ -3,15 +3,15 @@
 import os
 import stat
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
-from smbd_cli.errors import DataError, printable
-from smbd_cli.segy.fields import TRACE_HEADER_BYTES, Bytes, Integers
+from ..errors import DataError, printable
+from .closing import Closing
+from .fields import TRACE_HEADER_BYTES, Bytes, Integers
 
 
-class Source:
+class Source(Closing):
     def __init__(self, path: Path) -> None:
         self.name = printable(path.name)
         try:
@@ -22,12 +22,6 @@ class Source:
         except OSError as fault:
             raise DataError(f"Cannot read {printable(str(path))}: {fault.strerror}.") from fault
         self.size = os.fstat(self._file.fileno()).st_size
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._file.close()

@@ -5,8 +5,8 @@ import string
 import textwrap
 from collections.abc import Sequence
 
-from smbd_cli.errors import printable
-from smbd_cli.segy.fields import TEXT_BYTES
+from ..errors import printable
+from .fields import TEXT_BYTES
 
 CARD = 80
 CARDS = 40

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.segy import extent, fields, trace_headers
-from smbd_cli.segy.fields import Bytes
-from smbd_cli.segy.formats import FORMATS
-from smbd_cli.segy.layout import Frame, Layout
-from smbd_cli.segy.source import Source
+from ..errors import DataError
+from . import extent, fields, trace_headers
+from .fields import Bytes
+from .formats import FORMATS
+from .layout import Frame, Layout
+from .source import Source
 
 
 class TraceCheck:

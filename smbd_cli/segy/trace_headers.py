@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.segy import fields
-from smbd_cli.segy.fields import ByteOrder, Bytes, Field, Integers, Mask
-from smbd_cli.segy.layout import Layout
+from . import fields
+from .fields import ByteOrder, Bytes, Field, Integers, Mask
+from .layout import Layout
 
 
 def times_ms(headers: Bytes, field: Field, order: ByteOrder, scaled: bool) -> NDArray[np.float64]:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.segy import output_headers, text
-from smbd_cli.segy.fields import FILE_HEADER_BYTES, TEXT_BYTES, Bytes, Integers
-from smbd_cli.segy.layout import Layout
-from smbd_cli.segy.output_headers import OutputForm, Shape
-from smbd_cli.segy.reader import BLOCK_BYTES, checked
-from smbd_cli.segy.sink import Sink
-from smbd_cli.segy.source import Source
+from . import output_headers, text
+from .fields import FILE_HEADER_BYTES, TEXT_BYTES, Bytes, Integers
+from .layout import Layout
+from .output_headers import OutputForm, Shape
+from .reader import BLOCK_BYTES, checked
+from .sink import Sink
+from .source import Source
 
 
 class Writer(Sink):

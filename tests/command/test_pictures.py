@@ -88,7 +88,7 @@ def test_the_pictured_residual_is_the_written_one(small):
     cli("run", "in.sgy", "out.sgy", "--residual", "residual.sgy", "--set", "patch.traces=25")
     run = FinishedRun(Path("out.sgy"))
     cut = run.cuts()[0]
-    pictured, written = run.sections(run.placed(cut))(cut)["residual"], read_segy("residual.sgy")
+    pictured, written = run.sections(run.placed(cut), cut)["residual"], read_segy("residual.sgy")
     assert np.linalg.norm(pictured - written) < 0.15 * np.linalg.norm(written)
 
 

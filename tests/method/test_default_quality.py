@@ -3,6 +3,7 @@ import pytest
 from scenes import PAPER, blurred, correlation, ricker, section
 
 from smbd_cli import deconvolve
+from smbd_cli.qc.metrics import match
 from smbd_cli.settings.schema import RULES
 
 SWITCHES = [key for key in RULES if key.startswith("refine.")]
@@ -27,11 +28,11 @@ def test_time_polarity_scale_and_phase_are_recovered(phase_deg):
 def test_the_default_beats_the_paper_which_beats_the_input():
     scene = section(snr_db=10, phase_deg=30, spacing=12)
     default, paper = (
-        correlation(deconvolve(scene.data, 2, {"solver": "fast"}, config).reflectivity, scene.truth)
+        match(deconvolve(scene.data, 2, {"solver": "fast"}, config).reflectivity, scene.truth).gamma
         for config in (None, PAPER)
     )
     assert default > paper + 0.03
-    assert paper > correlation(scene.data, scene.truth) + 0.2
+    assert paper > match(scene.data, scene.truth).gamma + 0.2
 
 
 def test_the_published_method_is_the_same_on_both_solvers():

@@ -7,15 +7,15 @@ import pytest
 from scipy.linalg import convolution_matrix, toeplitz
 from scipy.optimize import minimize
 
-from smbd_cli.numerics.anchoring import anchored, moved
-from smbd_cli.numerics.euclid import euclid_of, normal
-from smbd_cli.numerics.euclid_alternation import EuclidLasso
-from smbd_cli.numerics.euclid_descent import EuclidWalker
 from smbd_cli.numerics.lane_fft import blank, pack, unpack
-from smbd_cli.numerics.pooling import pooled
-from smbd_cli.numerics.prediction import prediction_error_filter
-from smbd_cli.numerics.sparse_filter import FilterWalker
-from smbd_cli.numerics.sphere import descend
+from smbd_cli.numerics.rivals.anchoring import anchored, moved
+from smbd_cli.numerics.rivals.euclid import euclid_of, normal
+from smbd_cli.numerics.rivals.euclid_alternation import EuclidLasso
+from smbd_cli.numerics.rivals.euclid_descent import EuclidWalker
+from smbd_cli.numerics.rivals.pooling import pooled
+from smbd_cli.numerics.rivals.prediction import prediction_error_filter
+from smbd_cli.numerics.rivals.sparse_filter import FilterWalker
+from smbd_cli.numerics.rivals.sphere import descend
 from smbd_cli.qc.synthetic_wavelets import Source
 
 

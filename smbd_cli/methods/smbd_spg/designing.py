@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics import pilot as piloting
 from ...numerics.arrays import Real
-from ...numerics.blind import Evidence
+from ...numerics.evidence import Evidence, amplitude_of, pooled_power, supported_band, towards
 from ...numerics.phase import peak_and_phase, rotated, tapered_wavelet, unit_peak
+from ...numerics.pilot import SPARSE, Judge, noise_ceiling
 from ...numerics.prior import DENSE_EARTH, SPARSE_EARTH
 from ...numerics.stacking import Neighbourhood, best_roughness
 from ...settings import Settings
@@ -46,9 +46,9 @@ class _Study:
     ) -> None:
         self.lateral, self.roughness = lateral, None if lateral.alone else best_roughness(grounds)
         self.evidence = [Evidence.of(g, stacked(g, self.roughness, settings)) for g in grounds]
-        self.power = piloting.pooled_power(self.evidence, scales.half_length)
+        self.power = pooled_power(self.evidence, scales.half_length)
         starts = [patch.first_sample for patch in sample]
-        self.judge = piloting.Judge(self.evidence, starts, self.power, scales.half_length)
+        self.judge = Judge(self.evidence, starts, self.power, scales.half_length)
         self.verdict = self.judge.verdict()
 
 
@@ -65,8 +65,8 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     only_noise = lateral.alone and _is_only_noise(grounds, settings)
     study = _Study(sample, read(lateral) if lateral.alone else grounds, lateral, scales, settings)
     measured = settings.noise.source == "dip" and not lateral.alone
-    if measured and settings.refine.noise_ceiling and study.verdict.sparseness >= piloting.SPARSE:
-        lateral = Lateral(ceiling=piloting.noise_ceiling(grounds, study.verdict.wavelet))
+    if measured and settings.refine.noise_ceiling and study.verdict.sparseness >= SPARSE:
+        lateral = Lateral(ceiling=noise_ceiling(grounds, study.verdict.wavelet))
         study = _Study(sample, read(lateral), lateral, scales, settings)
 
     sparseness = 0.0 if only_noise else study.verdict.sparseness
@@ -79,8 +79,8 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
         else "estimated"
     )
     if source == "assumed":  # sharp spikes from a wrong phase would mislead
-        sparseness = min(sparseness, 0.8 * piloting.SPARSE)
-    sparse = sparseness >= piloting.SPARSE
+        sparseness = min(sparseness, 0.8 * SPARSE)
+    sparse = sparseness >= SPARSE
     free = sparse and settings.refine.free_wavelet
     wavelet = _pilot_wavelet(study, source, sparse, scales, settings)
     sparsity = settings.sparsity
@@ -107,7 +107,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
         chosen,
         tuple(remarks),
         (_ONLY_NOISE,) * only_noise,
-        piloting.supported_band(study.evidence, study.power),
+        supported_band(study.evidence, study.power),
     )
     # Sharp spikes show up a wavelet that is a little wrong, so blend more of them.
     return replace(pilot, overlap=0.5) if free else pilot
@@ -130,11 +130,11 @@ def _pilot_wavelet(
             return known
         if free:
             return judge.refine(known, _SEMI_BLIND_ANCHOR)
-        return piloting.towards(known, study.power, scales.period)
+        return towards(known, study.power, scales.period)
     if free:
         wavelet = judge.settled(verdict)
     else:
-        amplitude = piloting.amplitude_of(study.power, scales.period, refine.blueing and not sparse)
+        amplitude = amplitude_of(study.power, scales.period, refine.blueing and not sparse)
         wavelet = tapered_wavelet(amplitude, scales.half_length)
         wavelet = rotated(wavelet, verdict.degrees or 0) if source == "estimated" else wavelet
     if source == "estimated" and sparse and refine.grid_shift:

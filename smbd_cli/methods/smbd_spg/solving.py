@@ -8,10 +8,11 @@ import numpy as np
 
 from ...numerics.alternation import Prior, State, WaveletStep, alternate
 from ...numerics.arrays import Mask, Real
-from ...numerics.blind import Bench, Evidence
+from ...numerics.bench import Bench
 from ...numerics.bpdn import FastSolver, Solution, Solver
+from ...numerics.convolution import spike
+from ...numerics.evidence import Evidence, adapted
 from ...numerics.phase import fine_spectrum, unit_peak
-from ...numerics.pilot import adapted
 from ...numerics.prior import SPARSE_EARTH, LocalPrior, misfit_bound
 from ...numerics.stacking import Neighbourhood, Stack
 from ...numerics.wavelet import TikhonovWavelet, pick_peaks
@@ -93,7 +94,7 @@ def _published_start(
     if known is not None:
         return State(known), None if settings.wavelet.fixed else step
     peaks = Solution(pick_peaks(data, length), data, 0, False)
-    return State(np.eye(1, length, scales.half_length)[0], peaks), step
+    return State(spike(scales.half_length), peaks), step
 
 
 def _own_wavelet(

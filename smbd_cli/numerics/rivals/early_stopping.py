@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
-from .arrays import TINY, Mask, Real
-from .convolution import convolve
-from .wavelet import least_squares_wavelet
+from ..arrays import TINY, Mask, Real
+from ..convolution import convolve
+from ..wavelet import least_squares_wavelet
 
 State = TypeVar("State")
 _SETTLING_STEPS = 25  # by now a descent has shed most of the noise

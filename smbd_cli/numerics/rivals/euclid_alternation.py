@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import TINY, Mask, Real
-from .compiled import kernel
-from .convolution import as_single, convolve, power_spectrum, spectrum_of
+from ..arrays import TINY, Mask, Real
+from ..compiled import kernel
+from ..convolution import as_single, convolve, power_spectrum, spectrum_of
+from ..lane_fft import backward, blank, fast_size, forward, pack, times_conjugate, unpack
+from ..lanes import clip, load, store
+from ..phase import tapered_wavelet
+from ..splitting import RELAXATION
+from ..wavelet import least_squares_wavelet
 from .euclid import Euclid, couple, euclid_of
-from .lane_fft import backward, blank, fast_size, forward, pack, times_conjugate, unpack
-from .lanes import clip, load, store
-from .phase import tapered_wavelet
-from .splitting import RELAXATION
-from .wavelet import least_squares_wavelet
 
 _STEPS_PER_ROUND = 10
 _THRESHOLD = 2.0  # of the splitting, in the data's rms

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from .arrays import Mask, Real
-from .compiled import kernel
-from .convolution import as_single, convolve, cross_spectrum, transformed, wavelet_of
-from .lane_fft import fast_size
-from .phase import peak_and_phase
-from .wavelet import least_squares_wavelet
+from ..arrays import Mask, Real
+from ..compiled import kernel
+from ..convolution import as_single, convolve, cross_spectrum, transformed, wavelet_of
+from ..lane_fft import fast_size
+from ..phase import peak_and_phase
+from ..wavelet import least_squares_wavelet
 
 _SILENT = 1e-20  # a variance, for traces with a peak near 1
 _DAMPINGS = (1e-3, 1e-2, 0.1, 1.0, 10.0)

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from .arrays import Mask, Real
-from .compiled import kernel
-from .convolution import as_single, filtered
+from ..arrays import Mask, Real
+from ..compiled import kernel
+from ..convolution import as_single, filtered
+from ..lane_fft import blank, pack, unpack
 from .euclid import euclid_of, normal
-from .lane_fft import blank, pack, unpack
 
 
 @kernel

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from .arrays import Real
-from .convolution import power_spectrum
-from .lane_fft import fast_size
+from ..arrays import Real
+from ..convolution import power_spectrum
+from ..lane_fft import fast_size
 
 
 def prediction_error_filter(data: Real, gap: int, length: int, prewhitening: float) -> Real:

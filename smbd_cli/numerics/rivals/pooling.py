@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Mask, Real
+from ..arrays import Mask, Real
 
 
 def pooled(pieces: Iterable[tuple[Real, Mask]], most_samples: int = 2**20) -> tuple[Real, Mask]:

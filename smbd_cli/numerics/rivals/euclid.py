@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Integers, Real
-from .compiled import kernel
-from .convolution import cross_spectrum, transformed
-from .lane_fft import Plan, backward, fast_size, forward, plan, times
-from .lanes import load, store, times_i, total
+from ..arrays import Integers, Real
+from ..compiled import kernel
+from ..convolution import cross_spectrum, transformed
+from ..lane_fft import Plan, backward, fast_size, forward, plan, times
+from ..lanes import load, store, times_i, total
 
 
 class Euclid(NamedTuple):

@@ -2,18 +2,11 @@
 
 import numpy as np
 
-from .arrays import TINY, Real
-from .phase import centred, peak_and_phase
+from ..arrays import TINY, Real
+from ..phase import centred, moved, peak_and_phase
 
 _ALIKE = 0.85
 _LEEWAY = 0.75  # samples between the envelope's peak and time zero
-
-
-def moved(values: Real, samples: int) -> Real:
-    """Delayed along the last axis by whole samples, with zeros shifted in."""
-    length, margin = values.shape[-1], abs(samples)
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(margin, margin)])
-    return padded[..., margin - samples : margin - samples + length]
 
 
 def anchored(reflectivity: Real, wavelet: Real, anchor: Real) -> tuple[Real, Real]:

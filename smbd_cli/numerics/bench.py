@@ -19,13 +19,12 @@ from .convolution import (
     transformed,
     wavelet_of,
 )
+from .evidence import Evidence
 from .lane_fft import fast_size
 from .phase import constant_phase
-from .smoothing import edge_taper, local_mean, smooth, smooth_spectrum
-from .stacking import Neighbourhood, Stack
+from .smoothing import edge_taper, smooth, smooth_spectrum
 from .wavelet import solve_on_support
 
-_BALANCE_PERIODS, _BALANCE_FLOOR = 3.0, 0.03
 # The threshold has a part in the balanced rms, and a part in noise deviations.
 _THRESHOLD, _NOISE_THRESHOLD = 0.2, 1.5
 _UNSUPPORTED = 1.5  # the weight of a sample that held no spike
@@ -35,40 +34,6 @@ _MOMENTUM, _TOLERANCE = 0.6, 0.015
 _LEASH, _NOISE_LEASH, _TAIL = 3e-4, 0.04, 0.3
 _CEILING_ROUNDS = 8
 _FILTER_PERIODS = 0.6
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """A patch whose loud, quiet and noisy parts have been given their fair say."""
-
-    ground: Neighbourhood
-    stack: Stack
-    gain: Real
-
-    @classmethod
-    def of(cls, ground: Neighbourhood, stack: Stack) -> "Evidence":
-        energy = local_mean(stack.data**2, ground.observed, 2, _BALANCE_PERIODS * ground.period)
-        floor = _BALANCE_FLOOR * np.sqrt(energy[ground.observed]).mean() ** 2 + TINY
-        gain = ground.observed / np.sqrt(energy + np.float32(floor) + 3 * stack.variance)
-        return cls(ground, stack, gain)
-
-    def balanced(self, section: Real) -> Real:
-        return section * self.gain * edge_taper(self.gain.shape[1], self.ground.period)
-
-    def noise_share(self) -> float:
-        weight = self.gain**2
-        return float(
-            np.vdot(weight, self.stack.variance) / np.vdot(weight, self.stack.data**2 + TINY)
-        )
-
-    def signal_power(self, size: int) -> tuple[Real, float]:
-        """Each trace against its neighbours' prediction of it: their noise does not correlate.
-
-        Returns the spectrum, and its share of the traces' own power.
-        """
-        own, predicted = self.balanced(self.ground.data), self.balanced(self.stack.predicted)
-        share = float(np.vdot(own, predicted)) / (float(np.vdot(own, own)) + TINY)
-        return cross_spectrum(transformed(own, size), transformed(predicted, size)).real, share
 
 
 @dataclass(frozen=True)

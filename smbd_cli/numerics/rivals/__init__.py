@@ -1,0 +1,1 @@
+"""The maths of the methods that SMBD-SPG is compared with."""
