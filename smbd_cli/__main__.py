@@ -1,4 +1,44 @@
-from .cli import main
+"""The process: its threads, its signals and its garbage collector."""
+
+import gc
+import os
+import signal
+import sys
+import traceback
+from types import FrameType
+
+_TERMINATED, _INTERRUPTED = 143, 130
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    """Raise; but later if within LLVM's callbacks or a finaliser, which swallow exceptions."""
+    codes = [caller.f_code for caller, _ in traceback.walk_stack(frame)]
+    if any("llvmlite" in code.co_filename or code.co_name in ("__del__", "cb") for code in codes):
+        signal.signal(signal.SIGALRM, lambda _, later: _stop(number, later))
+        signal.setitimer(signal.ITIMER_REAL, 0.01)
+    elif number == signal.SIGINT:
+        raise KeyboardInterrupt
+    else:
+        sys.exit(_TERMINATED)
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    # Before NumPy loads: processes are the only parallelism, and idle BLAS threads spin.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    # Numba's imports make objects by the hundred thousand, and none of them is garbage.
+    gc.set_threshold(200_000)
+    try:
+        from .cli import command
+
+        command(prog_name="smbd-cli")
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    finally:
+        gc.freeze()
+
 
 if __name__ == "__main__":
     main()

@@ -1,8 +1,6 @@
 """The command. Each subcommand is a thin module that loads NumPy only when it runs."""
 
-import gc
 import os
-import signal
 import sys
 from typing import Any
 
@@ -19,7 +17,7 @@ from .score import score
 from .synth import synth
 from .terminal import say
 
-_INTERRUPTED, _TERMINATED, _PIPE_CLOSED = 130, 143, 141
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 class _Commands(click.Group):
@@ -61,16 +59,3 @@ def command() -> None:
       smbd-cli info line.sgy
       smbd-cli run line.sgy sharp.sgy --report qc.html
     """
-
-
-def main() -> None:
-    # Before NumPy loads: processes are the only parallelism, and idle BLAS threads spin.
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
-    # Numba's imports make objects by the hundred thousand, and none of them is garbage.
-    gc.set_threshold(200_000)
-    try:
-        command(prog_name="smbd-cli")
-    finally:
-        gc.freeze()

@@ -30,14 +30,14 @@ def info(source: Path, config: Path | None, pairs: tuple[str, ...], as_json: boo
 
 
 def _in_words(facts: dict[str, Any]) -> str:
-    from ..pipeline.summary import damage_in_words
+    from ..pipeline.summary import counted, damage_in_words
 
     container = f"SEG-Y revision {facts['revision']}" if facts["revision"] else "Seismic Unix"
     examined = facts["traces_examined"]
     rows = [
         ("File", facts["file"]),
         ("Layout", f"{container}, {facts['byte_order']}-endian, {facts['sample_format']} samples"),
-        ("Size", "{traces:,} traces of {samples:,} samples".format(**facts)),
+        ("Size", " of ".join(counted(facts[name], name) for name in ("traces", "samples"))),
         ("Times", "{start_ms:g} to {end_ms:g} ms, every {interval_ms:g} ms".format(**facts)),
         ("Geometry", facts["geometry"]["description"]),
     ]

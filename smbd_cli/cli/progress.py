@@ -4,8 +4,8 @@ import sys
 import time
 from typing import Any
 
-from ..pipeline.on_files import Observer
-from ..pipeline.summary import Summary, fit_in_words, notes
+from ..pipeline.on_files import NOTHING_DONE, Observer
+from ..pipeline.summary import Summary, counted, fit_in_words, notes
 from ..pipeline.survey import Survey
 from ..pipeline.tasks import Job, Solved
 from .terminal import say
@@ -27,7 +27,7 @@ class Progress(Observer):
         self._first, self._done, self._traces = done, done, traces
         self._began = self._logged = time.monotonic()
         resumed = f", resuming after {done:,}" * (done > 0)
-        say(f"Deconvolving {traces:,} traces with {job.plan.settings.method}{resumed}.")
+        say(f"Deconvolving {counted(traces, 'traces')} with {job.plan.settings.method}{resumed}.")
         if self._verbose:
             say(survey.geometry.description)
             for name, value in job.plan.chosen().items():
@@ -56,7 +56,10 @@ class Progress(Observer):
 
 
 def say_summary(summary: Summary, target: str, seconds: float) -> None:
-    patches = f"{summary.patches:,} patch" + "es" * (summary.patches != 1)
-    say(f"Wrote {target}: {summary.traces:,} traces in {patches}, {seconds:.1f} s.")
+    if NOTHING_DONE in summary.remarks:
+        say(f"{target}: {NOTHING_DONE}")
+        return
+    size = f"{counted(summary.traces, 'traces')} in {counted(summary.patches, 'patches')}"
+    say(f"Wrote {target}: {size}, {seconds:.1f} s.")
     for sentence in (fit_in_words(summary), *notes(summary)):
         say(sentence)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..atomic import replacing, require_distinct
+from ..atomic import Partial, require_distinct, require_free
 from ..errors import SettingsError
 from ..settings import METHODS, from_flags, resolve
 from ..settings.schema import RULES
@@ -64,7 +64,7 @@ def run(source: Path, target: Path, **options: Any) -> None:
     pairs = [f"{key}={options[flag]}" for flag, key in _SHORTCUTS.items() if options[flag]]
     settings = resolve(options["config"], from_flags([*options["pairs"], *pairs]))
 
-    from ..pipeline.on_files import run_files
+    from ..pipeline.on_files import NOTHING_DONE, run_files
     from ..pipeline.request import Request
     from ..pipeline.trial import Trial
     from .progress import Progress, say_summary
@@ -85,16 +85,22 @@ def run(source: Path, target: Path, **options: Any) -> None:
             kept = [Path(name) for name in (options["config"], settings.wavelet.file) if name]
             require_distinct([*request.files.values(), report], [traces])
             require_distinct([report], kept)
-            page = stack.enter_context(replacing(report, request.overwrite or request.resume))
+            reported = request.resume and _is_report(report)
+            require_free(report, request.overwrite or reported)
+            page = Partial(report)
+            stack.callback(page.discard)
         progress = Progress(options["verbose"])
         stack.callback(progress.close)
         summary = run_files(request, settings, None if options["quiet"] else progress)
         progress.close()
-        if report:
+        if report and not (reported and NOTHING_DONE in summary.remarks):
             from ..qc.finished import FinishedRun
             from ..qc.report import write_report
 
-            write_report(FinishedRun(output, request.side_prefix, traces), page, CLIP_PERCENTILE)
+            write_report(
+                FinishedRun(output, request.side_prefix, traces), page.path, CLIP_PERCENTILE
+            )
+            page.publish()
     seconds = time.monotonic() - began
     if not options["quiet"]:
         say_summary(summary, "stdout" if target == PIPE else str(target), seconds)
@@ -107,8 +113,20 @@ def run(source: Path, target: Path, **options: Any) -> None:
         click.echo(json.dumps(facts | asdict(summary), indent=2))
 
 
+def _is_report(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b'<meta name="generator" content="smbd-cli">' in file.read(200)
+
+
 def _refuse_conflicts(source: Path, target: Path, options: dict[str, Any]) -> None:
+    report = options["report"]
     conflicts = (
+        (
+            report and report.suffix.lower() not in (".html", ".htm"),
+            "end the --report name in .html.",
+        ),
         (options["jobs"] and options["scheduler"], "give --jobs or --scheduler, not both."),
         (options["quiet"] and options["verbose"], "give --quiet or --verbose, not both."),
         (

@@ -11,7 +11,6 @@ from .arrays import TINY, Complex, Mask, Real
 from .convolution import as_single, filter_blocks, resampled, spectrum_of, transformed
 from .lane_fft import blank, fast_size, pack, plan, unpack
 
-MOST_STEPS = 400
 _COUPLING = 0.08  # of the slack, relative to the wavelet's spectral peak
 _NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
 _FORBIDDEN = 1e30
@@ -52,14 +51,19 @@ class Solver(Protocol):
     def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution: ...
 
 
+def most_steps(tolerance: float) -> int:
+    return int(400 * max(0.01 / tolerance, 1) ** 0.5)
+
+
 def _step(size: float, problem: Problem) -> float:
     """Splitting is fastest when its threshold is about the size of the reflectivity."""
     l1, l2, sizes = (
         values[::4, ::8] if isinstance(values, np.ndarray) else values
         for values in (problem.l1, problem.l2, size if problem.size is None else problem.size)
     )
-    steps = np.sort(sizes / (l1 + l2 * sizes + TINY), axis=None)
-    return _STEP * float(steps[len(steps) // 2])
+    steps = np.log(sizes / (l1 + l2 * sizes + TINY) + TINY)
+    # One step serves all, so it suits the places where the reflectors are.
+    return _STEP * float(np.exp(np.mean(steps * sizes) / (np.mean(sizes) + TINY)))
 
 
 class FastSolver:
@@ -105,7 +109,7 @@ class FastSolver:
             float(problem.bound or 0),
             _NEGLIGIBLE * size**2 * self._data.size + TINY,
         )
-        most = int(MOST_STEPS * max(0.01 / tolerance, 1) ** 0.5)
+        most = most_steps(tolerance)
         steps, aim = 0, tolerance
         while True:
             taken, move = iterate(aim, most - steps)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .arrays import Integers, Mask, Real
+from .clipping import find_clipped, restore
 from .compiled import kernel
 
 KINDS = (
@@ -12,8 +13,9 @@ KINDS = (
     "muted_samples",
     "non_finite_samples",
     "spikes",
+    "clipped_samples",
 )
-_DEAD, _WILD, _BIASED, _MUTED, _NON_FINITE, _SPIKES = range(len(KINDS))
+_DEAD, _WILD, _BIASED, _MUTED, _NON_FINITE, _SPIKES, _CLIPPED = range(len(KINDS))
 _GAP = 8  # so many equal samples in a row are a mute
 _SPIKE = 8.0  # times the trace's mean magnitude, and times anything near it
 _SPIKE_WIDTH, _SPIKE_REACH = 2, 12
@@ -107,10 +109,14 @@ def _median(values: Real) -> float:
 
 
 @kernel
-def _clean(section: Real, observed: Mask, counts: Integers, levels: Real) -> None:
-    offsets, biased, live = np.zeros(len(section)), 0, 0
+def _mask_all_gaps(section: Real, observed: Mask, counts: Integers) -> None:
     for trace in range(len(section)):
         _mask_gaps(section[trace], observed[trace], counts[trace])
+
+
+@kernel
+def _despike_and_debias(section: Real, observed: Mask, counts: Integers, levels: Real) -> None:
+    offsets, biased, live = np.zeros(len(section)), 0, 0
     for trace in range(len(section)):
         counts[trace, _SPIKES] = _mask_spikes(section, observed, trace)
         offsets[trace], counts[trace, _BIASED] = _bias(section[trace], observed[trace])
@@ -125,13 +131,17 @@ def _clean(section: Real, observed: Mask, counts: Integers, levels: Real) -> Non
 
 
 def clean(section: Real) -> tuple[Mask, Integers]:
-    """Zero the damage and remove a DC bias, in place, in a float32 section.
+    """Zero the damage, restore clipped peaks and remove a DC bias, in place, in a float32 section.
 
     Returns which samples are observed, and for each trace a count of each of `KINDS`.
     """
     observed = np.ones(section.shape, bool)
     counts, levels = np.zeros((len(section), len(KINDS)), np.int64), np.zeros(len(section))
-    _clean(section, observed, counts, levels)
+    _mask_all_gaps(section, observed, counts)
+    if (clipped := find_clipped(section)) is not None:
+        restore(section, clipped)
+        counts[:, _CLIPPED] = clipped.sum(axis=1)
+    _despike_and_debias(section, observed, counts, levels)
     live = np.flatnonzero(levels)
     if len(live) >= 3:
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(levels[live], 3, "reflect"), 7)
@@ -144,7 +154,11 @@ def clean(section: Real) -> tuple[Mask, Integers]:
     return observed, counts
 
 
-def looks_like_waveform(raw: Real) -> bool:
-    """Whether the samples, before `clean`, swing both ways as seismic data does."""
+def looks_like_waveform(raw: Real, cleaned: Real) -> bool:
+    """Whether the samples swing both ways as seismic data does, about zero or about a bias."""
     above, below = np.count_nonzero(raw > 0), np.count_nonzero(raw < 0)
-    return bool(min(above, below) >= 0.05 * (above + below))
+    if min(above, below) >= 0.05 * (above + below):
+        return True
+    # Less its bias, a waveform has a band. An envelope or a velocity peaks at zero frequency.
+    power = (np.abs(np.fft.rfft(cleaned / np.abs(cleaned).max())) ** 2).sum(axis=0)
+    return bool(power[: max(len(power) // 50, 3)].mean() < 0.2 * np.percentile(power, 95))

@@ -12,7 +12,8 @@ from .phase import fine_spectrum, unit_peak
 from .smoothing import edge_taper, local_mean, smooth_spectrum
 from .stacking import Neighbourhood, Stack
 
-_BALANCE_PERIODS, _BALANCE_FLOOR = 3.0, 0.03
+_BALANCE_PERIODS, _BALANCE_FLOOR = 3.0, 0.003
+_HUSH = 3.0  # of the noise's variance: keeps silent zones from being raised to a say
 _BLUE = 0.2  # well logs rise as f^0.3 to f^0.6, but the top of a field band is the least reliable
 # Spectra are smoothed to lags of so many periods: the file's, and a patch's trend.
 _REACH, _TREND_REACH = 6.0, 1.3
@@ -32,7 +33,7 @@ class Evidence:
     def of(cls, ground: Neighbourhood, stack: Stack) -> "Evidence":
         energy = local_mean(stack.data**2, ground.observed, 2, _BALANCE_PERIODS * ground.period)
         floor = _BALANCE_FLOOR * np.sqrt(energy[ground.observed]).mean() ** 2 + TINY
-        gain = ground.observed / np.sqrt(energy + np.float32(floor) + 3 * stack.variance)
+        gain = ground.observed / np.sqrt(energy + np.float32(floor) + _HUSH * ground.noise.variance)
         return cls(ground, stack, gain)
 
     def balanced(self, section: Real) -> Real:

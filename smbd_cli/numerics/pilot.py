@@ -26,7 +26,8 @@ _TURNS, _TRIAL_TURNS = range(0, 180, 30), (0, 60, -60)
 _TRIAL_ROUNDS, _FINAL_ROUNDS = 8, 24
 _CHANCE = 0.15  # the mean contrast of Gaussian reflectivity, in a single window of time
 _DENSE_TO_SPARSE = (0.01, 0.05)  # contrasts beyond chance
-_SURE_IF_DENSE, _SURE_IF_SPARSE = 0.97, 0.93  # the confidence at which a phase is used
+_CHANCE_EVIDENCE = 1.6
+_SURE = 0.97  # the confidence from which a phase is used
 _EARNED = 0.015  # of the cost. With a truly constant phase, freeing it gains under 0.01
 _CEILING_MARGIN = 1.3
 _GRID_AGREEMENT = 5.0
@@ -80,12 +81,10 @@ class Judge:
         # Even there, a free wavelet learns some reflectors by heart: the fewer, the better.
         chance = _CHANCE / np.sqrt(len(np.unique(self._window[self._bench.observed.ravel()])))
         sparseness = float(np.interp(contrast - 2 * chance / 3, _DENSE_TO_SPARSE, [0, 1]))
-        evidence = _agreement(votes)
-        if sparseness >= SPARSE:
-            evidence = max(evidence, (evidence + (contrast / chance) ** 2) / 3)
+        # On Gaussian reflectivity, this passes any value e about as rarely as exp(-e).
+        evidence = max(_agreement(votes) + contrast / chance - _CHANCE_EVIDENCE, 0)
         confidence = float(-np.expm1(-evidence))
-        needed = np.interp(sparseness, [0, SPARSE], [_SURE_IF_DENSE, _SURE_IF_SPARSE])
-        return Verdict(best, sparseness, degrees if confidence >= needed else None, confidence)
+        return Verdict(best, sparseness, degrees if confidence >= _SURE else None, confidence)
 
     def settled(self, verdict: Verdict) -> Real:
         """The free wavelet, fitted to the end, with its envelope's peak at time zero."""

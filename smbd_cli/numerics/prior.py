@@ -87,7 +87,7 @@ def misfit_bound(variance: Real | float, data: Real, observed: Mask) -> Prior:
     """The paper's prior: plain l1, with the misfit bounded by the noise's norm."""
     energy = np.sum(variance * observed) if np.ndim(variance) else variance * observed.sum()
     # Identical traces measure no noise at all, and no estimated wavelet fits exactly.
-    problem = Problem(bound=max(float(np.sqrt(energy)), 1e-3 * float(np.linalg.norm(data))))
+    problem = Problem(bound=max(float(np.sqrt(energy)), 0.01 * float(np.linalg.norm(data))))
 
     def prior(wavelet: Real, last: Solution | None) -> Problem:
         if last is None or not last.steps or not (sizes := np.abs(last.reflectivity[::3])).any():

@@ -12,10 +12,10 @@ from scipy.sparse.linalg import LinearOperator
 from spgl1 import spgl1
 
 from .arrays import Mask, Real
-from .bpdn import FastSolver, Problem, Solution
+from .bpdn import FastSolver, Problem, Solution, most_steps
 from .convolution import resampled, spectrum_of
 
-_MOST_STEPS = 20_000
+_PATIENCE = 8  # spgl1 takes about so many times the steps of the fast solver
 
 
 @contextlib.contextmanager
@@ -78,17 +78,18 @@ class Spgl1Solver:
         operator = LinearOperator((len(target), l1.size), apply, adjoint, dtype=float)
         # Its tolerances are absolute below a norm of 1, where it stops at zero and claims a root.
         scale = 1 / max(min(float(np.linalg.norm(target)), bound), 1e-12)
+        most = _PATIENCE * most_steps(tolerance)
         with _silence():
             unknown, _, _, report = spgl1(
                 operator,
                 target * scale,
                 sigma=bound * scale,
                 opt_tol=tolerance / 200,
-                iter_lim=_MOST_STEPS,
+                iter_lim=most,
             )
         x = unknown.reshape(shape) / (l1 * scale)
         residual = ((self._data - through(x, spectrum)) * self._observed)[:, self._samples]
-        converged = report["niters"] < _MOST_STEPS and problem.allows(residual, tolerance)
+        converged = report["niters"] < most and problem.allows(residual, tolerance)
         return Solution(
             x[:, self._samples].astype(np.float32), residual, int(report["niters"]), converged
         )

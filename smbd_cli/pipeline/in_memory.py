@@ -35,7 +35,9 @@ def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) 
     if not 0 < interval_ms < np.inf:
         raise SettingsError(f"interval_ms must be above zero, not {interval_ms}.")
     source, line = ArraySource(section, float(interval_ms)), Line(len(section))
-    extent = Extent(len(section), section.shape[1], 0.0, (section.shape[1] - 1) * interval_ms)
+    extent = Extent(
+        len(section), section.shape[1], 0.0, (section.shape[1] - 1) * interval_ms, interval_ms
+    )
     with one_thread():
         plan = make_plan(source, line, extent, settings)
     job = Job(source, plan, (settings.time.start_ms, settings.time.end_ms))

@@ -1,6 +1,7 @@
 """Reads the user's wavelet from SEG-Y, SU or text, onto the data's own samples."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,8 +17,8 @@ from ..typed_text import is_text, read_text
 
 _MOST_TRACES, _MOST_SAMPLES = 1000, 20_000
 _UNITS_MS = {"s": 1000.0, "sec": 1000.0, "seconds": 1000.0, "ms": 1.0, "msec": 1.0, "us": 0.001}
-_NUMBER_LIKE = re.compile(r"\W?(nan|inf|\.?\d[\d.]*([ed]\W?\d+)?)", re.IGNORECASE)
-_WORDS = re.compile(r"\b(?!nan|inf)[^\W\d]{2}", re.IGNORECASE)
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #N/A is a damaged value
+_BROKEN_VALUE = re.compile(r"\W?(\d.*|\.\d.*|nan|inf|n/?a|null|none)|#\S+", re.IGNORECASE)
 _UNIT = re.compile(rf"(?<![a-z0-9'])(?<!\d )({'|'.join(_UNITS_MS)})(?![a-z])")
 
 
@@ -114,33 +115,40 @@ def _from_text(path: Path, settings: Wavelet, interval_ms: float) -> _Stored:
 
 def _read_table(path: Path) -> tuple[str, Real]:
     """The last line of the heading, and the one or two columns of numbers below it."""
-    heading = ""
+    heading, above = "", (0, "")
     lines: dict[int, str] = {}
-    for number, line in enumerate(read_text(path, DataError).split("\n"), 1):
-        content = re.sub(r'"\s*,|,\s*"', ";", re.split(r"[#%]", line)[0])  # quotes guard commas
+    text = unicodedata.normalize("NFKC", read_text(path, DataError))
+    for number, line in enumerate(text.split("\n"), 1):
+        content = re.sub(r'"\s*,|,\s*"', ";", _COMMENT.split(line)[0])  # quotes guard commas
         content = re.sub(r"[\"']", "", content).strip(" \t;,")
-        cells = re.split(r"[\s;,|]+", content)
-        # A row that begins with a number is data: as a heading, a damaged one would be lost.
-        if content and (
-            lines
-            or (len(cells) <= 4 and _NUMBER_LIKE.fullmatch(cells[0]) and not _WORDS.search(content))
-        ):
+        if content and (lines or None not in map(spelled_number, _cells(content))):
             lines[number] = content
         elif not lines and line.strip(" \t;,"):
-            heading = line
+            heading, above = line, (number, content)
     if not lines:
-        raise DataError(f"{path} holds no numbers. Give amplitudes, or times and amplitudes.")
+        raise DataError(
+            f"{path} has no line of numbers alone. Give amplitudes, or times and amplitudes."
+        )
     separator = _separator(list(lines.values()))
+    # A damaged first row must not pass for a title.
+    cells, first = (re.split(separator, row) for row in (above[1], lines[min(lines)]))
+    numeric = [_BROKEN_VALUE.fullmatch(cell) for cell in cells]
+    if len(cells) == len(first) and (numeric[0] or (numeric[-1] and not cells[-1].isdigit())):
+        lines = dict([above]) | lines
     rows: list[list[float | None]] = []
     for number, content in lines.items():
         row = [spelled_number(cell) for cell in re.split(separator, content)]
         if None in row or len(row) > 2 or len(row) != len(rows[0] if rows else row):
             raise DataError(
                 f"{path}, line {number}: cannot read '{content[:60]}'. Each line holds an "
-                "amplitude, or each holds a time and an amplitude."
+                "amplitude, or each holds a time and an amplitude. A title needs # in front."
             )
         rows.append(row)
     return heading, np.array(rows, float)
+
+
+def _cells(line: str) -> list[str]:
+    return re.split(r"[\s;,|]+", line)
 
 
 def _separator(lines: list[str]) -> str:

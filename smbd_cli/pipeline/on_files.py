@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._version import VERSION
 from ..atomic import Partial, beside, disk_fault, require_distinct, require_free, sync
-from ..errors import DataError, SettingsError, SmbdError
+from ..errors import DataError, SmbdError
 from ..numerics.compiled import on_first_compile
 from ..settings import Settings
 from . import cluster
@@ -25,6 +25,7 @@ from .tasks import Blender, Job, Solved, tasks
 from .trial import Selection
 from .workers import locally, usable_cores
 
+NOTHING_DONE = "The output was already finished, so nothing was done."
 _CHECKPOINT_SECONDS = 0.3
 _CHECKPOINT_SHARE = 0.2  # of the run's time, at most, on a slow disk
 
@@ -48,7 +49,7 @@ def run_files(request: Request, settings: Settings, observer: Observer | None = 
         with on_first_compile(observer.compiling):
             return _run(request, settings, observer)
     except OSError as error:
-        raise disk_fault(error) from None
+        raise disk_fault(error, error.filename or request.target) from None
 
 
 def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
@@ -114,14 +115,16 @@ def _finished(request: Request, signature: Signature) -> Summary | None:
     try:
         record = read_record(request.files["record"])
         signature.require_same(record.signature, f"{request.target} was written")
-        if record.output_bytes != request.target.stat().st_size:
-            raise DataError(f"{request.target} has changed since its run. Pass --overwrite.")
+        for name, size in record.output_bytes.items():
+            if request.files[name].stat().st_size != size:
+                raise DataError(
+                    f"{request.files[name]} has changed since its run. Pass --overwrite."
+                )
     except SmbdError:
         if request.overwrite:
             return None
         raise
-    remarks = [*record.summary.remarks, "The output was already finished, so nothing was done."]
-    return replace(record.summary, remarks=remarks)
+    return replace(record.summary, remarks=[*record.summary.remarks, NOTHING_DONE])
 
 
 class _Work:
@@ -133,9 +136,8 @@ class _Work:
         self._request, self._survey, self._journal, self._path = request, survey, journal, path
         self._selection = Selection(survey.geometry, survey.layout.traces, request.trial)
         times = request.trial.times_within(settings.time)
-        require_times(survey.extent, *request.trial.times_ms, "trial")
-        if times[0] is not None and times[1] is not None and times[0] > times[1]:
-            raise SettingsError("--times lies outside time.start_ms and time.end_ms. Move it.")
+        if request.trial.given().get("times_ms"):
+            require_times(survey.extent, *times, "trial's time")
         with one_thread():
             plan = make_plan(survey.source, survey.geometry, survey.extent, settings)
         self._job = Job(survey.source, plan, times, tuple(request.products))
@@ -164,11 +166,12 @@ class _Work:
             if tally.statuses.get(FAILED) == tally.live_patches:
                 self._path.unlink(missing_ok=True)
                 raise DataError(f"every patch failed, such as {tally.examples[FAILED][0]}.")
+            outputs.sync()
             record = Record(
                 plan.settings,
                 journal.signature,
                 "-" if request.from_pipe else str(request.source.absolute()),
-                hidden["reflectivity"].stat().st_size,
+                {name: path.stat().st_size for name, path in hidden.items() if name != "record"},
                 tally.summary(plan, self._survey.assumptions + outputs.notes),
             )
             hidden["record"].write_text(record.to_yaml(), encoding="utf-8")

@@ -24,6 +24,7 @@ from .tiling import Tiling
 MOST_PATCH_SAMPLES = 4_000_000
 _WAVELET_PERIODS, _PATCH_PERIODS = 8, 28
 _PATCH_TRACES, _STRIP_SAMPLES = 128, 3_000_000
+_FEWEST_SAMPLES = 8  # in a patch or a range of times
 _BAND_SAMPLES = 8192
 _PIPELINE_KEYS = (
     *("method", "time", "patch", "input", "geometry", "output"),
@@ -39,6 +40,7 @@ class Extent:
     samples: int
     start_ms: float
     end_ms: float
+    interval_ms: float
 
 
 @dataclass(frozen=True)
@@ -127,11 +129,11 @@ def in_hertz(band: Band, interval_ms: float) -> tuple[float, float]:
 
 
 def waveform_warnings(strips: list[Strip]) -> tuple[str, ...]:
-    if sum(looks_like_waveform(strip.raw.samples) for strip in strips) >= len(strips) / 2:
+    if sum(looks_like_waveform(s.raw.samples, s.data) for s in strips) >= len(strips) / 2:
         return ()
     return (
         "The data is not a waveform: nearly all samples have one sign. An envelope, a velocity or "
-        "another attribute cannot be deconvolved. If it is only a large DC bias, ignore this.",
+        "another attribute cannot be deconvolved.",
     )
 
 
@@ -147,11 +149,13 @@ def _check_ranges(extent: Extent, settings: Settings) -> None:
 
 
 def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, name: str) -> None:
-    late = start_ms is not None and start_ms > extent.end_ms
-    if late or (end_ms is not None and end_ms < extent.start_ms):
+    first = extent.start_ms if start_ms is None else max(start_ms, extent.start_ms)
+    last = extent.end_ms if end_ms is None else min(end_ms, extent.end_ms)
+    if (last - first) / extent.interval_ms < min(_FEWEST_SAMPLES, extent.samples) - 1.001:
         raise SettingsError(
-            f"the {name} range lies outside the data, which runs from {extent.start_ms:g} to "
-            f"{extent.end_ms:g} ms. Times are in milliseconds, and include the delay."
+            f"the {name} range lies outside the data, or holds under {_FEWEST_SAMPLES} samples. "
+            f"Times are in milliseconds, and the data runs from {extent.start_ms:g} to "
+            f"{extent.end_ms:g}."
         )
 
 
@@ -188,9 +192,9 @@ def _tilings(
         samples = round((extent.end_ms - extent.start_ms) / scales.interval_ms) + 1
     if patch.length_ms:
         samples = round(patch.length_ms / scales.interval_ms)
-        if samples < min(8, extent.samples):
+        if samples < min(_FEWEST_SAMPLES, extent.samples):
             raise SettingsError(
-                f"patch.length_ms must be at least {8 * scales.interval_ms:g}: 8 samples."
+                f"patch.length_ms must be at least {_FEWEST_SAMPLES * scales.interval_ms:g}."
             )
     traces = patch.traces or min(_PATCH_TRACES, max(_STRIP_SAMPLES // extent.samples, 3))
     if min(samples, extent.samples) * min(traces, extent.traces) > MOST_PATCH_SAMPLES:

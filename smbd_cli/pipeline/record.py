@@ -65,7 +65,7 @@ class Record:
     settings: Settings
     signature: Signature
     input_path: str  # "-" for stdin
-    output_bytes: int
+    output_bytes: dict[str, int]
     summary: Summary
 
     def to_yaml(self) -> str:

@@ -9,8 +9,10 @@ SIDE_SUFFIXES = {"wavelets": ".wavelets.sgy", "patches": ".patches.csv", "record
 
 
 def side_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
-    stem = prefix or target.parent / target.stem
-    return {name: Path(f"{stem}{suffix}") for name, suffix in SIDE_SUFFIXES.items()}
+    # A number, as in line.001, tells one file from the next, and is no suffix to drop.
+    name = target.name if target.suffix[1:].isdigit() else target.stem
+    stem = prefix if prefix and not prefix.is_dir() else (prefix or target.parent) / name
+    return {kind: Path(f"{stem}{suffix}") for kind, suffix in SIDE_SUFFIXES.items()}
 
 
 @dataclass(frozen=True)

@@ -40,13 +40,14 @@ def notes(summary: Summary) -> list[str]:
     return damage * any(summary.damage.values()) + summary.remarks
 
 
+def counted(count: int, plural: str) -> str:
+    singular = plural.removesuffix("es" if plural.endswith("ches") else "s")
+    return f"{count:,} {singular if count == 1 else plural}"
+
+
 def damage_in_words(damage: dict[str, int]) -> str:
-    found = [
-        f"{count:,} {kind.replace('non_', 'non-').replace('_', ' ')[: -1 if count == 1 else None]}"
-        for kind, count in damage.items()
-        if count
-    ]
-    return ", ".join(found) or "none"
+    names = {kind: kind.replace("non_", "non-").replace("_", " ") for kind in damage}
+    return ", ".join(counted(n, names[kind]) for kind, n in damage.items() if n) or "none"
 
 
 @dataclass
@@ -104,7 +105,7 @@ class Tally:
             self.traces,
             self.patches,
             round(explained, 4),
-            round(self.sparsity_sum / max(self.live_patches, 1), 4),
+            round(self.sparsity_sum / self.live_patches, 4) if self.live_patches else 1.0,
             self.statuses,
             self.damage,
             plan.chosen(),

@@ -27,7 +27,9 @@ class Survey:
     def extent(self) -> Extent:
         layout, geometry = self.layout, self.geometry
         end_ms = geometry.last_delay_ms + (layout.samples - 1) * layout.interval_ms
-        return Extent(layout.traces, layout.samples, geometry.first_delay_ms, end_ms)
+        return Extent(
+            layout.traces, layout.samples, geometry.first_delay_ms, end_ms, layout.interval_ms
+        )
 
     @property
     def assumptions(self) -> tuple[str, ...]:

@@ -118,7 +118,7 @@ class RunFigures:
         figure, view = new_figure(*_PAGE), self.main
         axes = figure.subplots()
         title = "Wavelets, with their phase"
-        if confidence := self._chosen.get("phase_confidence"):
+        if (confidence := self._chosen.get("phase_confidence")) is not None:
             title += f" ({self._chosen['phase_source']}; confidence {confidence:g})"
         draw_section(axes, view, "input", title, self._percentile, faint=True)
         axes.set_autoscale_on(False)

@@ -81,5 +81,8 @@ def _scaled(delay_ms: float, container: Container) -> tuple[int, int]:
         if abs(delay := round(delay_ms / unit)) <= _DELAY_MAX:
             pairs.append((round(abs(delay * unit - delay_ms), 9), delay, scalar))
     if not pairs:
-        raise DataError(f"A delay of {delay_ms:g} ms does not fit a trace header.")
+        raise DataError(
+            f"A first sample at {delay_ms:g} ms does not fit a trace header. Check the sample "
+            "interval, or shorten the wavelet."
+        )
     return min(pairs, key=lambda pair: pair[0])[1:]

@@ -109,6 +109,15 @@ def test_resume_starts_afresh_and_then_does_nothing(small):
     assert "settings have changed" in cli(*RUN, "--resume", "--set", "sparsity=1", code=2).stderr
 
 
+def test_resume_notices_a_damaged_file_and_spares_a_stranger(small):
+    cli(*RUN, "--report", "qc.html")
+    cli(*RUN, "--report", "qc.html", "--resume")
+    Path("mine.html").write_text("precious")
+    assert "exists" in cli(*RUN, "--report", "mine.html", "--resume", code=2).stderr
+    Path("residual.sgy").write_text("junk")
+    assert "residual.sgy has changed" in cli(*RUN, "--resume", code=1).stderr
+
+
 def test_a_stop_between_two_renames_is_finished_by_resume(small, monkeypatch):
     expected, publish = finished_files(), atomic.Partial.publish
 

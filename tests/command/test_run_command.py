@@ -69,6 +69,12 @@ def test_the_record_repeats_the_run_and_suits_another_input(small):
     assert read_segy("second.sgy").shape == (30, 200)
 
 
+def test_side_files_keep_a_numbered_name_and_go_into_a_folder(small):
+    Path("side").mkdir()
+    cli("run", "in.sgy", "line.001", "--side-files", "side")
+    assert "line.001.run.yaml" in contents("side")
+
+
 def test_an_existing_output_needs_overwrite(small):
     Path("out.sgy").write_text("precious")
     assert "--overwrite" in cli("run", "in.sgy", "out.sgy", code=2).stderr

@@ -58,6 +58,19 @@ def test_dense_earth_keeps_zero_phase_and_says_so():
     assert any("cannot tell" in remark for remark in summary.remarks)
 
 
+def test_dense_earth_rarely_passes_for_a_phase():
+    scenes = (section(traces=16, samples=600, spacing=1, seed=seed) for seed in range(20))
+    sources = [deconvolve(scene.data, 2).summary.chosen["phase_source"] for scene in scenes]
+    assert sources.count("estimated") <= 1
+
+
+def test_one_flat_reflector_becomes_a_spike():
+    truth = np.zeros((80, 600))
+    truth[:, 300] = 1
+    noise = np.random.default_rng(0).normal(0, 0.008, truth.shape)
+    assert correlation(deconvolve(blurred(truth, ricker()) + noise, 2).reflectivity, truth) > 0.9
+
+
 def test_a_given_phase_is_kept_even_past_90_degrees():
     scene = section(phase_deg=150)
     result = deconvolve(scene.data, 2, {"wavelet.phase_deg": 150})

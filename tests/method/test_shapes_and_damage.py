@@ -80,6 +80,17 @@ def test_a_bias_is_removed(undamaged):
     assert correlation(result.reflectivity, undamaged.reflectivity) > 0.99
 
 
+def test_clipped_peaks_are_restored(undamaged):
+    limit = np.percentile(np.abs(SCENE.data), 95)
+    result = deconvolve(SCENE.data.clip(-limit, limit), 2)
+    assert result.summary.damage["clipped_samples"] == pytest.approx(0.05 * SCENE.data.size, abs=2)
+    assert correlation(result.reflectivity, undamaged.reflectivity) > 0.95
+
+
+def test_unsigned_samples_are_a_waveform():
+    assert not deconvolve((SCENE.data * 80 + 128).astype(np.uint8), 2).summary.warnings
+
+
 def test_clean_data_has_no_damage_and_no_warning(undamaged):
     assert not any(undamaged.summary.damage.values()) and not undamaged.summary.warnings
 
@@ -135,6 +146,7 @@ def test_the_callers_array_is_left_alone():
         (np.ones((2, 9), complex), 2, {}, DataError, "real"),
         (SCENE.data, 0, {}, SettingsError, "interval_ms"),
         (SCENE.data, 2, {"time.start_ms": 5000}, SettingsError, "outside the data"),
+        (SCENE.data, 2, {"time": {"start_ms": 0.2, "end_ms": 1}}, SettingsError, "milliseconds"),
         (SCENE.data, 2, {"design.first_trace": 99}, SettingsError, "past the last"),
         (SCENE.data, 2, {"wavelet.length_ms": 0.1}, SettingsError, "from 4 to"),
         (SCENE.data, 2, {"patch.length_ms": 0.6}, SettingsError, "at least 16"),

@@ -19,6 +19,7 @@ from .shared import Lateral, Shared, needs_neighbours, neighbourhood, stacked, w
 _COHERENT = 0.5  # dips fitted to noise alone reach a coherence of about 0.4
 _IMPULSIVE = 4.0  # kurtosis; Gaussian noise has 3
 _SEMI_BLIND_ANCHOR = 0.003
+_UNSURE = 0.3
 _DENSE_DOUBT = 0.015  # in dense earth, so small a change from trace to trace cannot be resolved
 _ONLY_NOISE = (
     "No signal was found: the data is as incoherent and as even as noise, so the output is next "
@@ -26,7 +27,7 @@ _ONLY_NOISE = (
 )
 _PHASE = {
     "given": "The wavelet keeps the phase, time and sign that were given.",
-    "estimated": "The wavelet's phase is {phase_deg} degrees (confidence {phase_confidence}).",
+    "estimated": "The wavelet's phase is {phase_deg} deg (confidence {phase_confidence}).",
     "assumed": "The data cannot tell the wavelet's phase (confidence {phase_confidence}), so zero "
     "phase is kept. If you know it, set wavelet.phase_deg.",
 }
@@ -62,7 +63,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     grounds = read(Lateral())
     coherence = max(ground.coherence() for ground in grounds)
     lateral = Lateral(alone=coherence < _COHERENT)
-    only_noise = lateral.alone and _is_only_noise(grounds, settings)
+    only_noise = lateral.alone and _is_only_noise(grounds)
     study = _Study(sample, read(lateral) if lateral.alone else grounds, lateral, scales, settings)
     measured = settings.noise.source == "dip" and not lateral.alone
     if measured and settings.refine.noise_ceiling and study.verdict.sparseness >= SPARSE:
@@ -79,7 +80,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
         else "estimated"
     )
     if source == "assumed":  # sharp spikes from a wrong phase would mislead
-        sparseness = min(sparseness, 0.8 * SPARSE)
+        sparseness = sparseness * _UNSURE
     sparse = sparseness >= SPARSE
     free = sparse and settings.refine.free_wavelet
     wavelet = _pilot_wavelet(study, source, sparse, scales, settings)
@@ -101,6 +102,8 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
             "phase_confidence": None if given else min(round(study.verdict.confidence, 2), 0.99),
         }
         remarks.append(_PHASE[source].format(**chosen))
+    # A user who gives the noise's level has the last word on what is signal.
+    only_noise &= settings.noise.source not in ("given", "window")
     lateral = replace(lateral, doubt=_DENSE_DOUBT * (1 - sparseness))
     pilot = Pilot(
         Shared(wavelet, study.power, sparsity, lateral, study.roughness, free, only_noise),
@@ -113,9 +116,9 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     return replace(pilot, overlap=0.5) if free else pilot
 
 
-def _is_only_noise(grounds: list[Neighbourhood], settings: Settings) -> bool:
+def _is_only_noise(grounds: list[Neighbourhood]) -> bool:
     """Reflections that differ from trace to trace are incoherent too, but they come in bursts."""
-    if settings.noise.source in ("given", "window") or not any(g.has_links for g in grounds):
+    if not any(ground.has_links for ground in grounds):
         return False
     return float(np.median([ground.kurtosis() for ground in grounds])) < _IMPULSIVE
 

@@ -92,12 +92,15 @@ provenance:
   outputs:
     reflectivity: out.sgy
   input_path: in.sgy
-  output_bytes: 9360
+  output_bytes:
+    reflectivity: 9360
+    wavelets: 4840
+    patches: 230
   method: smbd-spg
   traces: 8
   patches: 2
-  explained: 0.9546
-  sparsity: 0.8488
+  explained: 0.9541
+  sparsity: 0.8469
   statuses:
     ok: 2
   damage:
@@ -107,6 +110,7 @@ provenance:
     muted_samples: 0
     non_finite_samples: 0
     spikes: 0
+    clipped_samples: 0
   chosen:
     dominant_hz: 42.4
     band_hz:
