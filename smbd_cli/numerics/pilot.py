@@ -83,7 +83,7 @@ class Judge:
         sparseness = float(np.interp(contrast - 2 * chance / 3, _DENSE_TO_SPARSE, [0, 1]))
         # On Gaussian reflectivity, this passes any value e about as rarely as exp(-e).
         evidence = max(_agreement(votes) + contrast / chance - _CHANCE_EVIDENCE, 0)
-        confidence = float(-np.expm1(-evidence))
+        confidence = float(1 - np.exp(-evidence))
         return Verdict(best, sparseness, degrees if confidence >= _SURE else None, confidence)
 
     def settled(self, verdict: Verdict) -> Real:

@@ -87,6 +87,8 @@ def _from_traces(path: Path, settings: Wavelet) -> _Stored:
 def _from_text(path: Path, settings: Wavelet, interval_ms: float) -> _Stored:
     heading, table = _read_table(path)
     if table.shape[1] == 1:
+        if len(table) > 3 and (np.diff(table[:, 0]) > 0).all():
+            raise DataError(f"{path} has one column, which only rises, like times. Add amplitudes.")
         return _Stored(table[:, 0])
     times, values = table.T
     step = (times[-1] - times[0]) / max(len(times) - 1, 1)
@@ -133,7 +135,8 @@ def _read_table(path: Path) -> tuple[str, Real]:
     # A damaged first row must not pass for a title.
     cells, first = (re.split(separator, row) for row in (above[1], lines[min(lines)]))
     numeric = [_BROKEN_VALUE.fullmatch(cell) for cell in cells]
-    if len(cells) == len(first) and (numeric[0] or (numeric[-1] and not cells[-1].isdigit())):
+    at_ends = (numeric[0], numeric[-1] and not cells[-1].isdigit())
+    if all(at_ends) or (any(at_ends) and len(cells) == len(first)):
         lines = dict([above]) | lines
     rows: list[list[float | None]] = []
     for number, content in lines.items():

@@ -38,7 +38,7 @@ def read_config(path: Path) -> list[Assignment]:
         problem = getattr(error, "problem", None) or getattr(error, "reason", "")
         raise SettingsError(
             f"{place}: not valid YAML ({problem}). Each line is `key: value`, "
-            "and a title or remark needs # in front."
+            "indented with spaces, and a title or remark needs # in front."
         ) from None
     if root is None:
         return []
