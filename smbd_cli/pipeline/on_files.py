@@ -1,7 +1,8 @@
 """The pipeline from file to file, in a way that survives being killed."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain, islice
@@ -53,10 +54,11 @@ def run_files(request: Request, settings: Settings, observer: Observer | None = 
 
 
 def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
-    journal_path = beside(request.target, "journal")
     wavelet = [Path(settings.wavelet.file)] if settings.wavelet.file else []
     hidden = [beside(path, "partial") for path in request.files.values()]
-    require_distinct([*request.files.values(), *hidden, journal_path], [request.source, *wavelet])
+    require_distinct(
+        [*request.files.values(), *hidden, request.journal], [request.source, *wavelet]
+    )
     for path in request.files.values():
         require_free(path, request.overwrite or request.resume)
 
@@ -64,22 +66,21 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
         partials = {}
         for name, path in request.files.items():
             partials[name] = Partial(path)
-            stack.callback(_let_go, partials[name], journal_path)
+            stack.callback(_let_go, partials[name], request.journal)
         client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
         survey = open_survey(request.source, settings)
-        signature = Signature.of(request, settings)
-        journal = _journal_to_resume(journal_path, signature) if request.resume else None
-        if journal is None:
-            if request.resume and (summary := _finished(request, signature)):
-                return summary
-            for path in request.files.values():
-                require_free(path, request.overwrite)
-            journal = Journal(signature, request.overwrite)
-        summary = None
-        if not journal.complete:
-            paths = {name: partial.path for name, partial in partials.items()}
-            work = _Work(request, settings, survey, journal, journal_path)
-            summary = work.do(paths, client, observer)
+        with ThreadPoolExecutor(1) as hashing:  # beside the planning, which uses one core
+            signature = hashing.submit(Signature.of, request, settings).result
+            journal = _journal_to_resume(request.journal, signature()) if request.resume else None
+            if journal is None:
+                if request.resume and (summary := _finished(request, signature())):
+                    return summary
+                for path in request.files.values():
+                    require_free(path, request.overwrite)
+            work = None if journal and journal.complete else _Work(request, settings, survey)
+        journal = journal or Journal(signature(), request.overwrite)
+        paths = {name: partial.path for name, partial in partials.items()}
+        summary = work.do(paths, journal, client, observer) if work else None
         for partial in partials.values():
             # A kill may have come between two renames: what is empty has been renamed already.
             if partial.path.stat().st_size:
@@ -87,7 +88,7 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
                 partial.publish()
             elif not partial.target.exists():
                 raise DataError(f"{partial.path} is gone. Run again without --resume.")
-        journal_path.unlink()
+        request.journal.unlink()
         return summary or read_record(request.files["record"]).summary
 
 
@@ -130,10 +131,8 @@ def _finished(request: Request, signature: Signature) -> Summary | None:
 class _Work:
     """Fills the hidden files, and keeps the journal a step behind them."""
 
-    def __init__(
-        self, request: Request, settings: Settings, survey: Survey, journal: Journal, path: Path
-    ) -> None:
-        self._request, self._survey, self._journal, self._path = request, survey, journal, path
+    def __init__(self, request: Request, settings: Settings, survey: Survey) -> None:
+        self._request, self._survey, self._path = request, survey, request.journal
         self._selection = Selection(survey.geometry, survey.layout.traces, request.trial)
         times = request.trial.times_within(settings.time)
         if request.trial.given().get("times_ms"):
@@ -142,15 +141,17 @@ class _Work:
             plan = make_plan(survey.source, survey.geometry, survey.extent, settings)
         self._job = Job(survey.source, plan, times, tuple(request.products))
 
-    def do(self, hidden: dict[str, Path], client: object, observer: Observer) -> Summary:
-        request, journal, plan = self._request, self._journal, self._job.plan
+    def do(
+        self, hidden: dict[str, Path], journal: Journal, client: object, observer: Observer
+    ) -> Summary:
+        request, plan = self._request, self._job.plan
         tally, layout = journal.tally, self._survey.layout
         if not tally.strips:
             self._path.unlink(missing_ok=True)
         with ExitStack() as stack:
             outputs = Outputs(request, hidden, layout, self._selection, plan, journal)
             stack.enter_context(outputs)
-            results, blender = self._results(stack, client), Blender()
+            results, blender = self._results(stack, client, tally.strips), Blender()
             observer.begin(self._job, self._survey, tally.traces, self._selection.traces)
             if tally.strips:
                 blender.add(next(results))  # done again, for the traces that it shares
@@ -160,7 +161,7 @@ class _Work:
                 tally.add(solved)
                 observer.advance(solved)
                 if (now := time.monotonic()) >= due:
-                    self._checkpoint(outputs.sync)
+                    self._checkpoint(journal, outputs)
                     taken = time.monotonic() - now
                     due = now + max(_CHECKPOINT_SECONDS, taken / _CHECKPOINT_SHARE)
             if tally.statuses.get(FAILED) == tally.live_patches:
@@ -177,17 +178,17 @@ class _Work:
             hidden["record"].write_text(record.to_yaml(), encoding="utf-8")
             sync(hidden["record"])
             journal.complete = True
-            self._checkpoint(outputs.sync)
+            self._checkpoint(journal, outputs)
         return record.summary
 
-    def _results(self, stack: ExitStack, client: object) -> Iterator[Solved]:
-        done = max(self._journal.tally.strips - 1, 0)
-        waiting = islice(tasks(self._selection.panels, self._job.plan), done, None)
+    def _results(self, stack: ExitStack, client: object, done: int) -> Iterator[Solved]:
+        """The strips that are left, after the last of those that are done."""
+        waiting = islice(tasks(self._selection.panels, self._job.plan), max(done - 1, 0), None)
         if client:
             return cluster.on_cluster(client, self._job, waiting, self._survey.layout.path)
         first = list(islice(waiting, self._request.jobs or usable_cores()))
         return stack.enter_context(locally(self._job, chain(first, waiting), len(first)))
 
-    def _checkpoint(self, sync_outputs: Callable[[], int]) -> None:
-        self._journal.table_bytes = sync_outputs()
-        self._journal.save(self._path)
+    def _checkpoint(self, journal: Journal, outputs: Outputs) -> None:
+        journal.table_bytes = outputs.sync()
+        journal.save(self._path)

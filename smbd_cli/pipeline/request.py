@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..atomic import beside
 from .trial import Trial
 
 SIDE_SUFFIXES = {"wavelets": ".wavelets.sgy", "patches": ".patches.csv", "record": ".run.yaml"}
@@ -27,6 +28,10 @@ class Request:
     overwrite: bool = False
     resume: bool = False
     from_pipe: bool = False  # the source is a copy of stdin, and will not last
+
+    @property
+    def journal(self) -> Path:
+        return beside(self.target, "journal")
 
     @property
     def products(self) -> dict[str, Path]:

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from ..errors import DataError
@@ -30,7 +30,7 @@ class PatchRow:
     status: str  # ok, empty, not_converged or failed
 
     def line(self) -> str:
-        cells = (f"{v:.10g}" if isinstance(v, float) else str(v) for v in astuple(self))
+        cells = (f"{v:.10g}" if isinstance(v, float) else str(v) for v in vars(self).values())
         return f"{','.join(cells)},{TABLE_VERSION}\n"
 
     def place(self) -> str:
