@@ -65,6 +65,7 @@ CASES: dict[str, Callable[[Random], tuple[Real, Real]]] = {
 VARIANTS: dict[str, tuple[dict[str, Any], Path | None]] = {
     "Nothing: the default": ({}, None),
     **{f"`{key}`": ({key: False}, None) for key in RULES if key.startswith("refine.")},
+    "`refine.stack` and `refine.support`": ({"refine": {"stack": False, "support": False}}, None),
     "Noise along dip (`noise.source=adjacent`)": ({"noise.source": "adjacent"}, None),
     "The pilot (`wavelet.start=peaks`)": ({"wavelet.start": "peaks"}, None),
     "The phase scan (`wavelet.phase_deg=0`)": ({"wavelet.phase_deg": 0}, None),

@@ -108,6 +108,16 @@ def profile(folder: Path) -> str:
     )
 
 
+def parent_process(folder: Path) -> str:
+    """All results pass through one process, so its speed bounds that of any number of workers."""
+    source, target, traces = folder / "in.sgy", folder / "out.sgy", 10 * USUAL_TRACES
+    write_line(source, traces, "dense")
+    began = time.process_time()
+    smbd_cli.run(source, target, jobs=2, overwrite=True)
+    rate = traces / (time.process_time() - began)
+    return f"With workers, the parent process handles {rate:,.0f} traces a second of its own time."
+
+
 def inner_loop() -> str:
     """A step is two round trips through the FFT: one for the reflectivity, one for the slack."""
     from scipy import fft
@@ -132,7 +142,8 @@ def inner_loop() -> str:
 def main() -> None:
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
-        print(f"\n{whole_processes(Path(folder))}\n\n{profile(Path(folder))}", flush=True)
+        for benchmark in (whole_processes, profile, parent_process):
+            print(f"\n{benchmark(Path(folder))}", flush=True)
     print(f"\n{inner_loop()}")
 
 
