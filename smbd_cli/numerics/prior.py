@@ -28,7 +28,7 @@ _DENSE_L1, _DENSE_L2 = 1.2, 0.5
 _SIGNAL_PERIODS = 1.5
 # By sparsity. No wavelet is exact, and its error acts as noise that grows with the signal.
 _KNOTS = (DENSE_EARTH, SPARSE_EARTH, 1.0)
-_WAVELET_ERROR = (0.002, 0.005, 0.05)
+_WAVELET_ERROR = (0.002, 0.001, 0.05)
 _PREWHITENING = (0.6, 0.15, 0.15)  # of the noise spectrum, relative to its level in the band
 _SPIKE_SHARE = 0.8  # of a typical spike: the size by which the bounded problem steps
 
