@@ -19,7 +19,7 @@ from .shared import Lateral, Shared, needs_neighbours, neighbourhood, stacked, w
 _COHERENT = 0.5  # dips fitted to noise alone reach a coherence of about 0.4
 _IMPULSIVE = 4.0  # kurtosis; Gaussian noise has 3
 _SEMI_BLIND_ANCHOR = 0.003
-_UNSURE = 0.3
+_LIKELY, _UNSURE = 0.7, 0.3  # a confidence; and what is left of the sparseness below it
 _DENSE_DOUBT = 0.015  # in dense earth, so small a change from trace to trace cannot be resolved
 _ONLY_NOISE = (
     "No signal was found: the data is as incoherent and as even as noise, so the output is next "
@@ -45,7 +45,7 @@ class _Study:
         scales: Scales,
         settings: Settings,
     ) -> None:
-        self.lateral, self.roughness = lateral, None if lateral.alone else best_roughness(grounds)
+        self.roughness = None if lateral.alone else best_roughness(grounds)
         self.evidence = [Evidence.of(g, stacked(g, self.roughness, settings)) for g in grounds]
         self.power = pooled_power(self.evidence, scales.half_length)
         starts = [patch.first_sample for patch in sample]
@@ -72,15 +72,11 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
 
     sparseness = 0.0 if only_noise else study.verdict.sparseness
     given = scales.known_wavelet is not None or settings.wavelet.phase_deg is not None
-    source = (
-        "given"
-        if given
-        else "assumed"
-        if only_noise or study.verdict.degrees is None
-        else "estimated"
-    )
-    if source == "assumed":  # sharp spikes from a wrong phase would mislead
-        sparseness = sparseness * _UNSURE
+    told = study.verdict.degrees is not None and not only_noise
+    source = "given" if given else "estimated" if told else "assumed"
+    # Sharp spikes from a wrong phase, or from a contrast that is only chance, would mislead.
+    if not told and not (given and study.verdict.confidence >= _LIKELY):
+        sparseness *= _UNSURE
     sparse = sparseness >= SPARSE
     free = sparse and settings.refine.free_wavelet
     wavelet = _pilot_wavelet(study, source, sparse, scales, settings)
