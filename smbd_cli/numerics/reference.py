@@ -76,6 +76,7 @@ class Spgl1Solver:
             rows = stacked(self._widened(guide.residual), self._widened(guide.reflectivity))
             bound = float(np.linalg.norm(rows))
         operator = LinearOperator((len(target), l1.size), apply, adjoint, dtype=float)
+        operator.imag = np.zeros(1)  # spgl1 calls np.isreal on it, which in NumPy 2.5 needs this
         # Its tolerances are absolute below a norm of 1, where it stops at zero and claims a root.
         scale = 1 / max(min(float(np.linalg.norm(target)), bound), 1e-12)
         most = _PATIENCE * most_steps(tolerance)
