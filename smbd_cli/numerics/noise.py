@@ -49,7 +49,7 @@ def floor_level(data: Real, observed: Mask) -> float:
     samples = data.shape[1]
     power = np.abs(np.fft.rfft(data * edge_taper(samples, samples / 10), 2 * samples)) ** 2
     floor = white_floor(smooth_spectrum(power.sum(axis=0), max(samples / 16, 4)))
-    return float(np.sqrt(max(1.3 * floor, (data**2).sum() / 400) / max(observed.sum(), 1)))
+    return float(np.sqrt(max(1.3 * floor, float((data**2).sum()) / 400) / (observed.sum() or 1)))
 
 
 def noise_along_dip(

@@ -63,7 +63,7 @@ def _signal(strips: list[Strip], settings: Settings) -> dict[str, Any]:
     for patch in sample_patches(strips, band.period, settings):
         ground = Neighbourhood(patch.data, patch.observed, band.period, patch.noise_rms)
         ratios.append((patch.data**2).sum() / ground.noise.variance[patch.observed].sum() - 1)
-    snr_db = round(float(10 * np.log10(max(np.median(ratios), 0.01))), 1)
+    snr_db = round(float(10 * np.log10(np.maximum(np.median(ratios), 0.01))), 1)
     values = (list(in_hertz(band, interval_ms)), band.dominant_hz(interval_ms), snr_db)
     return dict(zip(_SIGNAL_KEYS, values, strict=True))
 
