@@ -42,7 +42,7 @@ def minimum_phase(amplitude: Real) -> Complex:
     half = len(cepstrum) // 2
     cepstrum[1:half] *= 2
     cepstrum[half + 1 :] = 0
-    return np.exp(1j * np.fft.rfft(cepstrum).imag) * amplitude
+    return np.asarray(amplitude * np.exp(1j * np.fft.rfft(cepstrum).imag), complex)
 
 
 def peak_and_phase(wavelet: Real) -> tuple[float, float]:

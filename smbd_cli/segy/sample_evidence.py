@@ -108,7 +108,7 @@ def _are_floats(live: Words) -> bool:
     signed = live.view(np.int32).astype(np.int64)
     return (
         _distinct(live) >= _FEWEST_WORDS
-        and signed.min() < 0 < signed.max()
+        and bool(signed.min() < 0 < signed.max())
         and bool((np.abs(signed) > 1 << 28).mean() > 0.999)
         and disorder(live) < 16
     )
