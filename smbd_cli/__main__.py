@@ -7,7 +7,9 @@ import sys
 import traceback
 from types import FrameType
 
-_TERMINATED, _INTERRUPTED = 143, 130
+from .errors import INTERRUPTED
+
+_TERMINATED = 143
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -35,7 +37,7 @@ def main() -> None:
 
         command(prog_name="smbd-cli")
     except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
+        sys.exit(INTERRUPTED)
     finally:
         gc.freeze()
 

@@ -2,6 +2,8 @@
 
 import unicodedata
 
+INTERRUPTED = 130  # the exit code after Ctrl-C
+
 
 class SmbdError(Exception):
     """Base of every error that smbd-cli raises on purpose."""

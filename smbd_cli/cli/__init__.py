@@ -8,7 +8,7 @@ import click
 
 from .._version import VERSION
 from ..atomic import disk_fault
-from ..errors import DataError, SmbdError
+from ..errors import INTERRUPTED, DataError, SmbdError
 from .config import config
 from .info import info
 from .plot import plot
@@ -17,7 +17,7 @@ from .score import score
 from .synth import synth
 from .terminal import say
 
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
@@ -39,7 +39,7 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             hint = " --resume continues the run." * (ctx.invoked_subcommand == "run")
             say(f"Interrupted.{hint}")
-            ctx.exit(_INTERRUPTED)
+            ctx.exit(INTERRUPTED)
         say(f"Error: {fault}")
         raise click.exceptions.Exit(fault.exit_code)
 

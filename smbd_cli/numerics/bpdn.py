@@ -13,7 +13,6 @@ from .lane_fft import blank, fast_size, pack, plan, unpack
 
 _COUPLING = 0.08  # of the slack, relative to the wavelet's spectral peak
 _NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
-_FORBIDDEN = 1e30
 _STEP = 1.4
 
 
@@ -78,10 +77,9 @@ class FastSolver:
         traces, samples = data.shape
         self._level = float(np.linalg.norm(data) / np.sqrt(observed.sum() + TINY))
         self._size = fast_size(samples + half_length)
-        blocks = {name: blank(traces, self._size) for name in splitting.Workspace._fields}
-        self._space = splitting.Workspace(
-            **blocks | {"data_spectrum": transformed(data, self._size)}
-        )
+        others = (name for name in splitting.Workspace._fields if name != "data_spectrum")
+        blocks = {name: blank(traces, self._size) for name in others}
+        self._space = splitting.Workspace(data_spectrum=transformed(data, self._size), **blocks)
         self._white = np.ones((self._size, 2), np.float32)
         self._space.unobserved[:] = 1
         pack(as_single(~observed), self._space.unobserved)
@@ -96,7 +94,7 @@ class FastSolver:
         self._spread(problem.l1 * step, self._space.threshold)
         self._spread(1 / (1 + problem.l2 * step), self._space.shrinkage)
         if not self._open_ends:
-            self._space.threshold[:, self._data.shape[1] :] = _FORBIDDEN
+            self._space.threshold[:, self._data.shape[1] :] = splitting.FORBIDDEN
         fft = plan(self._size)
         iterate = partial(
             splitting.iterate,

@@ -20,6 +20,7 @@ from .lane_fft import Plan, backward, forward, times, times_conjugate
 from .lanes import clip, load, repeat, store, total
 
 RELAXATION = 1.7
+FORBIDDEN = 1e30  # a threshold that holds a sample at zero
 _LARGEST_MULTIPLIER = 1e7
 
 

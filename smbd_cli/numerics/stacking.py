@@ -97,8 +97,8 @@ class Neighbourhood:
         self.noise = self._measure_noise(noise_rms, local, ceiling)
 
         # Agreement is judged within the band, where the signal is.
-        self._in_band = np.float32((self.noise.colour * band**2).mean() + 1e-12)
-        noise = self.noise.variance * self._in_band + np.float32(1e-14)
+        in_band = np.float32((self.noise.colour * band**2).mean() + 1e-12)
+        noise = self.noise.variance * in_band + np.float32(1e-14)
         energy = local_mean(self._banded**2, observed, 2, period / 2)
         noise += np.float32(doubt) * energy
         self._trust = observed / noise
@@ -130,17 +130,19 @@ class Neighbourhood:
         sums += _sweep(*arguments, self._dips.ahead, drift, -1)
         return sums
 
+    def _predicted_in_band(self, roughness: float) -> Real:
+        weighted, precision = self._from_both_sides(self._banded, roughness)
+        return weighted / (precision + _FAINT)
+
     def prediction_error(self, roughness: float) -> float:
         """How badly neighbours predict each trace, in a measure that outliers cannot rule."""
-        weighted, precision = self._from_both_sides(self._banded, roughness)
-        error = (self._banded - weighted / (precision + _FAINT)) ** 2 * self._trust
+        error = (self._banded - self._predicted_in_band(roughness)) ** 2 * self._trust
         return float(np.log(smooth(error, 0, self.period / 2)[self.observed] + 0.5).sum())
 
     def coherence(self) -> float:
         """The correlation of the traces with their neighbours' prediction, noisy zones aside."""
-        weighted, precision = self._from_both_sides(self._banded, _TRIAL_ROUGHNESS)
         weight = np.sqrt(self._trust)
-        own, predicted = self._banded * weight, weighted / (precision + _FAINT) * weight
+        own, predicted = self._banded * weight, self._predicted_in_band(_TRIAL_ROUGHNESS) * weight
         norms = float(np.linalg.norm(own)) * float(np.linalg.norm(predicted))
         return float(np.vdot(own, predicted)) / (norms + 1e-30)
 

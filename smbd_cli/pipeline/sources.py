@@ -88,6 +88,7 @@ class Strip:
         delays = self.raw.delays_ms
         self.start_ms = float(delays.min()) if len(delays) else 0.0
         self._offsets = np.rint((delays - self.start_ms) / self.interval_ms).astype(np.int64)
+        self._already_aligned = self.present.all() and not self._offsets.any()
         self.samples = self.raw.samples.shape[1] + int(self._offsets.max(initial=0))
         if len(indices) * self.samples > MOST_STRIP_SAMPLES:
             raise DataError(
@@ -116,7 +117,7 @@ class Strip:
 
     def aligned(self, traces: np.ndarray) -> np.ndarray:
         """From the traces as the file has them, to the strip's rows and times."""
-        if self.present.all() and not self._offsets.any():
+        if self._already_aligned:
             return traces
         section = np.zeros((len(self.present), self.samples), traces.dtype)
         section[self._places()] = traces
@@ -124,9 +125,7 @@ class Strip:
 
     def as_stored(self, section: Real) -> Real:
         """The inverse of `aligned`."""
-        return (
-            section if self.present.all() and not self._offsets.any() else section[self._places()]
-        )
+        return section if self._already_aligned else section[self._places()]
 
     def _places(self) -> tuple[Integers, Integers]:
         times = self._offsets[:, None] + np.arange(self.raw.samples.shape[1])

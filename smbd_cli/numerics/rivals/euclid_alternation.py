@@ -16,13 +16,12 @@ from ..convolution import as_single, convolve, power_spectrum, spectrum_of
 from ..lane_fft import backward, blank, fast_size, forward, pack, times_conjugate, unpack
 from ..lanes import clip, load, store
 from ..phase import tapered_wavelet
-from ..splitting import RELAXATION
+from ..splitting import FORBIDDEN, RELAXATION
 from ..wavelet import least_squares_wavelet
 from .euclid import Euclid, couple, euclid_of
 
 _STEPS_PER_ROUND = 10
 _THRESHOLD = 2.0  # of the splitting, in the data's rms
-_FORBIDDEN = 1e30
 # The residual's rms sets the penalty. Held to this range of the data's, it cannot run away.
 _QUIETEST, _LOUDEST = 0.05, 0.5
 _TRIAL_PHASES = np.deg2rad([0, 22.5, -22.5, 45, -45, 67.5, -67.5, 90])
@@ -86,8 +85,8 @@ class EuclidLasso:
         self._point, self._threshold, self._scratch = (
             blank(len(data), len(self._euclid.power)) for _ in range(3)
         )
-        self._threshold[:] = _FORBIDDEN
-        pack(as_single(np.where(observed, _THRESHOLD * self.rms, _FORBIDDEN)), self._threshold)
+        self._threshold[:] = FORBIDDEN
+        pack(as_single(np.where(observed, _THRESHOLD * self.rms, FORBIDDEN)), self._threshold)
 
     def restart(self) -> None:
         self._point[:] = 0
