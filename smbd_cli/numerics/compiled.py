@@ -66,7 +66,9 @@ def on_first_compile(action: Callable[[], None]) -> Iterator[None]:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk if there is a place for it."""
-    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    # Not inlined, a kernel's fresh and cached copies can round differently, and so would the runs.
+    jit = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
+    compiled = jit(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written to
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
