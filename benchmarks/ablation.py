@@ -11,13 +11,13 @@ from earths import INTERVAL_MS, Random, blurred, dense, layers, noisy
 
 from smbd_cli import deconvolve
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.qc.metrics import match
-from smbd_cli.qc.synthetic_wavelets import Source
+from smbd_cli.qc.scores.metrics import match
+from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import Reader, probe
 from smbd_cli.settings.schema import RULES
 
 DRAWS = 6
-RICKER = Source(40, phase_deg=50)
+RICKER = SourceWavelet(40, phase_deg=50)
 
 
 def weak(random: Random) -> tuple[Real, Real]:
@@ -32,26 +32,30 @@ def rough(random: Random) -> tuple[Real, Real]:
 
 def causal(random: Random) -> tuple[Real, Real]:
     truth = layers(random, 40, 500, 25, 0.2)
-    return truth, noisy(random, blurred(truth, Source(random.uniform(30, 45), phase_deg=None)), 15)
+    return truth, noisy(
+        random, blurred(truth, SourceWavelet(random.uniform(30, 45), phase_deg=None)), 15
+    )
 
 
 def patchy(random: Random) -> tuple[Real, Real]:
     truth = layers(random, 60, 500, 25, 0)
     clean = blurred(truth, RICKER)
-    noise = noisy(random, clean, 10, Source(20)) - clean
+    noise = noisy(random, clean, 10, SourceWavelet(20)) - clean
     noise[:20, :250] *= 4
     return truth, clean + noise
 
 
 def fading(random: Random) -> tuple[Real, Real]:
     truth, depth = layers(random, 40, 1200, 25, 0), np.linspace(0, 1, 1200)
-    clean = blurred(truth, Source(50)) * (1 - depth) + blurred(truth, Source(28)) * depth
+    clean = (
+        blurred(truth, SourceWavelet(50)) * (1 - depth) + blurred(truth, SourceWavelet(28)) * depth
+    )
     return truth, noisy(random, clean, 20)
 
 
 def log_like(random: Random) -> tuple[Real, Real]:
     truth = dense(random, 60, 700)
-    return truth, noisy(random, blurred(truth, Source(35)), 15)
+    return truth, noisy(random, blurred(truth, SourceWavelet(35)), 15)
 
 
 CASES: dict[str, Callable[[Random], tuple[Real, Real]]] = {
@@ -81,7 +85,7 @@ def gamma(name: str, settings: dict[str, Any], config: Path | None) -> float:
         truth, data = CASES[name](np.random.default_rng(seed))
         result = deconvolve(data, INTERVAL_MS, settings, config).reflectivity
         if name == "Dense":  # nothing can recover a Gaussian log far outside the band
-            band = Source(corners_hz=(0, 1, 80, 120))
+            band = SourceWavelet(corners_hz=(0, 1, 80, 120))
             result, truth = blurred(result, band), blurred(truth, band)
         scores.append(match(result, truth).gamma)
     return float(np.mean(scores))

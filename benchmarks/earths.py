@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.convolution import convolve
-from smbd_cli.qc.synthetic_wavelets import Source
+from smbd_cli.numerics.signal.convolution import convolve
+from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 
 INTERVAL_MS = 2.0
 Random = np.random.Generator
@@ -30,11 +30,11 @@ def dense(random: Random, traces: int, samples: int) -> Real:
     return np.fft.irfft(logs * np.exp(-2j * np.pi * np.outer(delays, frequencies)), samples)
 
 
-def blurred(truth: Real, source: Source) -> Real:
+def blurred(truth: Real, source: SourceWavelet) -> Real:
     return convolve(truth, source.wavelet(INTERVAL_MS))
 
 
-def noisy(random: Random, clean: Real, snr_db: float, colour: Source | None = None) -> Real:
+def noisy(random: Random, clean: Real, snr_db: float, colour: SourceWavelet | None = None) -> Real:
     noise = random.standard_normal(clean.shape)
     noise = blurred(noise, colour) if colour else noise
     return clean + noise * (clean.std() / noise.std() * 10 ** (-snr_db / 20))

@@ -19,7 +19,7 @@ from matplotlib.patches import Rectangle
 
 from smbd_cli import DataError, Deconvolution
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.qc.metrics import Character, Misfit
+from smbd_cli.qc.scores.metrics import Character, Misfit
 from smbd_cli.segy import Reader, probe
 
 TRACES, LENGTH_MS, ZOOM_S = 500, 3000, (2.5, 1.5)

@@ -15,10 +15,10 @@ from common import (
 )
 from scipy.signal import welch
 
-from smbd_cli.numerics.rivals.anchoring import moved
-from smbd_cli.qc.metrics import match
-from smbd_cli.qc.synthetic import Recipe, Synthetic, layered_earth, synthesize
-from smbd_cli.qc.synthetic_wavelets import Source
+from smbd_cli.numerics.baselines.anchoring import moved
+from smbd_cli.qc.scores.metrics import match
+from smbd_cli.qc.synthetics.section import Recipe, Synthetic, layered_earth, synthesize
+from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 
 INTERVAL_MS, TRACES, SAMPLES = 2.0, 20, 350
 SNRS_DB, DRAWS = (0, 5, 10, 15, 20), 10
@@ -27,7 +27,7 @@ MILD_SMBD = Contender("SMBD, lambda 1", "#999999", {"method": "smbd", "smbd.spar
 
 
 def model(snr_db: float = 10, seed: int = 0, traces: int = TRACES) -> Synthetic:
-    recipe = Recipe(Source(40, phase_deg=50), snr_db, seed=seed)
+    recipe = Recipe(SourceWavelet(40, phase_deg=50), snr_db, seed=seed)
     return synthesize(layered_earth(traces, SAMPLES, INTERVAL_MS), recipe)
 
 

@@ -15,16 +15,16 @@ from common import PAPER, machine, table
 from earths import INTERVAL_MS, blurred, dense, layers, noisy
 
 import smbd_cli
-from smbd_cli.numerics import lane_fft
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.bpdn import FastSolver, Problem
-from smbd_cli.numerics.convolution import filter_blocks
-from smbd_cli.qc.synthetic_wavelets import Source
+from smbd_cli.numerics.kernels import lane_fft
+from smbd_cli.numerics.signal.convolution import filter_blocks
+from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem
+from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import NewWriter
 
 USUAL_TRACES, SAMPLES = 2000, 1500
 SLOW_TRACES = 100  # spgl1 would take half an hour over ten times the usual size
-SOURCE = Source(50, phase_deg=30)
+SOURCE = SourceWavelet(50, phase_deg=30)
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 # A child begins with its parent's peak memory, so a bare interpreter stands between the two.
 METER = (

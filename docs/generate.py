@@ -4,9 +4,9 @@ import tempfile
 from pathlib import Path
 
 import smbd_cli
-from smbd_cli.qc.drawing import draw_section, new_figure, style
-from smbd_cli.qc.figures import RunFigures
-from smbd_cli.qc.finished import FinishedRun
+from smbd_cli.qc.plots.drawing import draw_section, new_figure, style
+from smbd_cli.qc.plots.figures import RunFigures
+from smbd_cli.qc.plots.finished import FinishedRun
 from smbd_cli.settings import to_markdown
 
 DOCS = Path(__file__).resolve().parent

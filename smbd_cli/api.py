@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .pipeline.in_memory import Deconvolution, deconvolve_array
-from .pipeline.summary import Summary
-from .pipeline.table import PatchRow
+from .pipeline.execute.in_memory import Deconvolution, deconvolve_array
+from .pipeline.products.summary import Summary
+from .pipeline.products.table import PatchRow
 from .settings import Settings, from_mapping, resolve
 
 __all__ = ["Deconvolution", "PatchRow", "Summary", "deconvolve", "run"]
@@ -74,8 +74,8 @@ def run(
     SettingsError, DataError
         With the cause and the fix. An earlier output is left as it was.
     """
-    from .pipeline.on_files import run_files
-    from .pipeline.request import Request
+    from .pipeline.execute.on_files import run_files
+    from .pipeline.plan.request import Request
 
     request = Request(Path(source), Path(target), jobs=jobs, overwrite=overwrite, resume=resume)
     return run_files(request, _settings(settings, config))

@@ -8,8 +8,8 @@ import pytest
 import yaml
 from scenes import ROOT, cli, read_rows
 
-from smbd_cli.pipeline.journal import read_journal
-from smbd_cli.pipeline.table import read_table
+from smbd_cli.pipeline.execute.journal import read_journal
+from smbd_cli.pipeline.products.table import read_table
 from smbd_cli.settings import resolve
 
 

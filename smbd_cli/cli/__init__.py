@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from .._version import VERSION
-from ..atomic import disk_fault
-from ..errors import INTERRUPTED, DataError, SmbdError
+from smbd_cli._version import VERSION
+from smbd_cli.atomic import disk_fault
+from smbd_cli.errors import INTERRUPTED, DataError, SmbdError
+
 from .config import config
 from .info import info
 from .plot import plot

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import click
 
-from ..settings import from_flags, resolve, to_yaml
+from smbd_cli.settings import from_flags, resolve, to_yaml
+
 from .options import settings_options
 
 

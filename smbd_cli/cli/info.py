@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from ..errors import printable
-from ..settings import from_flags, resolve
+from smbd_cli.errors import printable
+from smbd_cli.settings import from_flags, resolve
+
 from .options import FILE, settings_options
 from .pipes import spooled
 
@@ -22,7 +23,7 @@ def info(source: Path, config: Path | None, pairs: tuple[str, ...], as_json: boo
       smbd-cli info line.sgy
     """
     settings = resolve(config, from_flags(pairs))
-    from ..pipeline.inspection import inspect
+    from smbd_cli.pipeline.plan.inspection import inspect
 
     with spooled(source) as path:
         facts = inspect(path, settings) | {"file": str(source)}
@@ -30,7 +31,7 @@ def info(source: Path, config: Path | None, pairs: tuple[str, ...], as_json: boo
 
 
 def _in_words(facts: dict[str, Any]) -> str:
-    from ..pipeline.summary import counted, damage_in_words
+    from smbd_cli.pipeline.products.summary import counted, damage_in_words
 
     container = f"SEG-Y revision {facts['revision']}" if facts["revision"] else "Seismic Unix"
     examined = facts["traces_examined"]

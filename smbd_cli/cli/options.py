@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
-from ..settings.schema import RULES
+from smbd_cli.settings.schema import RULES
 
 CLIP_PERCENTILE = 98.0
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import SettingsError
+from smbd_cli.errors import SettingsError
 
 PIPE = Path("-")
 

@@ -3,9 +3,10 @@ from typing import Any
 
 import click
 
-from ..atomic import replacing, require_distinct
-from ..errors import SettingsError
-from ..settings import from_flags, resolve
+from smbd_cli.atomic import replacing, require_distinct
+from smbd_cli.errors import SettingsError
+from smbd_cli.settings import from_flags, resolve
+
 from .options import CLIP_PERCENTILE, FILE, Number, settings_options
 from .terminal import say
 
@@ -54,11 +55,11 @@ def plot(source: Path, target: Path, **options: Any) -> None:
         raise SettingsError("the report holds every figure. Remove --figure, or name an image.")
     settings = resolve(options["config"], from_flags(options["pairs"]))
 
-    from ..pipeline.survey import open_survey
-    from ..qc.drawing import style
-    from ..qc.figures import RunFigures, file_figure
-    from ..qc.finished import FinishedRun, is_run
-    from ..qc.report import write_report
+    from smbd_cli.pipeline.plan.survey import open_survey
+    from smbd_cli.qc.plots.drawing import style
+    from smbd_cli.qc.plots.figures import RunFigures, file_figure
+    from smbd_cli.qc.plots.finished import FinishedRun, is_run
+    from smbd_cli.qc.plots.report import write_report
 
     require_distinct([target], [source])
     clip, key = options["clip"], options["inline"]

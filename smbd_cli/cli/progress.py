@@ -4,10 +4,12 @@ import sys
 import time
 from typing import Any
 
-from ..pipeline.on_files import NOTHING_DONE, Observer
-from ..pipeline.summary import Summary, counted, fit_in_words, notes
-from ..pipeline.survey import Survey
-from ..pipeline.tasks import Job, Solved
+from smbd_cli.pipeline.execute.on_files import NOTHING_DONE, Observer
+from smbd_cli.pipeline.plan.survey import Survey
+from smbd_cli.pipeline.plan.tasks import Job
+from smbd_cli.pipeline.products.solved import Solved
+from smbd_cli.pipeline.products.summary import Summary, counted, fit_in_words, notes
+
 from .terminal import say
 
 _LOG_SECONDS = 10

@@ -7,10 +7,11 @@ from typing import Any
 
 import click
 
-from ..atomic import Partial, require_distinct, require_free
-from ..errors import SettingsError
-from ..settings import METHODS, from_flags, resolve
-from ..settings.schema import RULES
+from smbd_cli.atomic import Partial, require_distinct, require_free
+from smbd_cli.errors import SettingsError
+from smbd_cli.settings import METHODS, from_flags, resolve
+from smbd_cli.settings.schema import RULES
+
 from .options import CLIP_PERCENTILE, FILE, RANGE, settings_options
 from .pipes import PIPE, spooled, streamed
 from .terminal import say
@@ -64,9 +65,10 @@ def run(source: Path, target: Path, **options: Any) -> None:
     pairs = [f"{key}={options[flag]}" for flag, key in _SHORTCUTS.items() if options[flag]]
     settings = resolve(options["config"], from_flags([*options["pairs"], *pairs]))
 
-    from ..pipeline.on_files import NOTHING_DONE, run_files
-    from ..pipeline.request import Request
-    from ..pipeline.trial import Trial
+    from smbd_cli.pipeline.execute.on_files import NOTHING_DONE, run_files
+    from smbd_cli.pipeline.plan.request import Request
+    from smbd_cli.pipeline.plan.trial import Trial
+
     from .progress import Progress, say_summary
 
     with ExitStack() as stack:
@@ -94,8 +96,8 @@ def run(source: Path, target: Path, **options: Any) -> None:
         summary = run_files(request, settings, None if options["quiet"] else progress)
         progress.close()
         if report and not (reported and NOTHING_DONE in summary.remarks):
-            from ..qc.finished import FinishedRun
-            from ..qc.report import write_report
+            from smbd_cli.qc.plots.finished import FinishedRun
+            from smbd_cli.qc.plots.report import write_report
 
             write_report(
                 FinishedRun(output, request.side_prefix, traces), page.path, CLIP_PERCENTILE

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from ..errors import SettingsError
+from smbd_cli.errors import SettingsError
+
 from .options import FILE, Number, settings_options
 
 _CHARACTER = (
@@ -52,10 +53,10 @@ def score(
     Example:
       smbd-cli score out.sgy --truth section.truth.sgy --input section.sgy
     """
-    from ..pipeline.survey import open_survey
-    from ..qc.scoring import against_input, against_truth
-    from ..segy import Overrides, probe
-    from ..settings import changed, from_flags, resolve
+    from smbd_cli.pipeline.plan.survey import open_survey
+    from smbd_cli.qc.scores.scoring import against_input, against_truth
+    from smbd_cli.segy import Overrides, probe
+    from smbd_cli.settings import changed, from_flags, resolve
 
     if not truth and not source:
         raise SettingsError("there is nothing to score against. Give --truth, --input or both.")

@@ -3,8 +3,9 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from ..atomic import require_distinct
-from ..errors import SettingsError
+from smbd_cli.atomic import require_distinct
+from smbd_cli.errors import SettingsError
+
 from .options import FILE, Number
 from .terminal import say
 
@@ -79,9 +80,9 @@ def synth(
     Example:
       smbd-cli synth section.sgy --phase-deg 50 --snr-db 10
     """
-    from ..qc.synthetic import Recipe, layered_earth
-    from ..qc.synthetic_files import companions, read_earth, write_synthetic
-    from ..qc.synthetic_wavelets import Source
+    from smbd_cli.qc.synthetics.files import companions, read_earth, write_synthetic
+    from smbd_cli.qc.synthetics.section import Recipe, layered_earth
+    from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 
     minimum = wavelet == "minimum-phase"
     ormsby = wavelet == "ormsby" or (minimum and _given("corners_hz"))
@@ -98,7 +99,9 @@ def synth(
         earth = read_earth(reflectivity, interval_ms)
     else:
         earth = layered_earth(*size, interval_ms or 2.0)
-    source = Source(frequency_hz, corners_hz if ormsby else None, None if minimum else phase_deg)
+    source = SourceWavelet(
+        frequency_hz, corners_hz if ormsby else None, None if minimum else phase_deg
+    )
     write_synthetic(target, earth, Recipe(source, snr_db, noise != "white", seed), overwrite)
     say(
         f"Wrote {names[0]}: {earth.traces} traces of {earth.samples} samples at "

@@ -2,7 +2,7 @@
 
 import click
 
-from ..errors import printable
+from smbd_cli.errors import printable
 
 
 def say(text: str) -> None:

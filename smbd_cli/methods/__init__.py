@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import cast
 
-from .base import Estimate, Method, Patch, Pilot, Scales
+from .base import Design, Estimate, Method, Patch, Scales
 
-__all__ = ["Estimate", "Method", "Patch", "Pilot", "Scales", "load"]
+__all__ = ["Design", "Estimate", "Method", "Patch", "Scales", "load"]
 
 
 def load(name: str) -> Method:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from ..numerics.arrays import Mask, Real
-from ..settings import Settings
+from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class Pilot:
+class Design:
     """What a method learned from the design window, for all its patches to share."""
 
     state: Any = None  # the method's own; it is pickled
@@ -63,8 +63,8 @@ class Method(Protocol):
     def uses(self, settings: Settings) -> tuple[str, ...]:
         """The keys, or groups of keys, that it reads beyond those of the pipeline."""
 
-    def design(self, sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+    def design(self, sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
         """Look once at a bounded sample of the design window. It holds at least one patch."""
 
-    def solve(self, patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
+    def solve(self, patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
         """Deconvolve one patch. The same arguments give the same bytes."""

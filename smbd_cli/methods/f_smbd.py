@@ -4,16 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics.arrays import Real
-from ..numerics.convolution import convolve
-from ..numerics.noise import adjacent_level
-from ..numerics.phase import centred, moved
-from ..numerics.rivals.early_stopping import Allowance, explain, last_faithful, noise_share
-from ..numerics.rivals.pooling import pooled
-from ..numerics.rivals.sparse_filter import FilterWalker, inverse_wavelet
-from ..numerics.rivals.sphere import descend
-from ..settings import Settings
-from .base import Estimate, Patch, Pilot, Scales
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.baselines.early_stopping import (
+    Allowance,
+    explain,
+    last_faithful,
+    noise_share,
+)
+from smbd_cli.numerics.baselines.pooling import pooled
+from smbd_cli.numerics.baselines.sparse_filter import FilterWalker, inverse_wavelet
+from smbd_cli.numerics.baselines.sphere import descend
+from smbd_cli.numerics.lateral.noise import adjacent_level
+from smbd_cli.numerics.signal.convolution import convolve
+from smbd_cli.numerics.signal.phase import centred, moved
+from smbd_cli.settings import Settings
+
+from .base import Design, Estimate, Patch, Scales
 
 _DESIGN_SAMPLES = 2**16
 _DAMPING = 1e-2
@@ -23,7 +29,7 @@ def uses(settings: Settings) -> tuple[str, ...]:
     return ("f_smbd", "design")
 
 
-def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
     """The filter, and one least-squares wavelet, so that every patch has the same gain."""
     data, observed = pooled(((piece.data, piece.observed) for piece in sample), _DESIGN_SAMPLES)
     own = settings.f_smbd
@@ -40,10 +46,10 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     wavelet, shift, sign = centred(inverse_wavelet(data, output, scales.half_length))
     taps = sign * moved(np.pad(taps, abs(shift)), -shift)
     # A patch cut in time would hide samples from the filter.
-    return Pilot((taps, wavelet, steps), chosen={"filter_steps": steps}, whole_traces=True)
+    return Design((taps, wavelet, steps), chosen={"filter_steps": steps}, whole_traces=True)
 
 
-def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
-    taps, wavelet, steps = pilot.state
+def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
+    taps, wavelet, steps = design.state
     noise_rms = adjacent_level(patch.data, patch.observed)
     return Estimate(convolve(patch.data, taps), wavelet, noise_rms, steps)

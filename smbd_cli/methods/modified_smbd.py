@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from ..numerics.noise import adjacent_level
-from ..numerics.phase import centred
-from ..numerics.rivals.anchoring import anchored
-from ..numerics.rivals.euclid_alternation import Weights, alternate, starting_wavelet
-from ..numerics.rivals.pooling import pooled
-from ..settings import Settings
-from .base import Estimate, Patch, Pilot, Scales
+from smbd_cli.numerics.baselines.anchoring import anchored
+from smbd_cli.numerics.baselines.euclid_alternation import Weights, alternate, starting_wavelet
+from smbd_cli.numerics.baselines.pooling import pooled
+from smbd_cli.numerics.lateral.noise import adjacent_level
+from smbd_cli.numerics.signal.phase import centred
+from smbd_cli.settings import Settings
+
+from .base import Design, Estimate, Patch, Scales
 
 _DESIGN_SAMPLES = 2**17
 
@@ -17,18 +18,18 @@ def uses(settings: Settings) -> tuple[str, ...]:
     return ("modified_smbd", "design")
 
 
-def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
     """One wavelet, from which every patch starts."""
     data, observed = pooled(((piece.data, piece.observed) for piece in sample), _DESIGN_SAMPLES)
     start = starting_wavelet(data, observed, scales.half_length)
     found = alternate(data, observed, start, _weights(settings), settings.modified_smbd.iterations)
-    return Pilot(centred(found.wavelet)[0])
+    return Design(centred(found.wavelet)[0])
 
 
-def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
+def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
     data, observed, rounds = patch.data, patch.observed, settings.modified_smbd.iterations
-    found = alternate(data, observed, pilot.state, _weights(settings), rounds)
-    reflectivity, wavelet = anchored(found.reflectivity, found.wavelet, pilot.state)
+    found = alternate(data, observed, design.state, _weights(settings), rounds)
+    reflectivity, wavelet = anchored(found.reflectivity, found.wavelet, design.state)
     return Estimate(reflectivity, wavelet, adjacent_level(data, observed), found.rounds)
 
 

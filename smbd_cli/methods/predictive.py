@@ -6,14 +6,15 @@ own time and sign: an event moves to its wavelet's onset, and the wavelet is not
 
 from collections.abc import Sequence
 
-from ..errors import SettingsError
-from ..numerics.convolution import convolve
-from ..numerics.noise import adjacent_level
-from ..numerics.rivals.pooling import pooled
-from ..numerics.rivals.prediction import prediction_error_filter
-from ..numerics.wavelet import least_squares_wavelet
-from ..settings import Settings
-from .base import Estimate, Patch, Pilot, Scales
+from smbd_cli.errors import SettingsError
+from smbd_cli.numerics.baselines.pooling import pooled
+from smbd_cli.numerics.baselines.prediction import prediction_error_filter
+from smbd_cli.numerics.lateral.noise import adjacent_level
+from smbd_cli.numerics.signal.convolution import convolve
+from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
+from smbd_cli.settings import Settings
+
+from .base import Design, Estimate, Patch, Scales
 
 _OPERATOR_PERIODS = 4
 _CAUSAL = "The filter is causal: time zero is the wavelet's onset, not its envelope peak."
@@ -23,7 +24,7 @@ def uses(settings: Settings) -> tuple[str, ...]:
     return ("predictive", "design")
 
 
-def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
     """The filter, and one least-squares wavelet, so that every patch has the same gain."""
     data, observed = pooled((piece.data, piece.observed) for piece in sample)
     own, interval, samples = settings.predictive, scales.interval_ms, data.shape[1]
@@ -38,7 +39,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     taps = prediction_error_filter(data, gap, length, own.prewhitening_percent / 100)
     wavelet = least_squares_wavelet(data, convolve(data, taps) * observed, scales.half_length)
     cut = f"predictive.length_ms is cut to {length * interval:g}, to fit the design window."
-    return Pilot(
+    return Design(
         (taps, wavelet),
         whole_traces=True,  # a patch cut in time would hide the past that predicts it
         chosen={"gap_ms": gap * interval, "operator_ms": length * interval},
@@ -47,7 +48,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     )
 
 
-def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
-    taps, wavelet = pilot.state
+def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
+    taps, wavelet = design.state
     noise_rms = adjacent_level(patch.data, patch.observed)
     return Estimate(convolve(patch.data, taps), wavelet, noise_rms, 1)

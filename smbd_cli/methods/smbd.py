@@ -2,17 +2,23 @@
 
 from collections.abc import Sequence
 
-from ..numerics.arrays import Real
-from ..numerics.noise import adjacent_level
-from ..numerics.phase import peak_and_phase
-from ..numerics.rivals.anchoring import anchored
-from ..numerics.rivals.early_stopping import Allowance, explain, last_faithful, noise_share
-from ..numerics.rivals.euclid_alternation import starting_wavelet
-from ..numerics.rivals.euclid_descent import EuclidWalker
-from ..numerics.rivals.pooling import pooled
-from ..numerics.rivals.sphere import descend
-from ..settings import Settings
-from .base import Estimate, Patch, Pilot, Scales
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.baselines.anchoring import anchored
+from smbd_cli.numerics.baselines.early_stopping import (
+    Allowance,
+    explain,
+    last_faithful,
+    noise_share,
+)
+from smbd_cli.numerics.baselines.euclid_alternation import starting_wavelet
+from smbd_cli.numerics.baselines.euclid_descent import EuclidWalker
+from smbd_cli.numerics.baselines.pooling import pooled
+from smbd_cli.numerics.baselines.sphere import descend
+from smbd_cli.numerics.lateral.noise import adjacent_level
+from smbd_cli.numerics.signal.phase import peak_and_phase
+from smbd_cli.settings import Settings
+
+from .base import Design, Estimate, Patch, Scales
 
 _DESIGN_SAMPLES = 2**16
 _DAMPING = 1e-4
@@ -23,18 +29,18 @@ def uses(settings: Settings) -> tuple[str, ...]:
     return ("smbd", "noise", "design")
 
 
-def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
     """A rough wavelet. Its phase starts every patch, so that they agree in time and sign."""
     data, observed = pooled(((piece.data, piece.observed) for piece in sample), _DESIGN_SAMPLES)
     alone = all(piece.data.any(axis=1).sum() < 2 for piece in sample)
     anchor = starting_wavelet(data, observed, scales.half_length)
-    return Pilot(anchor, warnings=(_ALONE,) if alone else ())
+    return Design(anchor, warnings=(_ALONE,) if alone else ())
 
 
-def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
+def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
     data, observed, own = patch.data, patch.observed, settings.smbd
     noise_rms = adjacent_level(data, observed) if patch.noise_rms is None else patch.noise_rms
-    _, phase_deg = peak_and_phase(pilot.state)
+    _, phase_deg = peak_and_phase(design.state)
     walker = EuclidWalker(data, observed, own.sparsity_weight, own.epsilon, phase_deg)
 
     def look() -> tuple[tuple[Real, Real], float]:
@@ -44,4 +50,4 @@ def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Est
 
     allowance = Allowance(noise_share(data, observed, noise_rms), own.signal_loss)
     pair, steps = last_faithful(descend(walker, own.step_rad, own.iterations), look, allowance)
-    return Estimate(*anchored(*pair, pilot.state), noise_rms, steps)
+    return Estimate(*anchored(*pair, design.state), noise_rms, steps)

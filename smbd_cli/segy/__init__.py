@@ -4,15 +4,15 @@
 it with new samples, and `NewWriter` makes a file from nothing.
 """
 
-from .formats import SAMPLE_FORMATS
-from .geometry import Geometry, GeometryOptions, Panel
-from .layout import MAX_SAMPLES, Layout, Overrides
-from .new_writer import NewWriter
-from .output_headers import OutputForm, container_for
-from .probe import probe
-from .reader import Reader, Traces
-from .scan import scan
-from .writer import Writer
+from .detect.probe import probe
+from .format.layout import MAX_SAMPLES, Layout, Overrides
+from .format.sample_formats import SAMPLE_FORMATS
+from .geometry.model import Geometry, GeometryOptions, Panel
+from .geometry.scan import scan
+from .io.new_writer import NewWriter
+from .io.output_headers import OutputForm, container_for
+from .io.reader import Reader, Traces
+from .io.writer import Writer
 
 __all__ = [
     "MAX_SAMPLES",

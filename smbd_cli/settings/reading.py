@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import yaml
 
-from ..errors import SettingsError
-from ..typed_text import read_text
+from smbd_cli.errors import SettingsError
+from smbd_cli.typed_text import read_text
+
 from .schema import FORMAT_VERSION, RULES
 
 MOST_NESTING = 8

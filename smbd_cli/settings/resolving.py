@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import SettingsError
+from smbd_cli.errors import SettingsError
+
 from .reading import Assignment, plain_key, read_config
 from .rules import nearest
 from .schema import RULES, Settings

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
-from .rivals import FSmbd, ModifiedSmbd, Predictive, Smbd
+from .baselines import FSmbd, ModifiedSmbd, Predictive, Smbd
 from .rules import Rule, choice, header_byte, integer, number, path, switch
 
 FORMAT_VERSION = 1

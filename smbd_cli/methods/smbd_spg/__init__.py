@@ -1,6 +1,7 @@
 """SMBD-SPG: a wavelet estimate alternates with a sparse (BPDN) reflectivity update."""
 
-from ...settings import Settings
+from smbd_cli.settings import Settings
+
 from .designing import design
 from .shared import needs_neighbours
 from .solving import solve

@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Real
-from ...numerics.evidence import Evidence, amplitude_of, pooled_power, supported_band, towards
-from ...numerics.phase import peak_and_phase, rotated, tapered_wavelet, unit_peak
-from ...numerics.pilot import SPARSE, Judge, noise_ceiling
-from ...numerics.prior import DENSE_EARTH, SPARSE_EARTH
-from ...numerics.stacking import Neighbourhood, best_roughness
-from ...settings import Settings
-from ..base import Patch, Pilot, Scales
+from smbd_cli.methods.base import Design, Patch, Scales
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, best_roughness
+from smbd_cli.numerics.signal.phase import peak_and_phase, rotated, tapered_wavelet, unit_peak
+from smbd_cli.numerics.solvers.prior import DENSE_EARTH, SPARSE_EARTH
+from smbd_cli.numerics.wavelet.phase_scan import SPARSE, Judge, noise_ceiling
+from smbd_cli.numerics.wavelet.spectrum import (
+    Evidence,
+    amplitude_of,
+    pooled_power,
+    supported_band,
+    towards,
+)
+from smbd_cli.settings import Settings
+
 from .shared import Lateral, Shared, needs_neighbours, neighbourhood, stacked, with_given_phase
 
 _COHERENT = 0.5  # dips fitted to noise alone reach a coherence of about 0.4
@@ -53,9 +60,9 @@ class _Study:
         self.verdict = self.judge.verdict()
 
 
-def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot:
+def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
     if not needs_neighbours(settings):
-        return Pilot()
+        return Design()
 
     def read(lateral: Lateral) -> list[Neighbourhood]:
         return [neighbourhood(patch, scales, settings, lateral) for patch in sample]
@@ -101,7 +108,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Pilot
     # A user who gives the noise's level has the last word on what is signal.
     only_noise &= settings.noise.source not in ("given", "window")
     lateral = replace(lateral, doubt=_DENSE_DOUBT * (1 - sparseness))
-    pilot = Pilot(
+    pilot = Design(
         Shared(wavelet, study.power, sparsity, lateral, study.roughness, free, only_noise),
         chosen,
         tuple(remarks),

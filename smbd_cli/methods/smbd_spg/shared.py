@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.arrays import Real
-from ...numerics.noise import adjacent_level, floor_level
-from ...numerics.phase import fine_spectrum, minimum_phase, tapered_wavelet, unit_peak
-from ...numerics.stacking import Neighbourhood, Stack
-from ...settings import Settings
-from ..base import Patch, Scales
+from smbd_cli.methods.base import Patch, Scales
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, Stack
+from smbd_cli.numerics.lateral.noise import adjacent_level, floor_level
+from smbd_cli.numerics.signal.phase import fine_spectrum, minimum_phase, tapered_wavelet, unit_peak
+from smbd_cli.settings import Settings
 
 
 @dataclass(frozen=True)

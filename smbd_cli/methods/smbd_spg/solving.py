@@ -6,18 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from ...numerics.alternation import Prior, State, WaveletStep, alternate
-from ...numerics.arrays import Mask, Real
-from ...numerics.bench import Bench
-from ...numerics.bpdn import FastSolver, Solution, Solver
-from ...numerics.convolution import spike
-from ...numerics.evidence import Evidence, adapted
-from ...numerics.phase import fine_spectrum, unit_peak
-from ...numerics.prior import SPARSE_EARTH, LocalPrior, misfit_bound
-from ...numerics.stacking import Neighbourhood, Stack
-from ...numerics.wavelet import TikhonovWavelet, pick_peaks
-from ...settings import Settings
-from ..base import Estimate, Patch, Pilot, Scales
+from smbd_cli.methods.base import Design, Estimate, Patch, Scales
+from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, Stack
+from smbd_cli.numerics.signal.convolution import spike
+from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
+from smbd_cli.numerics.solvers.alternation import Prior, State, WaveletStep, alternate
+from smbd_cli.numerics.solvers.bpdn import FastSolver, Solution, Solver
+from smbd_cli.numerics.solvers.prior import SPARSE_EARTH, LocalPrior, misfit_bound
+from smbd_cli.numerics.wavelet.fitting import Bench
+from smbd_cli.numerics.wavelet.least_squares import TikhonovWavelet, pick_peaks
+from smbd_cli.numerics.wavelet.spectrum import Evidence, adapted
+from smbd_cli.settings import Settings
+
 from .shared import Shared, neighbourhood, stacked, uniform_level, with_given_phase
 
 _PUBLISHED_ROUNDS, _WAVELET_ROUNDS = 5, 6
@@ -26,7 +27,7 @@ _BENCH_TRACES, _ANCHOR = 32, 0.003
 _DISTRUST = 16.0  # of the noise's variance, where there is only noise: a threshold of 4 deviations
 
 
-def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Estimate:
+def solve(patch: Patch, pilot: Design, scales: Scales, settings: Settings) -> Estimate:
     shared: Shared | None = pilot.state
     if shared is None:
         noise_rms = uniform_level(patch, settings) or 0.0
@@ -57,7 +58,7 @@ def solve(patch: Patch, pilot: Pilot, scales: Scales, settings: Settings) -> Est
 def _solver(settings: Settings) -> Callable[[Real, Mask, int, bool], Solver]:
     if settings.solver == "fast":
         return FastSolver
-    from ...numerics.reference import Spgl1Solver  # SciPy is slow to load
+    from smbd_cli.numerics.solvers.spgl1_solver import Spgl1Solver  # SciPy is slow to load
 
     return Spgl1Solver
 

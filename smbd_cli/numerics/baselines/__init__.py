@@ -1,0 +1,1 @@
+"""The numerics of the methods that SMBD-SPG is compared with."""

@@ -1,0 +1,1 @@
+"""Trace editing: finding and repairing samples that are not signal."""

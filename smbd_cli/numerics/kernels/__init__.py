@@ -1,0 +1,1 @@
+"""Compiling, SIMD arithmetic and the batched FFT."""

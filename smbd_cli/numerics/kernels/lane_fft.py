@@ -1,0 +1,167 @@
+"""Batched float32 FFTs along time, 32 traces at once.
+
+Two real traces ride as one complex trace. A real filter acts on both alike, so they are never
+untangled; and since a filter does not care in which order its frequencies lie, neither transform
+reorders them. `Plan.bins` says which frequency each row holds.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import Complex, Integers, Real
+
+from .compiled import kernel
+from .lanes import WIDTH, load, store, times_i
+
+_SINE_60 = np.float32(0.75**0.5)
+
+
+class Plan(NamedTuple):
+    radices: Integers
+    twiddles: Real  # (size, 2): the cosine and the sine of -2 pi k / size
+    bins: Integers
+
+    def arrange(self, half_spectrum: Complex | Real) -> Real:
+        """The spectrum of a real filter, as `rfft` gives it, in row order: (size, 2)."""
+        size = len(self.bins)
+        whole = np.concatenate([half_spectrum, half_spectrum[size // 2 - 1 : 0 : -1].conj()])
+        return whole[self.bins].astype(np.complex64).view(np.float32).reshape(size, 2)
+
+    def restore(self, pairs: Real) -> Complex:
+        """The inverse of `arrange`, for a sum over traces: their cross terms cancel here."""
+        whole = np.empty(len(self.bins), complex)
+        whole[self.bins] = pairs[:, 0] + 1j * pairs[:, 1]
+        half = np.arange(len(whole) // 2 + 1)
+        return (whole[half] + whole[-half].conj()) / 2
+
+
+@cache
+def fast_size(least: int) -> int:
+    """The least even size from `least` up whose only prime factors are 2 and 3."""
+    threes = [3**power for power in range(5)]
+    return min(three << max((-(-least // three) - 1).bit_length(), 1) for three in threes)
+
+
+@cache
+def plan(size: int) -> Plan:
+    radices, rest = [], size
+    for radix in (3, 4, 2):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    bins = np.zeros(1, np.int64)
+    for radix in reversed(radices):
+        bins = (np.arange(radix)[:, None] + radix * bins).ravel()
+    angles = -2 * np.pi * np.arange(size) / size
+    twiddles = np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
+    return Plan(np.array(radices), twiddles, bins)
+
+
+def blank(traces: int, size: int) -> Real:
+    """Zeroed blocks for that many traces, each row on its own cache lines."""
+    count = -(-traces // WIDTH) * size * WIDTH
+    memory = np.zeros(count + 16, np.float32)
+    skip = -memory.__array_interface__["data"][0] % 64 // 4
+    return memory[skip : skip + count].reshape(-1, size, WIDTH)
+
+
+@kernel
+def pack(section: Real, blocks: Real) -> None:
+    """Copy a (traces, samples) section into the first rows of the blocks."""
+    for trace in range(section.shape[0]):
+        block, lane = blocks[trace // WIDTH], trace % WIDTH
+        for sample in range(section.shape[1]):
+            block[sample, lane] = section[trace, sample]
+
+
+@kernel
+def unpack(blocks: Real, section: Real) -> None:
+    for trace in range(section.shape[0]):
+        block, lane = blocks[trace // WIDTH], trace % WIDTH
+        for sample in range(section.shape[1]):
+            section[trace, sample] = block[sample, lane]
+
+
+@kernel
+def times(lanes: Any, pairs: Real, row: int) -> Any:
+    """Multiply by the complex number pairs[row]."""
+    return lanes * pairs[row, 0] + times_i(lanes) * pairs[row, 1]
+
+
+@kernel
+def times_conjugate(lanes: Any, pairs: Real, row: int) -> Any:
+    return lanes * pairs[row, 0] - times_i(lanes) * pairs[row, 1]
+
+
+@kernel
+def _three_points(a: Any, b: Any, c: Any) -> Any:
+    middle, side = a - (b + c) * 0.5, times_i(b - c) * _SINE_60
+    return a + (b + c), middle - side, middle + side
+
+
+@kernel
+def _four_points(a: Any, b: Any, c: Any, d: Any) -> Any:
+    even, odd, side = a + c, b + d, times_i(b - d)
+    return even + odd, (a - c) - side, even - odd, (a - c) + side
+
+
+@kernel
+def _two_point_pass(block: Real) -> None:
+    """Always the innermost pass, so it has no twiddles and is its own inverse."""
+    for i in range(0, len(block), 2):
+        a, b = load(block, i), load(block, i + 1)
+        store(block, i, a + b)
+        store(block, i + 1, a - b)
+
+
+@kernel
+def forward(block: Real, radices: Integers, twiddles: Real) -> None:
+    """Time to frequency in place, by decimation in frequency."""
+    size = span = len(block)
+    for radix in radices:
+        gap, stride = span // radix, size // span
+        if radix == 2:
+            _two_point_pass(block)
+        for start in range(0, size if radix > 2 else 0, span):
+            for i in range(start, start + gap):
+                k = (i - start) * stride
+                a, b, c = load(block, i), load(block, i + gap), load(block, i + 2 * gap)
+                if radix == 3:
+                    a, b, c = _three_points(a, b, c)
+                else:
+                    a, b, c, d = _four_points(a, b, c, load(block, i + 3 * gap))
+                    store(block, i + 3 * gap, times(d, twiddles, 3 * k))
+                store(block, i, a)
+                store(block, i + gap, times(b, twiddles, k))
+                store(block, i + 2 * gap, times(c, twiddles, 2 * k))
+        span = gap
+
+
+@kernel
+def backward(block: Real, radices: Integers, twiddles: Real) -> None:
+    """The adjoint of `forward`: its inverse, times the size."""
+    size, gap = len(block), 1
+    for stage in range(len(radices) - 1, -1, -1):
+        radix = radices[stage]
+        span = gap * radix
+        stride = size // span
+        if radix == 2:
+            _two_point_pass(block)
+        for start in range(0, size if radix > 2 else 0, span):
+            for i in range(start, start + gap):
+                k = (i - start) * stride
+                a = load(block, i)
+                b = times_conjugate(load(block, i + gap), twiddles, k)
+                c = times_conjugate(load(block, i + 2 * gap), twiddles, 2 * k)
+                if radix == 3:
+                    a, c, b = _three_points(a, b, c)
+                else:
+                    d = times_conjugate(load(block, i + 3 * gap), twiddles, 3 * k)
+                    a, d, c, b = _four_points(a, b, c, d)
+                    store(block, i + 3 * gap, d)
+                store(block, i, a)
+                store(block, i + gap, b)
+                store(block, i + 2 * gap, c)
+        gap = span

@@ -1,0 +1,1 @@
+"""What neighbouring traces tell: noise, dip and denoising."""

@@ -1,1 +1,0 @@
-"""The maths of the methods that SMBD-SPG is compared with."""

@@ -1,0 +1,1 @@
+"""Basis pursuit denoising, its weights, and the alternation."""

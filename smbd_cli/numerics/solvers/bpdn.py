@@ -1,0 +1,149 @@
+"""The reflectivity step of the alternation: basis pursuit denoising, and its fast solver."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import TINY, Complex, Mask, Real
+from smbd_cli.numerics.kernels.lane_fft import blank, fast_size, pack, plan, unpack
+from smbd_cli.numerics.signal.convolution import (
+    as_single,
+    filter_blocks,
+    resampled,
+    spectrum_of,
+    transformed,
+)
+
+from . import douglas_rachford
+
+_COUPLING = 0.08  # of the slack, relative to the wavelet's spectral peak
+_NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
+_STEP = 1.4
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise sum(l1 |x|) subject to |r| <= bound, where r = w * x - d on observed samples.
+
+    With no bound, it is the same problem with its multiplier given instead:
+    minimise |r|^2 / 2 + sum(l1 |x| + l2 x^2 / 2).
+    """
+
+    l1: Real | float = 1.0
+    l2: Real | float = 0.0
+    bound: float | None = None
+    size: Real | float | None = None  # that x is expected to have; it only speeds the solver
+    colour: Real | None = None  # a noise spectrum, 0 to Nyquist, that whitens r in the penalty
+
+    def allows(self, residual: Real, tolerance: float) -> bool:
+        """Whether the residual meets the bound, as nearly as the tolerance asks."""
+        excess = min(2 * tolerance + 1e-3, 0.04)
+        return self.bound is None or bool(np.linalg.norm(residual) <= self.bound * (1 + excess))
+
+
+@dataclass(frozen=True)
+class Solution:
+    reflectivity: Real
+    residual: Real  # the data less its prediction; zero where unobserved
+    steps: int
+    converged: bool
+
+
+class Solver(Protocol):
+    """Solves problems that share one patch of data, each starting from the last answer."""
+
+    def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution: ...
+
+
+def most_steps(tolerance: float) -> int:
+    return int(400 * max(0.01 / tolerance, 1) ** 0.5)
+
+
+def _step(size: float, problem: Problem) -> float:
+    """Splitting is fastest when its threshold is about the size of the reflectivity."""
+    l1, l2, sizes = (
+        values[::4, ::8] if isinstance(values, np.ndarray) else values
+        for values in (problem.l1, problem.l2, size if problem.size is None else problem.size)
+    )
+    steps = np.log(sizes / (l1 + l2 * sizes + TINY) + TINY)
+    # One step serves all, so it suits the places where the reflectors are.
+    return _STEP * float(np.exp(np.mean(steps * sizes) / (np.mean(sizes) + TINY)))
+
+
+class FastSolver:
+    """Douglas-Rachford splitting in float32.
+
+    With `open_ends`, reflectors beyond the first and last sample may explain the data too, as
+    they do in a patch cut from a longer trace. Without, W is the paper's N by N matrix.
+    """
+
+    def __init__(self, data: Real, observed: Mask, half_length: int, open_ends: bool) -> None:
+        self._data, self._observed, self._open_ends = data, observed, open_ends
+        traces, samples = data.shape
+        self._level = float(np.linalg.norm(data) / np.sqrt(observed.sum() + TINY))
+        self._size = fast_size(samples + half_length)
+        others = (name for name in douglas_rachford.Workspace._fields if name != "data_spectrum")
+        blocks = {name: blank(traces, self._size) for name in others}
+        self._space = douglas_rachford.Workspace(
+            data_spectrum=transformed(data, self._size), **blocks
+        )
+        self._white = np.ones((self._size, 2), np.float32)
+        self._space.unobserved[:] = 1
+        pack(as_single(~observed), self._space.unobserved)
+
+    def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution:
+        spectrum = spectrum_of(wavelet, self._size)
+        noise = self._white
+        if problem.colour is not None:
+            noise = plan(self._size).arrange(resampled(problem.colour, self._size))
+        size = self._level / (float(np.linalg.norm(wavelet)) + TINY)  # of a white reflectivity
+        step = _step(size, problem)
+        self._spread(problem.l1 * step, self._space.threshold)
+        self._spread(1 / (1 + problem.l2 * step), self._space.shrinkage)
+        if not self._open_ends:
+            self._space.threshold[:, self._data.shape[1] :] = douglas_rachford.FORBIDDEN
+        fft = plan(self._size)
+        iterate = partial(
+            douglas_rachford.iterate,
+            self._space,
+            fft,
+            fft.arrange(spectrum),
+            noise,
+            float(_COUPLING * np.abs(spectrum).max() + TINY),
+            step,
+            float(problem.bound or 0),
+            _NEGLIGIBLE * size**2 * self._data.size + TINY,
+        )
+        most = most_steps(tolerance)
+        steps, aim = 0, tolerance
+        while True:
+            taken, move = iterate(aim, most - steps)
+            steps += taken
+            reflectivity, residual = self._answer(spectrum)
+            # Splitting meets a bound only in the limit, so check the sparse solution itself.
+            converged = move <= tolerance and problem.allows(residual, tolerance)
+            if converged or steps >= most or not move > 0:
+                return Solution(reflectivity, residual, steps, converged)
+            aim = move / 2
+
+    def _spread(self, values: Real | float, blocks: Real) -> None:
+        """Fill the blocks. Half the padding follows the end, and half precedes the start."""
+        if np.ndim(values) == 0:
+            blocks[:] = values
+            return
+        samples = self._data.shape[1]
+        pack(as_single(np.asarray(values)), blocks)
+        middle = (samples + self._size) // 2
+        blocks[:, samples:middle] = blocks[:, samples - 1 : samples]
+        blocks[:, middle:] = blocks[:, :1]
+
+    def _answer(self, spectrum: Complex) -> tuple[Real, Real]:
+        blocks = self._space.residual
+        reflectivity, predicted = np.empty((2, *self._data.shape), np.float32)
+        douglas_rachford.solution(self._space, blocks)
+        unpack(blocks, reflectivity)
+        filter_blocks(blocks, spectrum)
+        unpack(blocks, predicted)
+        return reflectivity, (self._data - predicted) * self._observed

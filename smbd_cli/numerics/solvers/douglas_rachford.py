@@ -1,0 +1,153 @@
+"""The inner loop of the fast solver: Douglas-Rachford splitting, fused with its FFTs.
+
+With W a circular convolution, S the noise spectrum and u a slack that is free on unobserved
+samples and zero on the rest, the two halves of the problem are
+
+    f(x, u) = sum(l1 |x| + l2 x^2 / 2),  subject to u = 0 where observed
+    g(x, u) = |W x + c u - d|^2 / (2 S),  or the constraint that this norm is at most a bound.
+
+The proximal map of f is a soft threshold, sample by sample. That of g is diagonal in frequency,
+up to one multiplier that Newton's method finds when there is a bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lane_fft import Plan, backward, forward, times, times_conjugate
+from smbd_cli.numerics.kernels.lanes import clip, load, repeat, store, total
+
+RELAXATION = 1.7
+FORBIDDEN = 1e30  # a threshold that holds a sample at zero
+_LARGEST_MULTIPLIER = 1e7
+
+
+class Workspace(NamedTuple):
+    """Blocks of one shape. `point` and `slack` are the iterate; the last two are scratch."""
+
+    point: Real
+    slack: Real
+    data_spectrum: Real
+    unobserved: Real  # 1 where a sample is, else 0
+    threshold: Real  # step * l1
+    shrinkage: Real  # 1 / (1 + step * l2)
+    residual: Real
+    scratch: Real
+
+
+@kernel
+def _multiplier(power: Real, reach: Real, target: float, guess: float) -> float:
+    """The m >= 0 at which sum(power / (1 + m reach)^2) falls to the target."""
+    value = guess
+    for _ in range(30):
+        energy, slope = TINY, TINY
+        for k in range(len(power)):
+            left = 1 / (1 + value * reach[k])
+            energy += power[k] * left * left
+            slope += power[k] * reach[k] * left * left * left
+        # Newton on energy^(-1/2), which is nearly linear in m.
+        change = energy / slope * (np.sqrt(energy / target) - 1)
+        before, value = value, min(max(value + change, 0.0), _LARGEST_MULTIPLIER)
+        if abs(value - before) <= 1e-3 * value:
+            break
+    return value
+
+
+@kernel
+def _reflect(
+    space: Workspace, plan: Plan, index: int, wavelet: Real, coupling: float, power: Real
+) -> None:
+    """Reflect one block in the proximal map of f, and take the spectrum of its residual."""
+    point, slack, data = space.point[index], space.slack[index], space.data_spectrum[index]
+    threshold, shrinkage = space.threshold[index], space.shrinkage[index]
+    unobserved, residual, scratch = space.unobserved[index], space.residual[index], space.scratch[0]
+    for t in range(len(point)):
+        z = load(point, t)
+        x = (z - clip(z, load(threshold, t))) * load(shrinkage, t)
+        store(residual, t, x + x - z)
+        store(scratch, t, load(slack, t) * (load(unobserved, t) * 2 - 1))
+    forward(residual, plan.radices, plan.twiddles)
+    forward(scratch, plan.radices, plan.twiddles)
+    for k in range(len(point)):
+        r = times(load(residual, k), wavelet, k) + load(scratch, k) * coupling - load(data, k)
+        store(residual, k, r)
+        power[k] += total(r * r)
+
+
+@kernel
+def _advance(
+    space: Workspace, plan: Plan, index: int, wavelet: Real, coupling: float, gain: Real
+) -> tuple[float, float]:
+    """Finish the step for one block. Returns the energies of the move and of the solution."""
+    point, slack = space.point[index], space.slack[index]
+    threshold, shrinkage = space.threshold[index], space.shrinkage[index]
+    unobserved, residual, scratch = space.unobserved[index], space.residual[index], space.scratch[0]
+    for k in range(len(point)):
+        r = load(residual, k) * gain[k]
+        store(residual, k, times_conjugate(r, wavelet, k))
+        store(scratch, k, r * coupling)
+    backward(residual, plan.radices, plan.twiddles)
+    backward(scratch, plan.radices, plan.twiddles)
+    moved = size = repeat(0)
+    for t in range(len(point)):
+        z, v = load(point, t), load(slack, t)
+        x = (z - clip(z, load(threshold, t))) * load(shrinkage, t)
+        move = x - z - load(residual, t)
+        slack_move = v * (load(unobserved, t) - 1) - load(scratch, t)
+        store(point, t, z + move * RELAXATION)
+        store(slack, t, v + slack_move * RELAXATION)
+        moved, size = moved + move * move + slack_move * slack_move, size + x * x
+    return total(moved), total(size)
+
+
+@kernel
+def iterate(
+    space: Workspace,
+    plan: Plan,
+    wavelet: Real,
+    noise: Real,
+    coupling: float,
+    step: float,
+    bound: float,
+    least_energy: float,
+    tolerance: float,
+    most_steps: int,
+) -> tuple[int, float]:
+    """Step until the solution moves by less than the tolerance, relative to its norm.
+
+    `least_energy` is added to its energy, so that a solution of zero can converge.
+    `wavelet` and `noise` are spectra in the plan's order. A bound of 0 selects the penalty.
+    Returns the number of steps, and the last relative move.
+    """
+    blocks, size = space.point.shape[:2]
+    reach = (wavelet[:, 0] ** 2 + wavelet[:, 1] ** 2 + coupling**2) / noise[:, 0]
+    power, gain = np.zeros(size), np.zeros(size, np.float32)
+    multiplier, move, steps = step, np.inf, 0
+    while steps < most_steps and move > tolerance:
+        steps += 1
+        power[:] = 0
+        for index in range(blocks):
+            _reflect(space, plan, index, wavelet, coupling, power)
+        if bound > 0:
+            multiplier = _multiplier(power / noise[:, 0], reach, size * bound**2, multiplier)
+        for k in range(size):
+            gain[k] = multiplier / ((1 + multiplier * reach[k]) * noise[k, 0] * size)
+        moved, energy = 0.0, least_energy
+        for index in range(blocks):
+            block_moved, block_energy = _advance(space, plan, index, wavelet, coupling, gain)
+            moved, energy = moved + block_moved, energy + block_energy
+        move = np.sqrt(moved / energy)
+    return steps, move
+
+
+@kernel
+def solution(space: Workspace, blocks: Real) -> None:
+    """Write the sparse solution that the iterate stands for."""
+    for index in range(len(blocks)):
+        point, block = space.point[index], blocks[index]
+        threshold, shrinkage = space.threshold[index], space.shrinkage[index]
+        for t in range(len(point)):
+            z = load(point, t)
+            store(block, t, (z - clip(z, load(threshold, t))) * load(shrinkage, t))

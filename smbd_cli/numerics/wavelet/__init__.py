@@ -1,0 +1,1 @@
+"""Estimating the wavelet: its amplitude spectrum, its phase and its samples."""

@@ -1,0 +1,95 @@
+"""The same tasks, on a Dask cluster whose workers share the file system."""
+
+import contextlib
+import logging
+import socket
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from smbd_cli._version import VERSION
+from smbd_cli.errors import DataError, SettingsError
+from smbd_cli.pipeline.plan.planning import thread_pools
+from smbd_cli.pipeline.plan.tasks import Job, Task
+from smbd_cli.pipeline.products.solved import Solved
+
+from .solving import solve_strip
+from .workers import in_order
+
+_CONNECT_SECONDS = 5
+_PATIENCE_SECONDS = 120  # with no worker at all; a batch queue may be starting them
+_GLANCE_SECONDS = 2
+
+
+def _solve_remotely(job: Job, task: Task, path: Path, size: int, version: str) -> Solved:
+    worker = f"the worker on {socket.gethostname()}"
+    if version != VERSION:
+        raise DataError(f"{worker} has smbd-cli {VERSION}, not {version}. Install the same one.")
+    if not path.is_file() or path.stat().st_size != size:
+        raise DataError(
+            f"{worker} cannot see {path}. Put the input on a file system that every worker "
+            "shares, under the same name."
+        )
+    thread_pools().limit(limits=1)  # for good, since a worker's threads would undo each other
+    return solve_strip(job, task)
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise SettingsError(
+            '--scheduler needs Dask. In the project\'s folder: pip install ".[cluster]"'
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise DataError(
+            f"cannot reach a Dask scheduler at {address} ({error}). Check the address that "
+            "`dask scheduler` printed."
+        ) from None
+    with client:
+        yield client
+
+
+def on_cluster(client: Any, job: Job, tasks: Iterable[Task], path: Path) -> Iterator[Solved]:
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    size = path.stat().st_size
+    threads, counted = 0, -float("inf")
+
+    def count_threads() -> int:
+        nonlocal threads, counted
+        if time.monotonic() - counted > _GLANCE_SECONDS:
+            threads, counted = sum(client.nthreads().values()), time.monotonic()
+        return threads
+
+    def submit(task: Task) -> Any:
+        return client.submit(_solve_remotely, job, task, path, size, VERSION, pure=False)
+
+    def collect(future: Any) -> Solved:
+        staffed = time.monotonic()
+        while time.monotonic() - staffed < _PATIENCE_SECONDS:
+            with contextlib.suppress(TimeoutError):
+                return future.result(timeout=_GLANCE_SECONDS)
+            if count_threads():
+                staffed = time.monotonic()
+        raise DataError(
+            "the cluster has no workers. Start `dask worker ADDRESS`, and use --resume."
+        )
+
+    try:
+        yield from in_order(tasks, submit, collect, lambda: 3 * count_threads() + 1)
+    except KilledWorker:
+        raise DataError(
+            "several workers died on one task. Check that they have smbd-cli and 1 GB of memory "
+            "each, and continue with --resume."
+        ) from None
+    except (FutureCancelledError, OSError, RuntimeError) as error:
+        raise DataError(
+            f"the cluster failed ({error}). Restart it, and continue with --resume."
+        ) from None

@@ -1,0 +1,197 @@
+"""The pipeline from file to file, in a way that survives being killed."""
+
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+
+from smbd_cli._version import VERSION
+from smbd_cli.atomic import Partial, beside, disk_fault, require_distinct, require_free, sync
+from smbd_cli.errors import DataError, SmbdError
+from smbd_cli.numerics.kernels.compiled import on_first_compile
+from smbd_cli.pipeline.plan.planning import make_plan, one_thread, require_times
+from smbd_cli.pipeline.plan.request import Request
+from smbd_cli.pipeline.plan.survey import Survey, open_survey
+from smbd_cli.pipeline.plan.tasks import Job, tasks
+from smbd_cli.pipeline.plan.trial import Selection
+from smbd_cli.pipeline.products.record import Record, Signature, read_record
+from smbd_cli.pipeline.products.solved import Solved
+from smbd_cli.pipeline.products.summary import Summary
+from smbd_cli.pipeline.products.table import FAILED
+from smbd_cli.settings import Settings
+
+from . import cluster
+from .blending import Blender
+from .journal import Journal, read_journal
+from .outputs import Outputs
+from .workers import locally, usable_cores
+
+NOTHING_DONE = "The output was already finished, so nothing was done."
+_CHECKPOINT_SECONDS = 0.3
+_CHECKPOINT_SHARE = 0.2  # of the run's time, at most, on a slow disk
+
+
+class Observer:
+    """Hears how a run is going. This one ignores it."""
+
+    def compiling(self) -> None:
+        """This is the first run on this machine, and will be slow to start."""
+
+    def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
+        """The plan is made. `done` of the traces were finished by an earlier run."""
+
+    def advance(self, solved: Solved) -> None:
+        """A strip is written."""
+
+
+def run_files(request: Request, settings: Settings, observer: Observer | None = None) -> Summary:
+    observer = observer or Observer()
+    try:
+        with on_first_compile(observer.compiling):
+            return _run(request, settings, observer)
+    except OSError as error:
+        raise disk_fault(error, error.filename or request.target) from None
+
+
+def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
+    wavelet = [Path(settings.wavelet.file)] if settings.wavelet.file else []
+    hidden = [beside(path, "partial") for path in request.files.values()]
+    require_distinct(
+        [*request.files.values(), *hidden, request.journal], [request.source, *wavelet]
+    )
+    for path in request.files.values():
+        require_free(path, request.overwrite or request.resume)
+
+    with ExitStack() as stack:
+        partials = {}
+        for name, path in request.files.items():
+            partials[name] = Partial(path)
+            stack.callback(_let_go, partials[name], request.journal)
+        client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
+        survey = open_survey(request.source, settings)
+        with ThreadPoolExecutor(1) as hashing:  # beside the planning, which uses one core
+            signature = hashing.submit(Signature.of, request, settings).result
+            journal = _journal_to_resume(request.journal, signature()) if request.resume else None
+            if journal is None:
+                if request.resume and (summary := _finished(request, signature())):
+                    return summary
+                for path in request.files.values():
+                    require_free(path, request.overwrite)
+            work = None if journal and journal.complete else _Work(request, settings, survey)
+        journal = journal or Journal(signature(), request.overwrite)
+        paths = {name: partial.path for name, partial in partials.items()}
+        summary = work.do(paths, journal, client, observer) if work else None
+        for partial in partials.values():
+            # A kill may have come between two renames: what is empty has been renamed already.
+            if partial.path.stat().st_size:
+                require_free(partial.target, request.overwrite or journal.overwrite)
+                partial.publish()
+            elif not partial.target.exists():
+                raise DataError(f"{partial.path} is gone. Run again without --resume.")
+        request.journal.unlink()
+        return summary or read_record(request.files["record"]).summary
+
+
+def _let_go(partial: Partial, journal_path: Path) -> None:
+    """Hidden files stay only while a journal vouches for them."""
+    if journal_path.exists() and partial.path.exists() and partial.path.stat().st_size:
+        partial.release()
+    else:
+        partial.discard()
+
+
+def _journal_to_resume(path: Path, signature: Signature) -> Journal | None:
+    journal = read_journal(path)
+    if journal is None:
+        return None
+    signature.require_same(journal.signature, "the interrupted run")
+    # Two releases may differ in their numbers, and one file must not hold both.
+    return journal if journal.complete or journal.signature.program == VERSION else None
+
+
+def _finished(request: Request, signature: Signature) -> Summary | None:
+    """The summary of the same run, if it is already done."""
+    if not all(path.exists() for path in request.files.values()):
+        return None
+    try:
+        record = read_record(request.files["record"])
+        signature.require_same(record.signature, f"{request.target} was written")
+        for name, size in record.output_bytes.items():
+            if request.files[name].stat().st_size != size:
+                raise DataError(
+                    f"{request.files[name]} has changed since its run. Pass --overwrite."
+                )
+    except SmbdError:
+        if request.overwrite:
+            return None
+        raise
+    return replace(record.summary, remarks=[*record.summary.remarks, NOTHING_DONE])
+
+
+class _Work:
+    """Fills the hidden files, and keeps the journal a step behind them."""
+
+    def __init__(self, request: Request, settings: Settings, survey: Survey) -> None:
+        self._request, self._survey, self._path = request, survey, request.journal
+        self._selection = Selection(survey.geometry, survey.layout.traces, request.trial)
+        times = request.trial.times_within(settings.time)
+        if request.trial.given().get("times_ms"):
+            require_times(survey.extent, *times, "trial's time")
+        with one_thread():
+            plan = make_plan(survey.source, survey.geometry, survey.extent, settings)
+        self._job = Job(survey.source, plan, times, tuple(request.products))
+
+    def do(
+        self, hidden: dict[str, Path], journal: Journal, client: object, observer: Observer
+    ) -> Summary:
+        request, plan = self._request, self._job.plan
+        tally, layout = journal.tally, self._survey.layout
+        if not tally.strips:
+            self._path.unlink(missing_ok=True)
+        with ExitStack() as stack:
+            outputs = Outputs(request, hidden, layout, self._selection, plan, journal)
+            stack.enter_context(outputs)
+            results, blender = self._results(stack, client, tally.strips), Blender()
+            observer.begin(self._job, self._survey, tally.traces, self._selection.traces)
+            if tally.strips:
+                blender.add(next(results))  # done again, for the traces that it shares
+            due = time.monotonic() + _CHECKPOINT_SECONDS
+            for solved in map(outputs.renumbered, results):
+                outputs.write(solved, blender.add(solved))
+                tally.add(solved)
+                observer.advance(solved)
+                if (now := time.monotonic()) >= due:
+                    self._checkpoint(journal, outputs)
+                    taken = time.monotonic() - now
+                    due = now + max(_CHECKPOINT_SECONDS, taken / _CHECKPOINT_SHARE)
+            if tally.statuses.get(FAILED) == tally.live_patches:
+                self._path.unlink(missing_ok=True)
+                raise DataError(f"every patch failed, such as {tally.examples[FAILED][0]}.")
+            outputs.sync()
+            record = Record(
+                plan.settings,
+                journal.signature,
+                "-" if request.from_pipe else str(request.source.absolute()),
+                {name: path.stat().st_size for name, path in hidden.items() if name != "record"},
+                tally.summary(plan, self._survey.assumptions + outputs.notes),
+            )
+            hidden["record"].write_text(record.to_yaml(), encoding="utf-8")
+            sync(hidden["record"])
+            journal.complete = True
+            self._checkpoint(journal, outputs)
+        return record.summary
+
+    def _results(self, stack: ExitStack, client: object, done: int) -> Iterator[Solved]:
+        """The strips that are left, after the last of those that are done."""
+        waiting = islice(tasks(self._selection.panels, self._job.plan), max(done - 1, 0), None)
+        if client:
+            return cluster.on_cluster(client, self._job, waiting, self._survey.layout.path)
+        first = list(islice(waiting, self._request.jobs or usable_cores()))
+        return stack.enter_context(locally(self._job, chain(first, waiting), len(first)))
+
+    def _checkpoint(self, journal: Journal, outputs: Outputs) -> None:
+        journal.table_bytes = outputs.sync()
+        journal.save(self._path)

@@ -1,0 +1,128 @@
+"""Runs the tasks, here or in worker processes, and gives their results back in order."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
+
+from smbd_cli.errors import DataError
+from smbd_cli.pipeline.plan.tasks import Job, Task
+from smbd_cli.pipeline.products.solved import Solved
+
+from .solving import solve_strip
+
+Ticket = TypeVar("Ticket")
+_TASKS_HELD = 2  # by each worker: one in hand, and the next
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def in_order(
+    tasks: Iterable[Task],
+    submit: Callable[[Task], Ticket],
+    collect: Callable[[Ticket], Solved],
+    most_in_flight: Callable[[], int],
+) -> Iterator[Solved]:
+    flying: deque[Ticket] = deque()
+    for task in tasks:
+        flying.append(submit(task))
+        while len(flying) >= most_in_flight():
+            yield collect(flying.popleft())
+    while flying:
+        yield collect(flying.popleft())
+
+
+def _serve(job: Job, line: Connection, parent_ends: list[Connection]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for end in parent_ends:
+        end.close()  # so that the parent's death closes the line, and ends this loop
+
+    def send(answer: Solved | Exception) -> None:
+        try:
+            line.send(answer)
+        except Exception:
+            os._exit(1)  # the parent would wait for ever
+
+    # A thread sends, so that the next task need not wait for the parent to listen.
+    with contextlib.suppress(EOFError, OSError), ThreadPoolExecutor(1) as sender:
+        while True:
+            task = line.recv()
+            try:
+                sender.submit(send, solve_strip(job, task))
+            except Exception as error:
+                sender.submit(send, error)
+
+
+class _Pool(contextlib.ExitStack):
+    """Each worker has a line of its own. On a shared one, a death in mid-message is a hang."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held: dict[Connection, deque[int]] = {}  # the tickets that each worker holds
+        self._waiting: deque[tuple[int, Task]] = deque()
+        self._answers: dict[int, Solved | Exception] = {}
+        self._tickets = count()
+
+    def add_worker(self, job: Job) -> None:
+        # A fork starts at once, with the compiled loops loaded. Elsewhere it is not safe.
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        ours, theirs = context.Pipe()
+        self._held[self.enter_context(ours)] = deque()
+        process = context.Process(target=_serve, args=(job, theirs, list(self._held)), daemon=True)
+        with theirs:
+            process.start()
+        self.callback(process.join)
+        self.callback(process.kill)
+
+    def submit(self, task: Task) -> int:
+        self._waiting.append((ticket := next(self._tickets), task))
+        return ticket
+
+    def collect(self, ticket: int) -> Solved:
+        try:
+            self._hand_out()
+            while ticket not in self._answers:
+                ready: list[Any] = wait(self._held)
+                for line in ready:
+                    answer = line.recv()
+                    self._answers[self._held[line].popleft()] = answer
+                self._hand_out()
+        except (EOFError, OSError):
+            raise DataError(
+                "a worker process died, perhaps killed for want of memory. Lower --jobs, and "
+                "continue with --resume."
+            ) from None
+        answer = self._answers.pop(ticket)
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def _hand_out(self) -> None:
+        while self._waiting:
+            line, held = min(self._held.items(), key=lambda worker: len(worker[1]))
+            if len(held) >= _TASKS_HELD:
+                return
+            ticket, task = self._waiting.popleft()
+            line.send(task)
+            held.append(ticket)
+
+
+@contextlib.contextmanager
+def locally(job: Job, tasks: Iterable[Task], jobs: int) -> Iterator[Iterator[Solved]]:
+    if jobs <= 1:
+        yield (solve_strip(job, task) for task in tasks)
+        return
+    with _Pool() as pool:
+        for _ in range(jobs):
+            pool.add_worker(job)
+        yield in_order(tasks, pool.submit, pool.collect, lambda: 2 * _TASKS_HELD * jobs)

@@ -1,0 +1,1 @@
+"""What is decided before any patch is solved."""

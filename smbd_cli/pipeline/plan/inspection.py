@@ -1,0 +1,86 @@
+"""What `info` reports: a file's layout and geometry, and a bounded look at its samples."""
+
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from smbd_cli.numerics.editing.damage import KINDS
+from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood
+from smbd_cli.settings import Settings
+
+from .planning import band_of, in_hertz, one_thread, waveform_warnings
+from .sampling import sample_patches, sample_strips
+from .sources import Strip, each
+from .survey import Survey, open_survey
+from .tiling import Tiling
+
+_EXAMINED_SAMPLES = 200_000_000
+_GROUP_SAMPLES = 1_000_000
+
+
+def inspect(path: Path, settings: Settings) -> dict[str, Any]:
+    survey = open_survey(path, settings)
+    layout, geometry, extent = survey.layout, survey.geometry, survey.extent
+    with one_thread():
+        strips = sample_strips(survey.source, geometry, layout.samples, settings)
+        signal = _signal(strips, settings) if strips else dict.fromkeys(_SIGNAL_KEYS)
+    return {
+        "file": str(path),
+        "container": layout.container,
+        "revision": layout.revision or None,
+        "byte_order": layout.byte_order,
+        "sample_format": layout.sample_format,
+        "traces": layout.traces,
+        "samples": layout.samples,
+        "interval_ms": layout.interval_ms,
+        "start_ms": extent.start_ms,
+        "end_ms": round(extent.end_ms, 9),
+        "geometry": {
+            "kind": geometry.kind,
+            "description": geometry.description,
+            "panels": len(geometry),
+            **{
+                name: getattr(geometry, name)
+                for name in ("panel_key", "panel_byte", "trace_key", "trace_byte")
+            },
+        },
+        **signal,
+        **_damage(survey),
+        "assumptions": list(survey.assumptions),
+        "warnings": list(waveform_warnings(strips)),
+        "text_encoding": layout.text_encoding or None,
+        "text_header": layout.text,
+    }
+
+
+_SIGNAL_KEYS = ("band_hz", "dominant_hz", "snr_db")
+
+
+def _signal(strips: list[Strip], settings: Settings) -> dict[str, Any]:
+    band, interval_ms = band_of(strips, settings), strips[0].interval_ms
+    ratios = []
+    for patch in sample_patches(strips, band.period, settings):
+        ground = Neighbourhood(patch.data, patch.observed, band.period, patch.noise_rms)
+        ratios.append((patch.data**2).sum() / ground.noise.variance[patch.observed].sum() - 1)
+    snr_db = round(float(10 * np.log10(np.maximum(np.median(ratios), 0.01))), 1)
+    values = (list(in_hertz(band, interval_ms)), band.dominant_hz(interval_ms), snr_db)
+    return dict(zip(_SIGNAL_KEYS, values, strict=True))
+
+
+def _damage(survey: Survey) -> dict[str, Any]:
+    """Counted in every trace or, in a very large file, in evenly spaced groups of them."""
+    layout = survey.layout
+    every = -(-layout.traces * layout.samples // _EXAMINED_SAMPLES)
+    tiling = Tiling(min(max(_GROUP_SAMPLES // layout.samples, 3), 128), 0, at_most=True)
+    groups = (
+        panel.indices[span.slice]
+        for panel in each(survey.geometry)
+        for span in tiling.spans(len(panel.indices))
+    )
+    counts, examined = np.zeros(len(KINDS), np.int64), 0
+    for indices in islice(groups, 0, None, every):
+        damage = Strip(survey.source, indices).damage
+        counts, examined = counts + damage.sum(axis=0), examined + len(damage)
+    return {"traces_examined": examined, "damage": dict(zip(KINDS, counts.tolist(), strict=True))}

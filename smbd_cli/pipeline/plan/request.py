@@ -1,0 +1,45 @@
+"""How to execute a run, and the names of its files. None of this is a setting."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from smbd_cli.atomic import beside
+
+from .trial import Trial
+
+SIDE_SUFFIXES = {"wavelets": ".wavelets.sgy", "patches": ".patches.csv", "record": ".run.yaml"}
+
+
+def side_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
+    # A number, as in line.001, tells one file from the next, and is no suffix to drop.
+    name = target.name if target.suffix[1:].isdigit() else target.stem
+    stem = prefix if prefix and not prefix.is_dir() else (prefix or target.parent) / name
+    return {kind: Path(f"{stem}{suffix}") for kind, suffix in SIDE_SUFFIXES.items()}
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Path
+    target: Path
+    side_prefix: Path | None = None
+    extras: dict[str, Path] = field(default_factory=dict)  # predicted, residual, shaped
+    trial: Trial = field(default_factory=Trial)
+    jobs: int | None = None
+    scheduler: str | None = None
+    overwrite: bool = False
+    resume: bool = False
+    from_pipe: bool = False  # the source is a copy of stdin, and will not last
+
+    @property
+    def journal(self) -> Path:
+        return beside(self.target, "journal")
+
+    @property
+    def products(self) -> dict[str, Path]:
+        """The files that mirror the input."""
+        return {"reflectivity": self.target} | self.extras
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """Every file of the run, in the order in which they appear: the record comes last."""
+        return self.products | side_files(self.target, self.side_prefix)

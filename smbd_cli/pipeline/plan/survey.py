@@ -1,0 +1,57 @@
+"""An input file, opened: its layout, its geometry and its identity."""
+
+import hashlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from smbd_cli.segy import Geometry, GeometryOptions, Layout, Overrides, probe, scan
+from smbd_cli.settings import Settings
+
+from .planning import Extent
+from .sources import FileSource
+
+_HASHED_WHOLE = 256 << 20
+_BLOCK, _BLOCKS = 1 << 18, 256
+
+
+@dataclass(frozen=True)
+class Survey:
+    layout: Layout
+    geometry: Geometry
+
+    @property
+    def source(self) -> FileSource:
+        return FileSource(self.layout)
+
+    @property
+    def extent(self) -> Extent:
+        layout, geometry = self.layout, self.geometry
+        end_ms = geometry.last_delay_ms + (layout.samples - 1) * layout.interval_ms
+        return Extent(
+            layout.traces, layout.samples, geometry.first_delay_ms, end_ms, layout.interval_ms
+        )
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.layout.assumptions + self.geometry.assumptions
+
+
+def open_survey(path: Path, settings: Settings) -> Survey:
+    layout = probe(path, Overrides(**asdict(settings.input)))
+    return Survey(layout, scan(layout, GeometryOptions(**asdict(settings.geometry))))
+
+
+def identity(path: Path) -> dict[str, Any]:
+    """What tells this file from a changed one. A large file is sampled, so its time counts too."""
+    status = path.stat()
+    with path.open("rb") as file:
+        if status.st_size <= _HASHED_WHOLE:
+            digest = hashlib.file_digest(file, "sha256")
+            return {"bytes": status.st_size, "sha256": digest.hexdigest()}
+        digest = hashlib.sha256()
+        for block in range(_BLOCKS):
+            file.seek(block * (status.st_size - _BLOCK) // (_BLOCKS - 1))
+            digest.update(file.read(_BLOCK))
+    sampled = {"sampled_sha256": digest.hexdigest(), "modified_ns": status.st_mtime_ns}
+    return {"bytes": status.st_size} | sampled

@@ -1,0 +1,52 @@
+"""Evenly spread spans along one axis, with blending weights that sum to one."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import Real
+
+
+@dataclass(frozen=True)
+class Span:
+    start: int
+    stop: int
+    rise: int = 0  # samples shared with the span before
+    fall: int = 0  # and with the one after
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def slice(self) -> slice:
+        return slice(self.start, self.stop)
+
+    def weights(self) -> Real:
+        weights = np.ones(len(self), np.float32)
+        weights[: self.rise] = _ramp(self.rise)
+        weights[len(self) - self.fall :] = 1 - _ramp(self.fall)
+        return weights
+
+
+def _ramp(count: int) -> Real:
+    return np.sin(np.pi / 2 * (np.arange(count) + 0.5) / max(count, 1)) ** 2
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Spans of about `size`, or with `at_most` of no more. Their lengths differ by one at most."""
+
+    size: int
+    overlap: float
+    at_most: bool = False
+
+    def spans(self, length: int, first: int = 0) -> Iterator[Span]:
+        shared = int(self.size * self.overlap)
+        exact = (length - shared) / (self.size - shared)
+        count = max(math.ceil(exact) if self.at_most else round(exact), 1)
+        shared = min(shared, length // (count + 1))  # no sample lies in three spans
+        for index in range(count):
+            start, stop = (first + k * (length - shared) // count for k in (index, index + 1))
+            yield Span(start, stop + shared, shared * (index > 0), shared * (index < count - 1))

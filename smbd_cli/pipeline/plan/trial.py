@@ -1,0 +1,74 @@
+"""A trial run: part of the file, with the design of the whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smbd_cli.errors import SettingsError
+from smbd_cli.numerics.arrays import Integers
+from smbd_cli.segy import Geometry, Panel
+from smbd_cli.settings.schema import Time
+
+from .sources import Panels, each
+
+Range = tuple[float | None, float | None]
+_WHOLE: Range = (None, None)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Inclusive ranges. None leaves an end open."""
+
+    traces: Range = _WHOLE  # from 1, in file order
+    inlines: Range = _WHOLE  # by key; for gathers, the gathers' key
+    times_ms: Range = _WHOLE
+
+    def given(self) -> dict[str, list[float | None]]:
+        return {name: list(ends) for name, ends in vars(self).items() if tuple(ends) != _WHOLE}
+
+    def times_within(self, time: Time) -> Range:
+        starts = [ms for ms in (self.times_ms[0], time.start_ms) if ms is not None]
+        ends = [ms for ms in (self.times_ms[1], time.end_ms) if ms is not None]
+        return max(starts, default=None), min(ends, default=None)
+
+
+def _within(values: Integers | int, ends: Range) -> np.ndarray:
+    low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
+    return (np.asarray(values) >= low) & (np.asarray(values) <= high)
+
+
+class Selection:
+    """The traces that a run writes, and where each goes in the output."""
+
+    def __init__(self, geometry: Geometry, traces: int, trial: Trial) -> None:
+        self.panels: Panels = geometry
+        self.traces = traces
+        self._kept: Integers | None = None
+        if not trial.given().keys() & {"traces", "inlines"}:
+            return
+        self._panels = []
+        for panel in (panel for panel in each(geometry) if _within(panel.key, trial.inlines)):
+            keep = (panel.indices >= 0) & _within(panel.indices + 1, trial.traces)
+            if keep.any():
+                rows = slice(keep.argmax(), len(keep) - keep[::-1].argmax())
+                indices = np.where(keep[rows], panel.indices[rows], -1)
+                self._panels.append(Panel(panel.key, indices, np.array(panel.trace_keys[rows])))
+        if not self._panels:
+            ends = sorted(geometry.panel(index).key for index in (0, len(geometry) - 1))
+            raise SettingsError(
+                f"the trial range holds no traces. The file has traces 1 to {traces}, and "
+                f"{geometry.panel_key} keys from {ends[0]} to {ends[1]}."
+            )
+        indices = np.concatenate([panel.indices for panel in self._panels])
+        self._kept = np.sort(indices[indices >= 0])
+        self.panels, self.traces = self, len(self._kept)
+
+    def __len__(self) -> int:
+        return len(self._panels)
+
+    def panel(self, index: int) -> Panel:
+        return self._panels[index]
+
+    def positions(self, indices: Integers) -> Integers:
+        """Where these input traces lie in the output. Both count from 0."""
+        return indices if self._kept is None else np.searchsorted(self._kept, indices)

@@ -1,0 +1,89 @@
+"""The run record: every setting, and apart from them the provenance."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from smbd_cli._version import VERSION
+from smbd_cli.errors import DataError, SettingsError
+from smbd_cli.pipeline.plan.request import Request
+from smbd_cli.pipeline.plan.survey import identity
+from smbd_cli.settings import Settings, resolve, run_record
+from smbd_cli.settings.schema import entries
+from smbd_cli.typed_text import read_text
+
+from .summary import Summary
+
+
+@dataclass(frozen=True)
+class Signature:
+    """All that decides a run's bytes, in plain values."""
+
+    program: str
+    input: dict[str, Any]
+    wavelet_file: dict[str, Any] | None
+    trial: dict[str, Any]
+    outputs: dict[str, str]
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, request: Request, settings: Settings) -> "Signature":
+        wavelet = Path(settings.wavelet.file or "")
+        return cls(
+            VERSION,
+            identity(request.source),
+            identity(wavelet) if wavelet.is_file() else None,
+            request.trial.given(),
+            {name: path.name for name, path in request.products.items()},
+            _values(settings),
+        )
+
+    def require_same(self, earlier: "Signature", what: str) -> None:
+        """A setting that the earlier release did not have counts as its default."""
+        fix = "Restore that, or start afresh with --overwrite and without --resume."
+        if self.input != earlier.input:
+            raise DataError(f"cannot resume: the input has changed since {what}. {fix}")
+        before = _values(Settings()) | earlier.settings
+        changes = [key for key, value in self.settings.items() if before[key] != value]
+        changes += ["the wavelet file"] * (self.wavelet_file != earlier.wavelet_file)
+        changes += ["the trial range"] * (self.trial != earlier.trial)
+        changes += ["the outputs asked for"] * (self.outputs != earlier.outputs)
+        if changes:
+            raise SettingsError(
+                f"cannot resume: the settings have changed since {what} "
+                f"({', '.join(changes)}). {fix}"
+            )
+
+
+def _values(settings: Settings) -> dict[str, Any]:
+    return {key: value for key, _, value in entries(settings)}
+
+
+@dataclass(frozen=True)
+class Record:
+    settings: Settings
+    signature: Signature
+    input_path: str  # "-" for stdin
+    output_bytes: dict[str, int]
+    summary: Summary
+
+    def to_yaml(self) -> str:
+        signature = {
+            key: value for key, value in asdict(self.signature).items() if key != "settings"
+        }
+        facts = {"input_path": self.input_path, "output_bytes": self.output_bytes}
+        return run_record(self.settings, signature | facts | asdict(self.summary))
+
+
+def read_record(path: Path) -> Record:
+    settings = resolve(path)
+    try:
+        stored = yaml.safe_load(read_text(path, DataError))["provenance"]
+        stored["settings"] = _values(settings)
+        signature = Signature(*(stored[field.name] for field in fields(Signature)))
+        summary = Summary(*(stored[field.name] for field in fields(Summary)))
+        return Record(settings, signature, stored["input_path"], stored["output_bytes"], summary)
+    except (yaml.YAMLError, KeyError, TypeError):
+        raise DataError(f"{path} is not a run record as `run` writes it. Run again.") from None

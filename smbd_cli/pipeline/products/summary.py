@@ -1,0 +1,115 @@
+"""What a run found, counted as its strips arrive."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from smbd_cli.numerics.editing.damage import KINDS
+from smbd_cli.pipeline.plan.planning import Plan
+
+from .solved import Solved
+from .table import EMPTY, FAILED, NOT_CONVERGED
+
+_NAMED = 3
+_POOR_FIT = 0.5
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The outcome of a run."""
+
+    method: str
+    traces: int
+    patches: int
+    explained: float  # the share of the data's energy that result and wavelets give back
+    sparsity: float  # the share of zero samples, as a mean over patches
+    statuses: dict[str, int]  # patches, by their status in the patch table
+    damage: dict[str, int]  # by kind, in traces or in samples
+    chosen: dict[str, Any]  # what was taken from the data
+    remarks: list[str]
+    warnings: list[str]
+
+
+def fit_in_words(summary: Summary) -> str:
+    return (
+        f"It explains {max(summary.explained, 0):.0%} of the data's energy, with "
+        f"{summary.sparsity:.0%} of its samples zero."
+    )
+
+
+def notes(summary: Summary) -> list[str]:
+    damage = [f"Left out or repaired: {damage_in_words(summary.damage)}."]
+    return damage * any(summary.damage.values()) + summary.remarks
+
+
+def counted(count: int, plural: str) -> str:
+    singular = plural.removesuffix("es" if plural.endswith("ches") else "s")
+    return f"{count:,} {singular if count == 1 else plural}"
+
+
+def damage_in_words(damage: dict[str, int]) -> str:
+    names = {kind: kind.replace("non_", "non-").replace("_", " ") for kind in damage}
+    return ", ".join(counted(n, names[kind]) for kind, n in damage.items() if n) or "none"
+
+
+@dataclass
+class Tally:
+    """Plain values only, since the journal stores them."""
+
+    strips: int = 0
+    traces: int = 0
+    patches: int = 0
+    residual_energy: float = 0.0
+    data_energy: float = 0.0
+    sparsity_sum: float = 0.0
+    statuses: dict[str, int] = field(default_factory=dict)
+    damage: dict[str, int] = field(default_factory=lambda: dict.fromkeys(KINDS, 0))
+    examples: dict[str, list[str]] = field(default_factory=dict)
+
+    def add(self, solved: Solved) -> None:
+        self.strips += 1
+        self.traces += len(solved.task.finished)
+        self.residual_energy += solved.energies[0]
+        self.data_energy += solved.energies[1]
+        for kind, count in zip(KINDS, solved.damage.tolist(), strict=True):
+            self.damage[kind] += count
+        for number, row in enumerate(solved.rows):
+            self.patches += 1
+            self.statuses[row.status] = self.statuses.get(row.status, 0) + 1
+            self.sparsity_sum += row.sparsity * (row.status != EMPTY)
+            if row.status in (FAILED, NOT_CONVERGED) and self.statuses[row.status] <= _NAMED:
+                cause = f": {solved.faults[number]}" if number in solved.faults else ""
+                example = f"patch {self.patches} ({row.place()}{cause})"
+                self.examples.setdefault(row.status, []).append(example)
+
+    @property
+    def live_patches(self) -> int:
+        return self.patches - self.statuses.get(EMPTY, 0)
+
+    def summary(self, plan: Plan, remarks: tuple[str, ...] = ()) -> Summary:
+        explained = 1 - self.residual_energy / self.data_energy if self.data_energy else 0.0
+        warnings = list(plan.warnings)
+        for status, outcome in (
+            (FAILED, "failed, and gave zeros"),
+            (NOT_CONVERGED, "did not converge"),
+        ):
+            if count := self.statuses.get(status, 0):
+                more = "; the patch table names the rest" * (count > _NAMED)
+                named = ", ".join(self.examples[status])
+                warnings.append(f"{count} of {self.patches} patches {outcome}: {named}{more}.")
+        if self.data_energy and explained < _POOR_FIT:
+            warnings.append(
+                f"Only {max(explained, 0):.0%} of the data's energy is explained; the rest was "
+                "taken for noise. Look at the residual."
+            )
+        return Summary(
+            plan.settings.method,
+            self.traces,
+            self.patches,
+            round(explained, 4),
+            round(self.sparsity_sum / self.live_patches, 4) if self.live_patches else 1.0,
+            self.statuses,
+            self.damage,
+            plan.chosen(),
+            [*remarks, *plan.remarks],
+            warnings,
+        )

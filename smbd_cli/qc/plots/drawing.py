@@ -1,0 +1,99 @@
+"""The conventions of every figure: time in seconds running down, keys across, a symmetric clip."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from smbd_cli.errors import printable
+from smbd_cli.numerics.arrays import Real
+
+from .cuts import Cut
+from .views import View
+
+DPI = 100
+# Okabe and Ito's colours, and a red to blue scale: colour-blind readers can tell both apart.
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
+AMPLITUDES, MAGNITUDES = "RdBu_r", "cividis"
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a file name may hold dollar signs
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "svg.hashsalt": "smbd-cli",
+}
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(width: int, height: int) -> Figure:
+    """In pixels. It has no window, so it needs no screen."""
+    return Figure((width / DPI, height / DPI), DPI, layout="constrained")
+
+
+def clip_level(image: Real, percentile: float) -> float:
+    """Of the samples that are not zero, since a sparse section is mostly zeros."""
+    sizes = np.abs(image[image != 0])
+    return float(np.percentile(sizes, percentile)) if sizes.size else 1.0
+
+
+def extent(cut: Cut, interval_ms: float) -> tuple[float, float, float, float]:
+    """Left, right, bottom and top, for `imshow`."""
+    if cut.columns:
+        return -0.5, cut.columns - 0.5, len(cut.indices) // cut.columns - 0.5, -0.5
+    top, bottom = (cut.start_ms - interval_ms / 2) / 1000, (cut.end_ms + interval_ms / 2) / 1000
+    return -0.5, len(cut.indices) - 0.5, bottom, top
+
+
+def label_axes(axes: Axes, cut: Cut, title: str) -> None:
+    """Traces stand side by side, since their keys may jump; the ticks give the keys."""
+
+    def key_ticks(axis: Any, count: int, label: Any) -> None:
+        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axis.set_major_formatter(
+            FuncFormatter(lambda at, _: label(round(at)) if 0 <= round(at) < count else "")
+        )
+
+    key_ticks(axes.xaxis, cut.columns or len(cut.indices), cut.label)
+    if cut.columns:
+        rows = cut.panel_keys[:: cut.columns]
+        key_ticks(axes.yaxis, len(rows), lambda row: str(rows[row]))
+    axes.set_xlabel(cut.key_name)
+    axes.set_ylabel(cut.panel_name if cut.columns else "time (s)")
+    axes.set_title(printable(", ".join(filter(None, (title, cut.title)))))
+
+
+def draw_section(
+    axes: Axes, view: View, name: str, title: str, percentile: float, faint: bool = False
+) -> Any:
+    # The residual shares the input's clip, or it would look as strong.
+    level = clip_level(view.images["input" if name == "residual" else name], percentile)
+    image = axes.imshow(
+        view.images[name].T,
+        aspect="auto",
+        interpolation="nearest",
+        extent=extent(view.cut, view.interval_ms),
+        cmap="gray" if faint else AMPLITUDES,
+        alpha=0.3 if faint else None,
+        vmin=-level,
+        vmax=level,
+    )
+    label_axes(axes, view.cut, title)
+    return image
+
+
+def draw_wiggle(axes: Axes, centre: float, values: Real, times: Real, colour: str) -> None:
+    axes.plot(centre + values, times, color=colour, linewidth=0.8)
+    axes.fill_betweenx(
+        times, centre, centre + values, values > 0, interpolate=True, color=colour, linewidth=0
+    )

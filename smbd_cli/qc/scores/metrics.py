@@ -1,0 +1,143 @@
+"""Measures of a result. Each adds up blocks of traces, so a file of any size can pass through."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import Complex, Real
+from smbd_cli.numerics.kernels.lane_fft import fast_size
+from smbd_cli.numerics.signal.band import measure_band
+from smbd_cli.numerics.signal.convolution import convolve_part
+from smbd_cli.numerics.signal.smoothing import smooth_spectrum
+from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
+
+MOST_SHIFT = 25  # samples
+_BULK = 0.95
+_WAVELET_PERIODS, _WINDOW_PERIODS = 4, 28
+_SAMPLES_PER_UNKNOWN = 20
+_MAGNITUDE_SHIFT = 19  # of a float32's bits, which leaves 16 bins to an octave
+
+
+@dataclass(frozen=True)
+class Match:
+    """The paper's scores, after one shift and one sign for the whole section."""
+
+    gamma: float
+    q_db: float  # -10 log10(1 - gamma^2): the paper's Q, with the least-squares scale
+    shift_samples: int  # how late the result is
+    sign: int
+
+
+class Agreement:
+    """Of a result with the truth."""
+
+    def __init__(self, samples: int, most_shift: int = MOST_SHIFT) -> None:
+        self._most_shift = min(most_shift, samples - 1)
+        self._size = fast_size(samples + self._most_shift)
+        self._cross: Complex = np.zeros(self._size // 2 + 1, complex)
+        self.result_energy = self.truth_energy = 0.0
+
+    def add(self, result: Real, truth: Real) -> None:
+        ours, true = (np.fft.rfft(part.astype(float), self._size) for part in (result, truth))
+        self._cross += (ours * true.conj()).sum(axis=0)
+        self.result_energy += _inner(result, result)
+        self.truth_energy += _inner(truth, truth)
+
+    def match(self) -> Match:
+        # The smallest shift comes first, and so wins a tie.
+        shifts = np.array(sorted(range(-self._most_shift, self._most_shift + 1), key=abs))
+        norms = self.result_energy**0.5 * self.truth_energy**0.5
+        correlation = np.fft.irfft(self._cross)[shifts] / (norms or 1)
+        best = int(np.abs(correlation).argmax())
+        gamma = min(abs(float(correlation[best])), 1.0)
+        q_db = float(10 * np.log10(1 / max(1 - gamma**2, 1e-12)))
+        return Match(gamma, q_db, int(shifts[best]), -1 if correlation[best] < 0 else 1)
+
+
+def match(result: Real, truth: Real, most_shift: int = MOST_SHIFT) -> Match:
+    """Score two (traces, samples) arrays."""
+    agreement = Agreement(truth.shape[1], most_shift)
+    agreement.add(result, truth)
+    return agreement.match()
+
+
+def bandwidth_hz(power: Real, interval_ms: float) -> float:
+    """The width of the flat spectrum that is as concentrated as this one, 0 to Nyquist."""
+    if not power.any():
+        return 0.0
+    power = smooth_spectrum(power / power.max(), max(len(power) / 4, 2))
+    return float(power.mean() ** 2 / (power**2).mean() * 500 / interval_ms)
+
+
+class Character:
+    """What can be said of one section by itself."""
+
+    def __init__(self, samples: int, interval_ms: float) -> None:
+        self._interval_ms = interval_ms
+        self._power = np.zeros(fast_size(samples) + 1)
+        # By magnitude: how many samples, and their energy.
+        self._counts, self._energies = np.zeros((2, 2 ** (31 - _MAGNITUDE_SHIFT)))
+        self._neighbours = np.zeros(3)
+
+    def add(self, traces: Real) -> None:
+        spectra = np.fft.rfft(traces.astype(float), 2 * (len(self._power) - 1))
+        self._power += (spectra.real**2 + spectra.imag**2).sum(axis=0)
+        sizes = np.abs(traces, dtype=np.float32).ravel()
+        bins = sizes.view(np.int32) >> _MAGNITUDE_SHIFT
+        self._counts += np.bincount(bins, minlength=len(self._counts))
+        self._energies += np.bincount(bins, np.square(sizes, dtype=float), len(self._counts))
+
+    def add_neighbours(self, left: Real, right: Real) -> None:
+        self._neighbours += _inner(left, right), _inner(left, left), _inner(right, right)
+
+    def sparsity(self) -> float:
+        """The share of samples not needed for 95% of the energy. Gaussian noise has 0.44."""
+        if not self._energies.any():
+            return 1.0
+        counts, energies = (np.cumsum([0, *bins[::-1]]) for bins in (self._counts, self._energies))
+        return float(1 - np.interp(_BULK * energies[-1], energies, counts) / counts[-1])
+
+    def bandwidth_hz(self) -> float:
+        return bandwidth_hz(self._power, self._interval_ms)
+
+    def continuity(self) -> float | None:
+        """The correlation of adjacent traces; None if no two are live."""
+        cross, left, right = self._neighbours
+        return float(cross / (left**0.5 * right**0.5)) if left and right else None
+
+
+class Misfit:
+    """How much of the data a result cannot give back, through least-squares wavelets.
+
+    Each block has its own wavelet for every 28 dominant periods, so any program's result will do.
+    """
+
+    def __init__(self) -> None:
+        self._residual = self._energy = 0.0
+
+    def add(self, result: Real, data: Real) -> None:
+        peak = float(np.abs(data).max())
+        if not peak:
+            return
+        data, result = data / peak, result / (float(np.abs(result).max()) or 1)
+        period, samples = measure_band([data]).period, data.shape[1]
+        windows = max(round(samples / (_WINDOW_PERIODS * period)), 1)
+        most = data.size // (2 * _SAMPLES_PER_UNKNOWN * windows)
+        half = min(round(_WAVELET_PERIODS * period), most)
+        for window in range(windows):
+            start, stop = (edge * samples // windows for edge in (window, window + 1))
+            around = slice(max(start - half, 0), stop + half)
+            wavelet = least_squares_wavelet(data[:, around], result[:, around], half)
+            predicted = convolve_part(result, wavelet, slice(start, stop))
+            own = data[:, start:stop]
+            residual = (own - predicted) * (own != 0)  # a mute is no evidence
+            self._residual += _inner(residual, residual) * peak**2
+        self._energy += _inner(data, data) * peak**2
+
+    def value(self) -> float:
+        """The norm of the residual over that of the data."""
+        return (self._residual / (self._energy or 1)) ** 0.5
+
+
+def _inner(first: Real, second: Real) -> float:
+    return float(np.einsum("ij,ij->", first, second, dtype=float))

@@ -1,0 +1,1 @@
+"""Sections with a known truth."""

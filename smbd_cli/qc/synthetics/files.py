@@ -1,0 +1,88 @@
+"""A synthetic's three files, and a user's own reflectivity."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from smbd_cli.atomic import replacing
+from smbd_cli.errors import DataError, SettingsError
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.segy import MAX_SAMPLES, NewWriter, Overrides, Reader, container_for, probe
+
+from .section import Earth, Recipe, blocks
+
+
+def companions(target: Path) -> tuple[Path, Path]:
+    """The names of a section's true reflectivity and of its wavelet."""
+    suffix = ".su" if container_for(target.name) == "su" else ".sgy"
+    return target.with_suffix(f".truth{suffix}"), target.with_suffix(".wavelet.sgy")
+
+
+def read_earth(path: Path, interval_ms: float | None) -> Earth:
+    """From SEG-Y or SU, where an interval overrides the file's, or from a NumPy array."""
+    if path.suffix.lower() == ".npy":
+        if interval_ms is None:
+            raise SettingsError(f"{path} states no sample interval. Give --interval-ms.")
+        array = _load_array(path)
+        traces, samples = array.shape
+        return Earth(traces, samples, interval_ms, lambda rows: _finite(array[rows], path))
+    layout = probe(path, Overrides(interval_ms=interval_ms))
+
+    def read(rows: slice) -> Real:
+        with Reader(layout) as reader:
+            return _finite(reader.read(np.arange(*rows.indices(layout.traces))).samples, path)
+
+    return Earth(layout.traces, layout.samples, layout.interval_ms, read, layout.usual_delay_ms)
+
+
+def write_synthetic(target: Path, earth: Earth, recipe: Recipe, overwrite: bool) -> None:
+    wavelet, interval_ms = recipe.source.wavelet(earth.interval_ms), earth.interval_ms
+    container = container_for(target.name) or "segy"
+    colour = "band-limited" if recipe.band_limited else "white"
+    made = (
+        f"Wavelet: {recipe.source.describe()}",
+        f"Noise: {colour}, SNR {recipe.snr_db:g} dB, seed {recipe.seed}",
+    )
+    with ExitStack() as stack:
+        names = [
+            stack.enter_context(replacing(p, overwrite)) for p in (target, *companions(target))
+        ]
+        section, truth = (
+            stack.enter_context(
+                NewWriter(name, earth.samples, interval_ms, earth.delay_ms, text, container)
+            )
+            for name, text in (
+                (names[0], ("Synthetic section, made by smbd-cli synth", *made)),
+                (names[1], ("True reflectivity of a synthetic section",)),
+            )
+        )
+        for block in blocks(earth, recipe):
+            section.append(block.data)
+            truth.append(block.reflectivity)
+        start_ms = -(len(wavelet) // 2) * interval_ms
+        text = ("True wavelet of a synthetic section; time zero is the centre sample", made[0])
+        with NewWriter(names[2], len(wavelet), interval_ms, start_ms, text) as writer:
+            writer.append(wavelet[None].astype(np.float32))
+
+
+def _load_array(path: Path) -> Real:
+    try:
+        array = np.atleast_2d(np.lib.format.open_memmap(path, mode="r"))
+    except ValueError:
+        raise DataError(f"{path} is not a whole array of numbers. Write it with np.save.") from None
+    numbers = array.ndim == 2 and array.dtype.kind in "fiu"
+    if not numbers or not array.size or array.shape[1] > MAX_SAMPLES:
+        raise DataError(
+            f"{path} holds {array.dtype} of shape {array.shape}. Save real numbers of shape "
+            f"(traces, samples), with 1 to {MAX_SAMPLES:,} samples."
+        )
+    return array
+
+
+def _finite(traces: Real, path: Path) -> Real:
+    with np.errstate(over="ignore"):
+        traces = np.array(traces, np.float32, order="C")
+    if not np.isfinite(traces).all():
+        raise DataError(f"{path} holds NaN or infinity. Replace them, with zero if need be.")
+    return traces

@@ -1,0 +1,68 @@
+"""Source wavelets for synthetics. Each peaks at 1, and has time zero at its centre sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smbd_cli.errors import SettingsError
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.signal.convolution import wavelet_of
+from smbd_cli.numerics.signal.phase import minimum_phase, tapered_wavelet, unit_peak
+
+_LONGEST_HALF = 1000
+_SIZE = 16384
+_RICKER_PERIODS, _RINGING_PERIODS = 2, 5  # on either side of time zero
+
+
+@dataclass(frozen=True)
+class SourceWavelet:
+    """A Ricker spectrum, or with `corners_hz` an Ormsby one. A phase of None is minimum phase."""
+
+    frequency_hz: float = 40.0
+    corners_hz: tuple[float, float, float, float] | None = None
+    phase_deg: float | None = 0.0
+
+    def describe(self) -> str:
+        corners = "-".join(f"{corner:g}" for corner in self.corners_hz or ())
+        shape = f"Ormsby {corners} Hz" if corners else f"Ricker {self.frequency_hz:g} Hz"
+        phase = "minimum phase" if self.phase_deg is None else f"phase {self.phase_deg:g} degrees"
+        return f"{shape}, {phase}"
+
+    def wavelet(self, interval_ms: float) -> Real:
+        self._check(500 / interval_ms)
+        frequencies = np.fft.rfftfreq(_SIZE, interval_ms / 1000)
+        if self.corners_hz:
+            amplitude = np.interp(frequencies, self.corners_hz, [0, 1, 1, 0])
+            centre_hz = sum(self.corners_hz) / 4
+        else:
+            squared = (frequencies / self.frequency_hz) ** 2
+            amplitude, centre_hz = squared * np.exp(1 - squared), self.frequency_hz
+        compact = self.corners_hz is None and self.phase_deg is not None
+        periods = _RICKER_PERIODS if compact else _RINGING_PERIODS
+        half_length = round(periods * 1000 / (centre_hz * interval_ms))
+        if half_length > _LONGEST_HALF:
+            raise SettingsError(
+                f"a wavelet of {centre_hz:g} Hz needs over {2 * _LONGEST_HALF + 1} samples at "
+                f"{interval_ms:g} ms. Raise its frequency, or --interval-ms."
+            )
+        if self.phase_deg is None:
+            # A causal wavelet can have no empty band.
+            wavelet = tapered_wavelet(minimum_phase(amplitude + 0.01), half_length)
+            wavelet[:half_length] = 0
+            return unit_peak(wavelet)
+        spectrum = amplitude * np.exp(1j * np.deg2rad(self.phase_deg))
+        return unit_peak((wavelet_of if compact else tapered_wavelet)(spectrum, half_length))
+
+    def _check(self, nyquist_hz: float) -> None:
+        if self.corners_hz:
+            first, low, high, last = self.corners_hz
+            if not 0 <= first < low <= high < last <= nyquist_hz:
+                raise SettingsError(
+                    f"the corners ({self.describe()}) must rise, and end by the Nyquist frequency "
+                    f"of {nyquist_hz:g} Hz. Correct --corners-hz."
+                )
+        elif not 0 < self.frequency_hz <= nyquist_hz / 2:
+            raise SettingsError(
+                f"a Ricker wavelet of {self.frequency_hz:g} Hz is aliased at this sample interval. "
+                f"Give a --frequency-hz of at most {nyquist_hz / 2:g}."
+            )

@@ -1,0 +1,1 @@
+"""Working out a file's layout from its bytes."""

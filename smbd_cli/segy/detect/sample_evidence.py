@@ -1,0 +1,125 @@
+"""Checks the label on four-byte samples against the samples themselves.
+
+Bits 20-23 of a word, its "digit" here, tell IBM from IEEE. In IBM they are the fraction's first
+hexadecimal digit: never 0 when normalised, and 1 far more often than 15 (Benford's law). In IEEE
+they are the exponent's last bit and three bits of mantissa: 0 about 8% of the time, and as often
+8 to 15 as 0 to 7.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smbd_cli.errors import DataError
+from smbd_cli.segy.byte_reader import ByteReader, spread
+from smbd_cli.segy.format.fields import PREFIX
+from smbd_cli.segy.format.layout import Frame
+from smbd_cli.segy.format.sample_formats import Words, from_ibm
+
+_TRACES = 32
+_SAMPLES = 2048
+_FEWEST_WORDS = 200
+
+_DIGITS = np.arange(1, 16)
+_IBM_SHARES = np.log(1 + 1 / _DIGITS)
+_IEEE_SHARES = np.log(1 + 1 / (8 + _DIGITS % 8))
+_ODDS_OF_IEEE = np.log(_IEEE_SHARES / _IEEE_SHARES.sum() / (_IBM_SHARES / _IBM_SHARES.sum()))
+
+
+def sampled_words(source: ByteReader, frame: Frame, traces: int) -> Words:
+    """Words from the middle of traces across the file, a row for each."""
+    held = frame.samples * frame.width // 4
+    count = min(held, _SAMPLES)
+    if not count:
+        return np.zeros((1, 1), np.uint32)
+    first = frame.start + frame.header_bytes + (held - count) // 2 * 4
+    rows = source.rows(first + frame.stride * spread(traces, _TRACES), 4 * count)
+    return rows.view(PREFIX[frame.byte_order] + "u4").astype(np.uint32)
+
+
+def disorder(words: Words) -> float:
+    """How far the exponents lie from those of real amplitudes. Near 32 for random bytes."""
+    exponents = (words[words << 1 != 0] >> 24 & 127).astype(np.float64)
+    return float(np.abs(exponents - 64).mean()) if exponents.size else 0.0
+
+
+def are_swapped(words: Words) -> bool:
+    """Whether floats are absurd as they stand, and ordinary the other way round."""
+    live = words[words != 0]
+    if _distinct(live) < _FEWEST_WORDS or _are_integers(live):
+        return False
+    turned = live.byteswap()
+    return disorder(live) > 24 and disorder(turned) < 16 and (turned >> 24 & 127).std() < 6
+
+
+def true_format(words: Words, label: str, name: str) -> str:
+    """The format of words labelled "ibm", "ieee", "int32" or "fixed_gain"."""
+    live = words[words << 1 != 0]
+    if label == "fixed_gain":
+        # Its first byte is always zero. Some writers used the code for floats.
+        return true_format(words, "ibm", name) if (live >> 24).any() else label
+    if label == "int32":
+        return true_format(words, "ibm", name) if _are_floats(live) else label
+    if _are_integers(live):
+        return "int32"
+    digits = np.bincount(live[live & 0xFFFFFF != 0] >> 20 & 15, minlength=16)
+    if label == "ieee":
+        return "ibm" if _are_normalised_ibm(live, digits) else label
+
+    loose = live[live & 0xF00000 == 0]
+    if _distinct(loose) < 3 or len(loose) < 0.01 * len(live):
+        return label
+    if digits[0] > 0.3 * digits.sum() or _distinct(live >> 24 & 127) == 1:
+        return label  # unnormalised by design, as from a fixed exponent
+    by_digits = _vote(float(digits[1:] @ _ODDS_OF_IEEE), 20)
+    with np.errstate(invalid="ignore"):
+        as_ieee = words.view(np.float32).astype(np.float64)
+    by_spectrum = _vote(_flatness(from_ibm(words)) - _flatness(as_ieee), 0.3)
+    if by_digits + by_spectrum:
+        return "ieee" if by_digits + by_spectrum > 0 else "ibm"
+    raise DataError(
+        f"The samples of {name} may be IBM or IEEE floats: {len(loose) / len(live):.0%} of them "
+        "are not normalised IBM. Say which with --set input.sample_format=ieee or "
+        "--set input.sample_format=ibm."
+    )
+
+
+def _vote(evidence: float, enough: float) -> int:
+    return int(evidence > enough) - int(evidence < -enough)
+
+
+def _flatness(values: NDArray[np.float64]) -> float:
+    """The log of spectral flatness. A wrong decoding distorts, which fills the empty bands."""
+    values = np.nan_to_num(values, posinf=0, neginf=0)
+    peaks = np.abs(values).max(axis=1, keepdims=True)
+    tapered = values / np.maximum(peaks, 1e-300) * np.hanning(values.shape[1])
+    power = (np.abs(np.fft.rfft(tapered)) ** 2).sum(axis=0) + 1e-30
+    return float(np.log(power).mean() - np.log(power.mean()))
+
+
+def _are_integers(live: Words) -> bool:
+    """As floats, small integers of both signs would be denormals and NaNs."""
+    above, below = live[live >> 24 == 0], live[live >> 24 == 255]
+    many = min(_distinct(above), _distinct(below)) > 10
+    return many and len(above) + len(below) > 0.9 * len(live)
+
+
+def _are_floats(live: Words) -> bool:
+    """As integers, floats of both signs would never come near zero."""
+    signed = live.view(np.int32).astype(np.int64)
+    return (
+        _distinct(live) >= _FEWEST_WORDS
+        and bool(signed.min() < 0 < signed.max())
+        and bool((np.abs(signed) > 1 << 28).mean() > 0.999)
+        and disorder(live) < 16
+    )
+
+
+def _are_normalised_ibm(live: Words, digits: NDArray[np.intp]) -> bool:
+    """As IEEE, such words would skip a band of magnitudes between others that are well filled."""
+    if digits[0] or _distinct(live >> 24 & 127) < 3:
+        return False
+    return all(_distinct(live[live >> 20 & 15 == digit]) >= 20 for digit in (1, 15))
+
+
+def _distinct(words: NDArray[np.integer]) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(words)))) + bool(len(words))

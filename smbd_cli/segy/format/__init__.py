@@ -1,0 +1,1 @@
+"""What the standard says: fields, codes and text."""

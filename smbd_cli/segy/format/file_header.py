@@ -1,0 +1,106 @@
+"""What the first 3600 bytes of a SEG-Y file claim. Any of it may be wrong."""
+
+import numpy as np
+
+from smbd_cli.segy.byte_reader import ByteReader
+
+from . import fields, text
+from .fields import FILE_HEADER_BYTES, TEXT_BYTES, ByteOrder, Bytes, Field
+from .sample_formats import FORMAT_NAMES
+
+MAX_STANZAS = 10_000  # searched for, where the header does not count them
+MAX_EXTENSIONS = 255
+_USUAL_EXTENSIONS = (1, 2, 3, 4)  # tried where the stated number does not hold
+
+# Revision 1 made bytes 3501-3502 one number, which writers store either way round.
+_REVISIONS = {
+    (0, 0): "0",
+    (1, 0): "1",
+    (0, 1): "1",
+    (2, 0): "2.0",
+    (0, 2): "2.0",
+    (2, 1): "2.1",
+    (1, 2): "2.1",
+}
+_EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+
+
+def revision_of(header: Bytes) -> str | None:
+    """None where the bytes name no revision."""
+    return _REVISIONS.get((int(header[3500]), int(header[3501])))
+
+
+class FileHeader:
+    def __init__(self, source: ByteReader, order: ByteOrder) -> None:
+        self._source = source
+        self.order = order
+        self.raw = np.frombuffer(source.read(0, FILE_HEADER_BYTES), np.uint8)
+        self.revision = revision_of(self.raw)
+        self.extended = self.revision in ("2.0", "2.1")
+        self.sample_format = FORMAT_NAMES.get(self[fields.FORMAT_CODE])
+
+    def __getitem__(self, field: Field) -> int:
+        return int(field.get(self.raw, self.order))
+
+    def sample_counts(self) -> list[int]:
+        extended = self[fields.EXTENDED_SAMPLES]
+        short = self[fields.FILE_SAMPLES]
+        return [extended, short] if self.extended else [short, extended]
+
+    def interval(self) -> float:
+        """In microseconds; 0 if missing."""
+        extended = float(fields.EXTENDED_INTERVAL.get(self.raw, self.order))
+        if self.extended and 1e-6 <= extended <= 1e9:
+            return extended
+        return self[fields.FILE_INTERVAL]
+
+    def starts(self) -> list[int]:
+        """Where the first trace may be, likeliest first."""
+        stated = self[fields.STANZAS]
+        textual, ended = self._stanzas_found(uncounted=stated == -1)
+        # Whatever the header says, no trace begins inside a record of text.
+        counts = [count for count in (stated, ended, textual) if count >= textual]
+        starts = [FILE_HEADER_BYTES + TEXT_BYTES * count for count in counts]
+        if self.extended:
+            starts.insert(0, self[fields.FIRST_TRACE_OFFSET])
+        return [s for s in dict.fromkeys(starts) if FILE_HEADER_BYTES <= s <= self._source.size]
+
+    def ends(self) -> list[int]:
+        """Where the last trace may end: before the trailer records, if there are any."""
+        size = self._source.size
+        count = self[fields.TRAILERS] if self.extended else 0
+        if count < 0:
+            count = 0
+            while count < min(MAX_STANZAS, size // TEXT_BYTES - 1) and text.is_text(
+                self._source.read(size - TEXT_BYTES * (count + 1), TEXT_BYTES)
+            ):
+                count += 1
+        end = size - TEXT_BYTES * count
+        if count and end >= FILE_HEADER_BYTES:
+            record = self._source.read(end, TEXT_BYTES)
+            if text.is_text(record) or text.opens_stanza(record):
+                return [end]
+            return [end, size]
+        return [size]
+
+    def extension_counts(self, start: int) -> list[int]:
+        stated = [n for n in (self[field] for field in fields.EXTENSIONS) if n <= MAX_EXTENSIONS]
+        stated = [count for count in stated if count]
+        if self._source.read(start + 472, 8) in _EXTENSION_NAMES:
+            return list(dict.fromkeys([*stated, *_USUAL_EXTENSIONS]))
+        return list(dict.fromkeys([*stated, 0, *_USUAL_EXTENSIONS])) if self.extended else [0]
+
+    def _stanzas_found(self, uncounted: bool) -> tuple[int, int]:
+        """How many records look like text, and how many run to ((SEG: EndText)), or -1."""
+        textual = 0
+        for count in range(MAX_STANZAS):
+            record = self._source.read(FILE_HEADER_BYTES + TEXT_BYTES * count, TEXT_BYTES)
+            if len(record) < TEXT_BYTES:
+                break
+            if textual == count and (text.opens_stanza(record) or text.is_text(record)):
+                textual += 1
+            if text.ends_stanzas(record):
+                return textual, count + 1
+            if textual <= count and not uncounted:
+                break
+        return textual, -1

@@ -1,0 +1,92 @@
+"""Text headers: 40 cards of 80 characters, in EBCDIC or ASCII."""
+
+import re
+import string
+import textwrap
+from collections.abc import Sequence
+
+from smbd_cli.errors import printable
+
+from .fields import TEXT_BYTES
+
+CARD = 80
+CARDS = 40
+_CODECS = {"ebcdic": "cp037", "ascii": "latin-1"}
+_LETTERS = string.ascii_letters + string.digits + " "
+_BLANK_CARD = re.compile(r"(C ?\d{0,2})?[ \0\r\n]*", re.IGNORECASE)
+_CLOSING = ("SEG Y REV1", "END TEXTUAL HEADER")
+
+
+def encoding_of(block: bytes) -> str:
+    """The encoding that finds more letters. A block with none is EBCDIC."""
+    return max(_CODECS, key=lambda name: _share(block, _LETTERS, name))
+
+
+def is_text(block: bytes) -> bool:
+    return max(_share(block, string.printable, name) for name in _CODECS) > 0.95
+
+
+def opens_stanza(block: bytes) -> bool:
+    starts = (block[:4].decode(codec) for codec in _CODECS.values())
+    return any(re.fullmatch(r"\(\([ A-Za-z]{2}", start) for start in starts)
+
+
+def ends_stanzas(block: bytes) -> bool:
+    """Whether this is the ((SEG: EndText)) record, in any case and spacing."""
+    starts = (block[:CARD].decode(codec).lower().replace(" ", "") for codec in _CODECS.values())
+    return any("((seg:endtext))" in start or "((endtext))" in start for start in starts)
+
+
+def decoded(block: bytes) -> str:
+    """Forty lines that are safe to print."""
+    text = block.decode(_CODECS[encoding_of(block)]).replace("\0", " ")
+    lines = re.split(r"\r?\n", text.rstrip())
+    # Some writers end short lines with a line feed instead of filling the card.
+    if not 1 < len(lines) <= CARDS or max(len(line.rstrip()) for line in lines) > CARD:
+        lines = [re.sub(r"[\r\n]", " ", card) for card in _cards(text)]
+    lines += [""] * (CARDS - len(lines))
+    return "\n".join(printable(line).rstrip() for line in lines)
+
+
+def composed(lines: Sequence[str]) -> bytes:
+    """A revision 1 header in EBCDIC. Long lines wrap, and what passes 38 cards is left out."""
+    room = CARDS - len(_CLOSING)
+    body = [part for line in lines for part in textwrap.wrap(_plain(line), CARD - 4) or [""]]
+    body = [*(body + [""] * room)[:room], *_CLOSING]
+    return "".join(_card(number, line) for number, line in enumerate(body, 1)).encode("cp037")
+
+
+def in_ebcdic(block: bytes) -> bytes:
+    return block if encoding_of(block) == "ebcdic" else block.decode("latin-1").encode("cp037")
+
+
+def with_history(block: bytes, history: str) -> bytes | None:
+    """The header with the line in a blank card, or None if every card is in use.
+
+    The card is the first of the last blank run, so that the line follows what is already there.
+    """
+    codec = _CODECS[encoding_of(block)]
+    cards = _cards(block.decode(codec))
+    blank = [index for index, card in enumerate(cards) if _BLANK_CARD.fullmatch(card)]
+    if not blank:
+        return None
+    index = max(index for index in blank if index - 1 not in blank)
+    cards[index] = _card(index + 1, _plain(history))
+    return "".join(cards).encode(codec)
+
+
+def _cards(text: str) -> list[str]:
+    return [text[start : start + CARD] for start in range(0, TEXT_BYTES, CARD)]
+
+
+def _card(number: int, line: str) -> str:
+    return f"C{number:2} {line}"[:CARD].ljust(CARD)
+
+
+def _plain(line: str) -> str:
+    return re.sub(r"[^ -~]", "?", " ".join(line.split()))
+
+
+def _share(block: bytes, characters: str, encoding: str) -> float:
+    others = block.translate(None, characters.encode(_CODECS[encoding]))
+    return 1 - len(others) / max(len(block), 1)

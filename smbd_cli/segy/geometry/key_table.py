@@ -1,0 +1,106 @@
+"""One pass over every trace header: checks them, and keeps the keys that geometry may need."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from smbd_cli.segy.byte_reader import ByteReader, spread
+from smbd_cli.segy.detect.trace_check import TraceCheck
+from smbd_cli.segy.format import fields, trace_headers
+from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES, Bytes, Field, Integers
+from smbd_cli.segy.format.layout import Layout
+
+from .model import GeometryOptions
+
+CHUNK = 1 << 14  # traces handled at a time
+IN_MEMORY = 1 << 18  # entries in the longest array that is not kept in a temporary file
+KEY_BYTES = (*range(1, 29, 4), 37, 73, 77, *range(181, 241, 4))
+_BULK_STRIDE = 2048  # below this, reading the samples too beats a call for each header
+
+
+def chunks(count: int) -> Iterator[slice]:
+    return (slice(first, min(first + CHUNK, count)) for first in range(0, count, CHUNK))
+
+
+def long_array(count: int, dtype: DTypeLike = np.int64) -> NDArray[Any]:
+    """Zeros, in an unlinked temporary file if there are many."""
+    if count <= IN_MEMORY:
+        return np.zeros(count, dtype)
+    with tempfile.TemporaryFile() as file:
+        # Written, not sparse: a full disk is then an OSError here and not a signal later.
+        for part in chunks(count):
+            file.write(np.zeros(part.stop - part.start, dtype).data)
+        file.flush()
+        return np.memmap(file, dtype, "r+", shape=count)
+
+
+@dataclass(frozen=True)
+class KeyTable:
+    traces: int
+    columns: dict[int, NDArray[np.int32]]  # by byte; keys that are zero throughout are absent
+    delays_ms: tuple[float, float]  # least and greatest
+    notes: tuple[str, ...]
+
+    def values(self, byte: int | None, part: slice) -> Integers:
+        """A key of these traces; for None, their numbers in the file."""
+        start, stop, _ = part.indices(self.traces)
+        if byte is None:
+            return np.arange(start + 1, stop + 1)
+        if byte not in self.columns:
+            return np.zeros(stop - start, np.int64)
+        return np.array(self.columns[byte][part], np.int64)
+
+
+def read_keys(layout: Layout, options: GeometryOptions) -> KeyTable:
+    columns: dict[int, NDArray[np.int32]] = {}
+    least, greatest = np.inf, -np.inf
+    with ByteReader(layout.path) as source:
+        keys = {byte: Field(byte, "i4") for byte in KEY_BYTES} | _named(source, layout, options)
+        check = TraceCheck(source, layout)
+        for part in chunks(layout.traces):
+            headers = _headers(source, layout, part)
+            check.add(headers, part.start)
+            delays = trace_headers.delays_ms(headers, layout)
+            # A dead trace's header is often blank, and must not stretch the time axis.
+            delays = delays[~trace_headers.flagged(headers, layout) & headers.any(axis=1)]
+            least, greatest = delays.min(initial=least), delays.max(initial=greatest)
+            # Nor may the bytes of a damaged header pass for keys.
+            if (damaged := trace_headers.damaged(headers, layout)).any():
+                headers = headers * ~damaged[:, None]
+            used = np.bitwise_or.reduce(headers, axis=0)
+            for byte, field in keys.items():
+                if field.get(used, layout.byte_order):
+                    if byte not in columns:
+                        columns[byte] = long_array(layout.traces, np.int32)
+                    columns[byte][part] = field.get(headers, layout.byte_order)
+        notes = check.finish()
+    if least > greatest:
+        least = greatest = layout.usual_delay_ms
+    return KeyTable(layout.traces, columns, (float(least), float(greatest)), notes)
+
+
+def _named(source: ByteReader, layout: Layout, options: GeometryOptions) -> dict[int, Field]:
+    """The user's keys. One is two bytes wide if the standard says so, or if it has no more room."""
+    named = {options.inline_byte, options.crossline_byte, options.gather_byte}
+    keys = {}
+    for byte in filter(None, named):
+        short = Field(byte, "i2")
+        narrow = byte > TRACE_HEADER_BYTES - 3 or bool(named & {byte - 2, byte + 2})
+        if not narrow and byte in fields.SHORT_FIELDS:
+            # Unless a vendor has laid four bytes over it, which leaves the first two constant.
+            headers = source.rows(layout.data_start + layout.stride * spread(layout.traces, 64))
+            narrow = bool(np.ptp(short.get(headers, layout.byte_order)))
+        keys[byte] = short if narrow else Field(byte, "i4")
+    return keys
+
+
+def _headers(source: ByteReader, layout: Layout, part: slice) -> Bytes:
+    if layout.stride >= _BULK_STRIDE:
+        return source.rows(layout.data_start + layout.stride * np.arange(part.start, part.stop))
+    rows = np.empty((part.stop - part.start, layout.stride), np.uint8)
+    source.fill(layout.data_start + layout.stride * part.start, rows)
+    return rows[:, :TRACE_HEADER_BYTES].copy()

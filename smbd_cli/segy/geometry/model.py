@@ -1,0 +1,89 @@
+"""A file's traces as panels of lateral neighbours."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from smbd_cli.errors import SettingsError
+from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES, Integers
+
+Kind = Literal["line", "cube", "gathers"]
+
+
+@dataclass(frozen=True)
+class GeometryOptions:
+    """The user's word on the geometry. Bytes count from 1 in the trace header."""
+
+    kind: Literal["auto", "line", "cube", "gathers"] = "auto"
+    inline_byte: int | None = None
+    crossline_byte: int | None = None
+    gather_byte: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("auto", "line", "cube", "gathers"):
+            raise SettingsError("geometry.kind must be auto, line, cube or gathers.")
+        for name in ("inline_byte", "crossline_byte", "gather_byte"):
+            byte = getattr(self, name)
+            if byte is not None and not 1 <= byte < TRACE_HEADER_BYTES:
+                raise SettingsError(f"geometry.{name} must be from 1 to {TRACE_HEADER_BYTES - 1}.")
+        if self.inline_byte is not None and self.inline_byte == self.crossline_byte:
+            raise SettingsError("geometry.inline_byte and geometry.crossline_byte must differ.")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A 2D line, an inline or a gather. The arrays are read-only."""
+
+    key: int
+    indices: Integers  # traces of the file, from 0, in lateral order; -1 where one is missing
+    trace_keys: Integers
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Every panel, end to end: panel i is `edges[i]:edges[i + 1]` of the two long arrays."""
+
+    keys: Integers
+    edges: Integers
+    indices: Integers
+    trace_keys: Integers
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Which header keys order a file. A byte of None: panels or traces are just counted."""
+
+    kind: Kind
+    panel_key: str
+    panel_byte: int | None
+    trace_key: str
+    trace_byte: int | None
+    second_byte: int | None = None  # the crossline, for gathers that take two keys
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What `scan` found. Every trace of the file is in exactly one panel."""
+
+    kind: Kind
+    panel_key: str
+    panel_byte: int | None
+    trace_key: str
+    trace_byte: int | None
+    description: str
+    assumptions: tuple[str, ...]
+    first_delay_ms: float  # the least delay
+    last_delay_ms: float  # the greatest
+    _panels: Panels
+
+    def __len__(self) -> int:
+        return len(self._panels.keys)
+
+    def panel(self, index: int) -> Panel:
+        index = range(len(self))[index]
+        panels = self._panels
+        span = slice(panels.edges[index], panels.edges[index + 1])
+        indices, trace_keys = np.asarray(panels.indices[span]), np.asarray(panels.trace_keys[span])
+        indices.flags.writeable = trace_keys.flags.writeable = False
+        return Panel(int(panels.keys[index]), indices, trace_keys)

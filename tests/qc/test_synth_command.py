@@ -1,0 +1,144 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import segyio
+from click.testing import CliRunner
+from scipy.signal import fftconvolve, hilbert
+
+from smbd_cli.cli import command
+from smbd_cli.qc.synthetics.earth import layered_model
+from smbd_cli.qc.synthetics.section import Recipe, layered_earth, synthesize
+from smbd_cli.qc.synthetics.wavelets import SourceWavelet
+
+SAMPLES = Path(__file__).parents[2] / "sample_data"
+NAMES = ("section.sgy", "section.truth.sgy", "section.wavelet.sgy")
+
+
+@pytest.fixture(autouse=True)
+def in_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def synth(arguments):
+    return CliRunner().invoke(command, ["synth", *shlex.split(arguments)])
+
+
+def read(path):
+    with segyio.open(path, ignore_geometry=True) as file:
+        return file.trace.raw[:].astype(float)
+
+
+def clean(truth, wavelet):
+    return fftconvolve(truth.astype(float), np.atleast_2d(wavelet), "same", axes=1)
+
+
+def test_the_readme_command_makes_the_sample_data_again():
+    lines = (SAMPLES / "README.md").read_text().splitlines()
+    (arguments,) = (line.split("smbd-cli synth")[1] for line in lines if "smbd-cli synth" in line)
+    Path("sample_data").mkdir()
+    assert synth(arguments).exit_code == 0
+    for name in NAMES:
+        made = Path("sample_data", name)
+        np.testing.assert_allclose(read(made), read(SAMPLES / name), atol=1e-5)
+        assert made.read_bytes()[:3840] == (SAMPLES / name).read_bytes()[:3840]
+
+
+@pytest.mark.parametrize("wavelet", ["ricker", "ormsby --phase-deg -30", "minimum-phase"])
+@pytest.mark.parametrize("noise", ["white", "band-limited"])
+def test_the_section_is_truth_times_wavelet_plus_noise_at_the_snr(wavelet, noise):
+    assert synth(f"section.sgy --wavelet {wavelet} --noise {noise} --snr-db 7").exit_code == 0
+    data, truth, source = map(read, NAMES)
+    signal = clean(truth, source)
+    power = (np.abs(np.fft.rfft(data - signal)) ** 2).sum(axis=0)
+    assert 10 * np.log10((signal**2).sum() / ((data - signal) ** 2).sum()) == pytest.approx(7, 1e-4)
+    upper_half = power[100:].sum() / power.sum()
+    assert upper_half == pytest.approx(0.5 if noise == "white" else 0, abs=0.02)
+
+
+def test_the_snr_holds_across_blocks():
+    data, truth, wavelet = synthesize(layered_earth(1100, 1000), Recipe(snr_db=20))
+    signal = clean(truth, wavelet)
+    assert np.array_equal(truth, layered_model(1100, 1000))
+    assert np.linalg.norm(data - signal) / np.linalg.norm(signal) == pytest.approx(0.1, 1e-4)
+
+
+def test_the_seed_changes_only_the_noise():
+    one, same, other = (synthesize(layered_earth(), Recipe(seed=seed)) for seed in (1, 1, 2))
+    assert np.array_equal(one.data, same.data) and not np.array_equal(one.data, other.data)
+    assert np.array_equal(one.reflectivity, other.reflectivity)
+
+
+@pytest.mark.parametrize("phase_deg", [0, 50, -90])
+def test_the_ricker_wavelet_is_the_textbook_one(phase_deg):
+    squared = (np.pi * 40 * 0.002 * np.arange(-512, 513)) ** 2
+    analytic = hilbert((1 - 2 * squared) * np.exp(-squared))
+    expected = (analytic * np.exp(1j * np.deg2rad(phase_deg))).real[512 - 25 : 512 + 26]
+    found = SourceWavelet(40, phase_deg=phase_deg).wavelet(2)
+    np.testing.assert_allclose(found, expected / np.abs(expected).max(), atol=1e-5)
+
+
+def test_the_ormsby_spectrum_is_its_trapezoid():
+    amplitude = np.abs(np.fft.rfft(SourceWavelet(corners_hz=(5, 15, 60, 90)).wavelet(2), 500))
+    trapezoid = np.interp(np.arange(251), (5, 15, 60, 90), (0, 1, 1, 0))
+    np.testing.assert_allclose(amplitude / amplitude[40], trapezoid, atol=0.1)
+
+
+def test_the_minimum_phase_wavelet_is_causal_with_its_zeros_inside_the_circle():
+    wavelet = SourceWavelet(phase_deg=None).wavelet(2)
+    before, after = np.split(wavelet, [len(wavelet) // 2])
+    assert not before.any()
+    assert np.abs(np.roots(after)).max() < 1
+
+
+@pytest.mark.parametrize("size", ["1 1", "2 9", "301 30"])
+def test_any_size(size):
+    assert synth(f"section.sgy --size {size}").exit_code == 0
+    assert read("section.sgy").shape == tuple(map(int, size.split()))
+
+
+def test_the_users_own_reflectivity():
+    truth = np.eye(6, 90, 40)
+    np.save("own.npy", truth)
+    assert synth("first.su --reflectivity own.npy --interval-ms 4 --snr-db inf").exit_code == 0
+    assert synth("section.sgy --reflectivity first.truth.su --snr-db inf").exit_code == 0
+    assert np.array_equal(read("section.truth.sgy"), truth)
+    np.testing.assert_allclose(
+        read("section.sgy"), clean(truth, SourceWavelet().wavelet(4)), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ("--frequency-hz 200", 2, "at most 125"),
+        ("--frequency-hz 0.1", 2, "Raise its frequency"),
+        ("--wavelet ormsby --corners-hz 10 5 60 80", 2, "must rise"),
+        ("--corners-hz 5 10 60 80", 2, "no use with a Ricker"),
+        ("--wavelet minimum-phase --phase-deg 10", 2, "--phase-deg has no use"),
+        ("--snr-db nan", 2, "not a number"),
+        ("--reflectivity zero.npy --size 5 5", 2, "--size has no use"),
+        ("--reflectivity zero.npy", 2, "Give --interval-ms"),
+        ("--reflectivity zero.npy --interval-ms 2", 1, "all zero"),
+        ("--reflectivity nan.npy --interval-ms 2", 1, "NaN"),
+        ("--reflectivity cube.npy --interval-ms 2", 1, "(traces, samples)"),
+        ("--reflectivity text.npy --interval-ms 2", 1, "np.save"),
+        ("--reflectivity missing.npy --interval-ms 2", 1, "Check the name"),
+        ("--reflectivity section.truth.sgy --overwrite", 2, "is the input"),
+    ],
+)
+def test_bad_input_gets_one_message_and_leaves_no_file(arguments, code, words):
+    np.save("zero.npy", np.zeros((3, 50)))
+    np.save("nan.npy", np.full((3, 50), np.nan))
+    np.save("cube.npy", np.ones((3, 3, 50)))
+    Path("text.npy").write_text("1 2 3")
+    result = synth(f"section.sgy {arguments}")
+    assert result.exit_code == code and words in result.stderr
+    assert {path.suffix for path in Path().iterdir()} == {".npy"}
+
+
+def test_an_existing_companion_needs_overwrite():
+    Path("section.wavelet.sgy").write_text("mine")
+    assert "--overwrite" in synth("section.sgy").stderr
+    assert [path.read_text() for path in Path().iterdir()] == ["mine"]
