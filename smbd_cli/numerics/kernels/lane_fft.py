@@ -46,11 +46,14 @@ def fast_size(least: int) -> int:
 
 @cache
 def plan(size: int) -> Plan:
+    """The plan for transforms of `size` samples. The kernels check no bounds, so this does."""
     radices, rest = [], size
     for radix in (3, 4, 2):
-        while rest % radix == 0:
+        while rest > 1 and rest % radix == 0:
             radices.append(radix)
             rest //= radix
+    if rest != 1 or size % 2:
+        raise ValueError(f"no transform of {size} samples: take the size from fast_size")
     bins = np.zeros(1, np.int64)
     for radix in reversed(radices):
         bins = (np.arange(radix)[:, None] + radix * bins).ravel()
