@@ -18,10 +18,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}  # NaN and infinity keep their meaning
 
 
+def source_key(folder: Path) -> int:
+    """A checksum of all the source. A kernel may use a constant or a kernel from any of it."""
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py"))))
+
+
 @cache
 def _sources() -> int:
-    texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return zlib.crc32(b"".join(text for text in texts if b"@kernel" in text or b"numba" in text))
+    return source_key(Path(__file__).parents[1])
 
 
 class _Cache(FunctionCache):
