@@ -41,8 +41,10 @@ class Progress(Observer):
 
     def advance(self, solved: Solved) -> None:
         self._done += len(solved.task.finished)
-        for row in solved.rows if self._verbose else ():
+        for number, row in enumerate(solved.rows if self._verbose else ()):
             say(f"  {row.place()}: {row.status}, misfit {row.misfit:.2f}, {row.iterations} steps")
+            if fault := solved.faults.get(number):
+                say(fault.traceback.rstrip() or fault.cause)
         if self._bar is not None:
             self._bar.update(len(solved.task.finished))
         elif (now := time.monotonic()) - self._logged >= _LOG_SECONDS:

@@ -50,4 +50,5 @@ def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) 
         wavelets.append(solved.wavelets)
         rows += solved.rows
         tally.add(solved)
+    tally.require_a_result()
     return Deconvolution(np.concatenate(parts), np.concatenate(wavelets), rows, tally.summary(plan))

@@ -20,7 +20,6 @@ from smbd_cli.pipeline.plan.trial import Selection
 from smbd_cli.pipeline.products.record import Record, Signature, read_record
 from smbd_cli.pipeline.products.solved import Solved
 from smbd_cli.pipeline.products.summary import Summary
-from smbd_cli.pipeline.products.table import FAILED
 from smbd_cli.settings import Settings
 
 from . import cluster
@@ -167,9 +166,11 @@ class _Work:
                     self._checkpoint(journal, outputs)
                     taken = time.monotonic() - now
                     due = now + max(_CHECKPOINT_SECONDS, taken / _CHECKPOINT_SHARE)
-            if tally.statuses.get(FAILED) == tally.live_patches:
-                self._path.unlink(missing_ok=True)
-                raise DataError(f"every patch failed, such as {tally.examples[FAILED][0]}.")
+            try:
+                tally.require_a_result()
+            except DataError:
+                self._path.unlink(missing_ok=True)  # there is nothing worth resuming
+                raise
             outputs.sync()
             record = Record(
                 plan.settings,

@@ -18,7 +18,7 @@ from smbd_cli.pipeline.plan.sampling import cut_patch
 from smbd_cli.pipeline.plan.sources import Strip
 from smbd_cli.pipeline.plan.tasks import Job, Task
 from smbd_cli.pipeline.plan.tiling import Span
-from smbd_cli.pipeline.products.solved import Solved
+from smbd_cli.pipeline.products.solved import Fault, Solved
 from smbd_cli.pipeline.products.table import EMPTY, FAILED, NOT_CONVERGED, OK, PatchRow
 
 _LARGEST = 3.4e38  # that a float32 holds
@@ -33,7 +33,7 @@ class _Outcome(NamedTuple):
     span: Span
     estimate: Estimate  # in the strip's unit, with a wavelet that peaks at 1
     status: str
-    fault: str = ""
+    fault: Fault | None = None
 
 
 class _StripSolver:
@@ -83,11 +83,11 @@ class _StripSolver:
         except (SmbdError, MemoryError):
             raise
         except Exception as error:  # one bad patch must not cost a survey
-            return _Outcome(span, nothing, FAILED, f"{type(error).__name__}: {error}")
+            return _Outcome(span, nothing, FAILED, Fault.of(error))
         height, scale = float(np.abs(estimate.wavelet).max()), peak / self._unit
         reflectivity = estimate.reflectivity * (patch.observed * np.float32(height * scale))
         if not np.isfinite(reflectivity).all():
-            return _Outcome(span, nothing, FAILED, "the result was not finite")
+            return _Outcome(span, nothing, FAILED, Fault("the result was not finite"))
         estimate = replace(
             estimate,
             reflectivity=reflectivity,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from smbd_cli.errors import DataError
 from smbd_cli.numerics.editing.damage import KINDS
 from smbd_cli.pipeline.plan.planning import Plan
 
@@ -77,7 +78,7 @@ class Tally:
             self.statuses[row.status] = self.statuses.get(row.status, 0) + 1
             self.sparsity_sum += row.sparsity * (row.status != EMPTY)
             if row.status in (FAILED, NOT_CONVERGED) and self.statuses[row.status] <= _NAMED:
-                cause = f": {solved.faults[number]}" if number in solved.faults else ""
+                cause = f": {solved.faults[number].cause}" if number in solved.faults else ""
                 example = f"patch {self.patches} ({row.place()}{cause})"
                 self.examples.setdefault(row.status, []).append(example)
 
@@ -85,11 +86,18 @@ class Tally:
     def live_patches(self) -> int:
         return self.patches - self.statuses.get(EMPTY, 0)
 
+    def require_a_result(self) -> None:
+        if self.statuses.get(FAILED) == self.live_patches:
+            raise DataError(
+                f"every patch failed, such as {self.examples[FAILED][0]}. Run with --verbose to "
+                "see where in the program, and report it."
+            )
+
     def summary(self, plan: Plan, remarks: tuple[str, ...] = ()) -> Summary:
         explained = 1 - self.residual_energy / self.data_energy if self.data_energy else 0.0
         warnings = list(plan.warnings)
         for status, outcome in (
-            (FAILED, "failed, and gave zeros"),
+            (FAILED, "failed, and gave zeros (--verbose shows where in the program)"),
             (NOT_CONVERGED, "did not converge"),
         ):
             if count := self.statuses.get(status, 0):
