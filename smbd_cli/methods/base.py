@@ -16,6 +16,7 @@ class Scales:
     period: float  # the dominant period, in samples
     half_length: int  # every wavelet has 2 * half_length + 1 samples
     known_wavelet: Real | None = None  # the user's, at this length and interval
+    geometry: str = "line"  # or "cube", or "gathers"
 
 
 @dataclass(frozen=True)

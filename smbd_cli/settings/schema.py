@@ -5,15 +5,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from .baselines import FSmbd, ModifiedSmbd, Predictive, Smbd
-from .rules import Rule, choice, header_byte, integer, number, path, switch
+from .input_file import Geometry, Input
+from .rules import Rule, choice, integer, number, path, switch
 
 FORMAT_VERSION = 1
 # Each name is a module of smbd_cli.methods, with _ for -.
 METHODS = ("smbd-spg", "smbd", "modified-smbd", "f-smbd", "predictive")
-SAMPLE_FORMATS = (
-    *("ibm", "ieee", "float64", "fixed_gain"),
-    *("int8", "int16", "int24", "int32", "int64", "uint8", "uint16", "uint24", "uint32", "uint64"),
-)
 LONGEST_WAVELET = 2001
 _LATEST_MS = 1e8
 _MOST_TRACES = 10**12
@@ -105,27 +102,6 @@ class Refine:
     local_wavelet: bool = switch(True, "Let each patch's wavelet depart from the pilot.")
     grid_shift: bool = switch(True, "Shift the pilot by part of a sample if that sharpens spikes.")
     blueing: bool = switch(True, "On dense earth, expect reflectivity to rise with frequency.")
-
-
-@dataclass(frozen=True)
-class Input:
-    """Overrides for a file whose headers are wrong or silent."""
-
-    byte_order: str = choice(("auto", "big", "little"), "Byte order.")
-    sample_format: str = choice(("auto", *SAMPLE_FORMATS), "How samples are stored.")
-    interval_ms: float | None = number(None, 1e-6, 1e4, "Sample interval.")
-    samples: int | None = integer(None, 1, 10**6, "Samples per trace.")
-    whole_traces: bool = switch(False, "Take the whole traces of a file that is cut off.")
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """Which traces are neighbours."""
-
-    kind: str = choice(("auto", "line", "cube", "gathers"), "auto reads the trace headers.")
-    inline_byte: int | None = header_byte("First byte of the inline number.")
-    crossline_byte: int | None = header_byte("First byte of the crossline number.")
-    gather_byte: int | None = header_byte("First byte of the key: 9 shot, 21 CMP.")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smbd_cli.numerics.editing.damage import KINDS
-from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood
+from smbd_cli.numerics.lateral.signal_to_noise import signal_to_noise
 from smbd_cli.settings import Settings
 
 from .planning import band_of, in_hertz, one_thread, waveform_warnings
@@ -60,10 +60,10 @@ _SIGNAL_KEYS = ("band_hz", "dominant_hz", "snr_db")
 
 def _signal(strips: list[Strip], settings: Settings) -> dict[str, Any]:
     band, interval_ms = band_of(strips, settings), strips[0].interval_ms
-    ratios = []
-    for patch in sample_patches(strips, band.period, settings):
-        ground = Neighbourhood(patch.data, patch.observed, band.period, patch.noise_rms)
-        ratios.append((patch.data**2).sum() / ground.noise.variance[patch.observed].sum() - 1)
+    ratios = [
+        signal_to_noise(patch.data, patch.observed, band.period, patch.noise_rms)
+        for patch in sample_patches(strips, band.period, settings)
+    ]
     snr_db = round(float(10 * np.log10(np.maximum(np.median(ratios), 0.01))), 1)
     values = (list(in_hertz(band, interval_ms)), band.dominant_hz(interval_ms), snr_db)
     return dict(zip(_SIGNAL_KEYS, values, strict=True))

@@ -2,15 +2,18 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from smbd_cli.errors import DataError, SettingsError
+from smbd_cli.methods import Patch, Scales
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.phase import peak_and_phase, resampled_wavelet
 from smbd_cli.segy import Overrides, Reader, probe
+from smbd_cli.settings import Settings
 from smbd_cli.settings.rules import spelled_number
 from smbd_cli.settings.schema import LONGEST_WAVELET, Wavelet
 from smbd_cli.typed_text import is_text, read_text
@@ -28,6 +31,19 @@ class _Stored:
     interval_ms: float | None = None
     zero_ms: float | None = None  # after the first sample
     remarks: tuple[str, ...] = ()
+
+
+def wavelet_warnings(
+    sample: Sequence[Patch], scales: Scales, settings: Settings
+) -> tuple[str, ...]:
+    """Where the user's wavelet does not fit the data."""
+    wavelet = scales.known_wavelet
+    if wavelet is None or abs(late := peak_and_phase(wavelet)[0]) < 2 * scales.period:
+        return ()
+    return (
+        f"The wavelet peaks {late * scales.interval_ms:.0f} ms from its time zero, so events move "
+        "that far. If that is wrong, set wavelet.file_zero_ms.",
+    )
 
 
 def read_wavelet(settings: Wavelet, interval_ms: float) -> tuple[Real, tuple[str, ...]]:

@@ -17,7 +17,7 @@ from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, Band, measure_band
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET
 
-from .known_wavelet import read_wavelet
+from .known_wavelet import read_wavelet, wavelet_warnings
 from .sampling import design_window, sample_patches, sample_strips
 from .sources import Panels, Strip, TraceSource
 from .tiling import Tiling
@@ -89,11 +89,13 @@ def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Set
     interval_ms, method = source.interval_ms, methods.load(settings.method)
     strips = sample_strips(source, panels, extent.samples, settings)
     band = band_of(strips, settings)
-    scales, remarks = _scales(band, interval_ms, settings)
+    scales, remarks = _scales(band, interval_ms, panels.kind, settings)
     warnings = _unused(settings, method.uses(settings))
     design = None
     if strips:
-        design = method.design(sample_patches(strips, band.period, settings), scales, settings)
+        sample = sample_patches(strips, band.period, settings)
+        design = method.design(sample, scales, settings)
+        warnings += wavelet_warnings(sample, scales, settings)
         warnings += waveform_warnings(strips) + design.warnings
         remarks += design.remarks
     elif any(key.startswith("design.") for key in changed(settings)):
@@ -160,7 +162,9 @@ def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, 
         )
 
 
-def _scales(band: Band, interval_ms: float, settings: Settings) -> tuple[Scales, tuple[str, ...]]:
+def _scales(
+    band: Band, interval_ms: float, geometry: str, settings: Settings
+) -> tuple[Scales, tuple[str, ...]]:
     wavelet = settings.wavelet
     # A causal wavelet lies wholly after time zero.
     periods = _WAVELET_PERIODS * (1.5 if wavelet.phase_deg == "minimum" else 1)
@@ -181,7 +185,7 @@ def _scales(band: Band, interval_ms: float, settings: Settings) -> tuple[Scales,
         known = np.pad(known, half_length)[len(known) // 2 :][: 2 * half_length + 1]
         if not known.any():
             raise SettingsError("the wavelet's length cuts all of wavelet.file away. Raise it.")
-    return Scales(interval_ms, band.period, half_length, known), remarks
+    return Scales(interval_ms, band.period, half_length, known, geometry), remarks
 
 
 def _tilings(

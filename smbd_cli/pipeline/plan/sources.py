@@ -53,6 +53,9 @@ class ArraySource:
 class Panels(Protocol):
     """Sequences of lateral neighbours; `segy.Geometry` is one."""
 
+    @property
+    def kind(self) -> str: ...
+
     def __len__(self) -> int: ...
 
     def panel(self, index: int) -> Panel: ...
@@ -63,6 +66,7 @@ class Line:
     """Traces that are all neighbours, in order."""
 
     traces: int
+    kind: str = "line"
 
     def __len__(self) -> int:
         return 1

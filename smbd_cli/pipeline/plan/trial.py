@@ -42,7 +42,7 @@ class Selection:
 
     def __init__(self, geometry: Geometry, traces: int, trial: Trial) -> None:
         self.panels: Panels = geometry
-        self.traces = traces
+        self.traces, self.kind = traces, geometry.kind
         self._kept: Integers | None = None
         if not trial.given().keys() & {"traces", "inlines"}:
             return
