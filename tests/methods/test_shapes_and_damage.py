@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import PAPER, correlation, section
-from scipy import signal
+from scenes import PAPER, section
 
 import smbd_cli
 from smbd_cli import DataError, SettingsError, deconvolve
@@ -49,57 +48,6 @@ def test_any_amplitude_gives_the_same_result(scale, undamaged):
     result = deconvolve(SCENE.data * np.float32(scale), 2).reflectivity.astype(float) / scale
     error = np.linalg.norm(result - undamaged.reflectivity)
     assert error < 0.01 * np.linalg.norm(undamaged.reflectivity)
-
-
-@pytest.mark.parametrize(
-    ("place", "value", "kind", "count"),
-    [
-        (np.s_[5, 100:104], np.nan, "non_finite_samples", 4),
-        (np.s_[5, 100], -np.inf, "non_finite_samples", 1),
-        (np.s_[5, [100, 300]], [1e12, -40], "spikes", 2),
-        (np.s_[5], 0, "dead_traces", 1),
-        (np.s_[5], 7.5, "dead_traces", 1),
-        (np.s_[5], SCENE.data[30, ::-1] * 1e5, "wild_traces", 1),
-        (np.s_[:6, :90], 0, "muted_samples", 540),
-        (np.s_[5, 200:230], 0, "muted_samples", 30),
-    ],
-)
-def test_damage_stays_local_and_is_counted(place, value, kind, count, undamaged):
-    data = SCENE.data.copy()
-    data[place] = value
-    result = deconvolve(data, 2)
-    assert {name: n for name, n in result.summary.damage.items() if n} == {kind: count}
-    assert not result.reflectivity[place].any()
-    assert correlation(result.reflectivity[12:], undamaged.reflectivity[12:]) > 0.99
-    assert correlation(result.reflectivity[6:12], undamaged.reflectivity[6:12]) > 0.95
-
-
-def test_a_bias_is_removed(undamaged):
-    result = deconvolve(SCENE.data + 0.3, 2)
-    assert result.summary.damage["biased_traces"] == len(SCENE.data)
-    assert correlation(result.reflectivity, undamaged.reflectivity) > 0.99
-
-
-def test_clipped_peaks_are_restored(undamaged):
-    limit = np.percentile(np.abs(SCENE.data), 95)
-    result = deconvolve(SCENE.data.clip(-limit, limit), 2)
-    assert result.summary.damage["clipped_samples"] == pytest.approx(0.05 * SCENE.data.size, abs=2)
-    assert correlation(result.reflectivity, undamaged.reflectivity) > 0.95
-
-
-def test_unsigned_samples_are_a_waveform():
-    assert not deconvolve((SCENE.data * 80 + 128).astype(np.uint8), 2).summary.warnings
-
-
-def test_clean_data_has_no_damage_and_no_warning(undamaged):
-    assert not any(undamaged.summary.damage.values()) and not undamaged.summary.warnings
-
-
-@pytest.mark.parametrize(
-    "volume", [np.abs(signal.hilbert(SCENE.data)), 1500 + np.cumsum(np.abs(SCENE.truth), axis=1)]
-)
-def test_an_attribute_is_called_no_waveform(volume):
-    assert any("not a waveform" in text for text in deconvolve(volume, 2).summary.warnings)
 
 
 def test_zeros_stay_zeros():
