@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.baselines.early_stopping import (
     Allowance,
@@ -14,7 +15,6 @@ from smbd_cli.numerics.baselines.early_stopping import (
 from smbd_cli.numerics.baselines.pooling import pooled
 from smbd_cli.numerics.baselines.sparse_filter import FilterWalker, inverse_wavelet
 from smbd_cli.numerics.baselines.sphere import descend
-from smbd_cli.numerics.lateral.noise import adjacent_level
 from smbd_cli.numerics.signal.convolution import convolve
 from smbd_cli.numerics.signal.phase import centred, moved
 from smbd_cli.settings import Settings

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.baselines.anchoring import anchored
 from smbd_cli.numerics.baselines.early_stopping import (
@@ -14,7 +15,6 @@ from smbd_cli.numerics.baselines.euclid_alternation import starting_wavelet
 from smbd_cli.numerics.baselines.euclid_descent import EuclidWalker
 from smbd_cli.numerics.baselines.pooling import pooled
 from smbd_cli.numerics.baselines.sphere import descend
-from smbd_cli.numerics.lateral.noise import adjacent_level
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.settings import Settings
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.methods.base import Patch, Scales
+from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, Stack
-from smbd_cli.numerics.lateral.noise import adjacent_level, floor_level
+from smbd_cli.numerics.lateral.noise import floor_level
 from smbd_cli.numerics.signal.phase import fine_spectrum, minimum_phase, tapered_wavelet, unit_peak
 from smbd_cli.settings import Settings
 

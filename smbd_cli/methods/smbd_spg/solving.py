@@ -7,15 +7,14 @@ from functools import partial
 import numpy as np
 
 from smbd_cli.methods.base import Design, Estimate, Patch, Scales
+from smbd_cli.numerics.algorithm_1 import Parameters, algorithm_1
 from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, Stack
-from smbd_cli.numerics.signal.convolution import spike
 from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
-from smbd_cli.numerics.solvers.alternation import Prior, State, WaveletStep, alternate
-from smbd_cli.numerics.solvers.bpdn import FastSolver, Solution, Solver
+from smbd_cli.numerics.solvers.alternation import Prior, State, alternate
+from smbd_cli.numerics.solvers.bpdn import FastSolver, Solver
 from smbd_cli.numerics.solvers.prior import SPARSE_EARTH, LocalPrior, misfit_bound
 from smbd_cli.numerics.wavelet.fitting import Bench
-from smbd_cli.numerics.wavelet.least_squares import TikhonovWavelet, pick_peaks
 from smbd_cli.numerics.wavelet.spectrum import Evidence, adapted
 from smbd_cli.settings import Settings
 
@@ -29,29 +28,33 @@ _DISTRUST = 16.0  # of the noise's variance, where there is only noise: a thresh
 
 def solve(patch: Patch, pilot: Design, scales: Scales, settings: Settings) -> Estimate:
     shared: Shared | None = pilot.state
-    if shared is None:
-        noise_rms = uniform_level(patch, settings) or 0.0
-        data, prior = patch.data, misfit_bound(noise_rms**2, patch.data, patch.observed)
-    else:
+    data, noise_rms = patch.data, uniform_level(patch, settings) or 0.0
+    if shared is not None:
         ground = neighbourhood(patch, scales, settings, shared.lateral)
         stack = stacked(ground, shared.roughness, settings)
+        data = stack.data
         noise_rms = float(np.sqrt(ground.noise.variance[patch.observed].mean()))
-        data, prior = stack.data, _prior(ground, stack, shared, settings)
-
-    published = shared is None or settings.wavelet.start == "peaks"
-    if shared is None or published:
-        start, step = _published_start(
-            data, noise_rms * np.sqrt(patch.observed.sum()), scales, settings
-        )
+    if shared is None or settings.wavelet.start == "peaks":
+        own = settings.wavelet
         rounds = settings.iterations or _PUBLISHED_ROUNDS
-    else:
-        # The wavelet has had its rounds on a few traces; now the weights have theirs on all.
-        start, step = State(_own_wavelet(ground, stack, shared, scales, settings)), None
-        reweights = _SPARSE_REWEIGHTS if shared.sparsity > SPARSE_EARTH / 2 else _DENSE_REWEIGHTS
-        reweighted = settings.refine.reweight and settings.refine.local_prior
-        rounds = (settings.iterations or 1 + reweights) if reweighted else 1
-    solver = _solver(settings)(data, patch.observed, scales.half_length, not published)
-    wavelet, solution = alternate(solver, start, step, prior, rounds, settings.tolerance)
+        found = algorithm_1(
+            data,
+            patch.observed,
+            noise_rms,
+            Parameters(rounds, scales.half_length, own.smoothing, own.damping, settings.tolerance),
+            _solver(settings),
+            scales.known_wavelet,
+            own.fixed and scales.known_wavelet is not None,
+        )
+        return Estimate(found.reflectivity, found.wavelet, noise_rms, found.steps, found.converged)
+
+    start = State(_own_wavelet(ground, stack, shared, scales, settings))
+    reweights = _SPARSE_REWEIGHTS if shared.sparsity > SPARSE_EARTH / 2 else _DENSE_REWEIGHTS
+    reweighted = settings.refine.reweight and settings.refine.local_prior
+    rounds = (settings.iterations or 1 + reweights) if reweighted else 1
+    solver = _solver(settings)(data, patch.observed, scales.half_length, True)
+    prior = _prior(ground, stack, shared, settings)
+    wavelet, solution = alternate(solver, start, None, prior, rounds, settings.tolerance)
     return Estimate(solution.reflectivity, wavelet, noise_rms, solution.steps, solution.converged)
 
 
@@ -78,24 +81,6 @@ def _prior(ground: Neighbourhood, stack: Stack, shared: Shared, settings: Settin
     return LocalPrior(
         stack, ground.observed, colour, ground.period, sparsity, refine.reweight, follow
     )
-
-
-def _published_start(
-    data: Real, noise_norm: float, scales: Scales, settings: Settings
-) -> tuple[State, WaveletStep | None]:
-    """Picked peaks, and the Tikhonov wavelet with lambda = C sigma^(2/3)."""
-    known, length = scales.known_wavelet, 2 * scales.half_length + 1
-    damping = settings.wavelet.damping * noise_norm ** (2 / 3)
-    fit = TikhonovWavelet(data, damping, settings.wavelet.smoothing, scales.half_length)
-
-    def step(last: Real, solution: Solution) -> Real:
-        wavelet = fit(solution.reflectivity)
-        return unit_peak(wavelet) if wavelet.any() else last
-
-    if known is not None:
-        return State(known), None if settings.wavelet.fixed else step
-    peaks = Solution(pick_peaks(data, length), data, 0, False)
-    return State(spike(scales.half_length), peaks), step
 
 
 def _own_wavelet(

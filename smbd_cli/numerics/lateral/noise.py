@@ -34,18 +34,6 @@ def uniform_noise(rms: float, shape: tuple[int, ...], size: int) -> NoiseModel:
     return NoiseModel(np.full(shape, max(rms**2, _QUIETEST), np.float32), np.ones(size // 2 + 1))
 
 
-def adjacent_level(data: Real, observed: Mask) -> float:
-    """The paper's rms level: var(d[j + 1] - d[j]) is twice the noise's variance.
-
-    A trace with no neighbour has only the floor of its spectrum to go by.
-    """
-    linked = observed[1:] & observed[:-1]
-    if not linked.any():
-        return floor_level(data, observed)
-    difference = np.diff(data, axis=0)
-    return float(np.sqrt((difference if linked.all() else difference[linked]).var() / 2))
-
-
 def silent_level(window: Real, observed: Mask) -> float | None:
     """The rms level in a window that holds only noise; None if none of it was observed."""
     return float(window[observed].std(dtype=float)) if observed.sum() > 1 else None

@@ -7,14 +7,12 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Real
 
-from .bpdn import Problem, Solution, Solver
+from .bpdn import EARLY_TOLERANCE, Problem, Solution, Solver
 
 WaveletStep = Callable[[Real, Solution], Real]
 """From the last wavelet and the last solution, the next wavelet."""
 Prior = Callable[[Real, Solution | None], Problem]
 """From the wavelet and the last solution, the problem to solve next."""
-
-_EARLY_TOLERANCE = 2.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ def alternate(
         if wavelet_step and solution and np.any(solution.reflectivity):
             wavelet = wavelet_step(wavelet, solution)
         # The next round changes the problem, so only the last needs the full accuracy.
-        aim = tolerance * _EARLY_TOLERANCE if remaining else tolerance
+        aim = tolerance * EARLY_TOLERANCE if remaining else tolerance
         solution = solver.solve(wavelet, prior(wavelet, solution), aim)
         steps += solution.steps
     assert solution is not None

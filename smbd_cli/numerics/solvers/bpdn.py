@@ -1,6 +1,7 @@
 """The reflectivity step of the alternation: basis pursuit denoising, and its fast solver."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -21,6 +22,8 @@ from . import douglas_rachford
 _COUPLING = 0.08  # of the slack, relative to the wavelet's spectral peak
 _NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
 _STEP = 1.4
+_SPIKE_SHARE = 0.8  # of a typical spike: the size by which the bounded problem steps
+EARLY_TOLERANCE = 2.0  # the next round changes the problem, so only the last needs full accuracy
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,20 @@ class Solver(Protocol):
     """Solves problems that share one patch of data, each starting from the last answer."""
 
     def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution: ...
+
+
+SolverType = Callable[[Real, Mask, int, bool], Solver]
+"""From the data, its observed samples, the wavelet's half length, and whether the ends are open."""
+
+
+def bounded_problem(bound: float, data: Real, last: Solution | None) -> Problem:
+    """The paper's problem (6): plain l1, with the misfit bounded by the noise's norm."""
+    # Identical traces measure no noise at all, and no estimated wavelet fits exactly.
+    problem = Problem(bound=max(float(bound), 0.01 * float(np.linalg.norm(data))))
+    if last is None or not (sizes := np.abs(last.reflectivity[::3])).any():
+        return problem
+    # Few large spikes converge with a longer step than their rms suggests.
+    return replace(problem, size=_SPIKE_SHARE * float(np.vdot(sizes, sizes) / sizes.sum()))
 
 
 def most_steps(tolerance: float) -> int:

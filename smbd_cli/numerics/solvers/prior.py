@@ -17,7 +17,7 @@ from smbd_cli.numerics.signal.convolution import resampled, spectrum_of
 from smbd_cli.numerics.signal.smoothing import local_mean, smooth
 
 from .alternation import Prior
-from .bpdn import Problem, Solution
+from .bpdn import Problem, Solution, bounded_problem
 
 DENSE_EARTH, SPARSE_EARTH = 0.1, 0.7  # the `sparsity` that suits each
 
@@ -31,7 +31,6 @@ _SIGNAL_PERIODS = 1.5
 _KNOTS = (DENSE_EARTH, SPARSE_EARTH, 1.0)
 _WAVELET_ERROR = (0.002, 0.001, 0.05)
 _PREWHITENING = (0.6, 0.15, 0.15)  # of the noise spectrum, relative to its level in the band
-_SPIKE_SHARE = 0.8  # of a typical spike: the size by which the bounded problem steps
 
 
 @dataclass
@@ -87,13 +86,4 @@ class LocalPrior:
 def misfit_bound(variance: Real | float, data: Real, observed: Mask) -> Prior:
     """The paper's prior: plain l1, with the misfit bounded by the noise's norm."""
     energy = np.sum(variance * observed) if np.ndim(variance) else variance * observed.sum()
-    # Identical traces measure no noise at all, and no estimated wavelet fits exactly.
-    problem = Problem(bound=max(float(np.sqrt(energy)), 0.01 * float(np.linalg.norm(data))))
-
-    def prior(wavelet: Real, last: Solution | None) -> Problem:
-        if last is None or not last.steps or not (sizes := np.abs(last.reflectivity[::3])).any():
-            return problem
-        # Few large spikes converge with a longer step than their rms suggests.
-        return replace(problem, size=_SPIKE_SHARE * float(np.vdot(sizes, sizes) / sizes.sum()))
-
-    return prior
+    return lambda wavelet, last: bounded_problem(np.sqrt(energy), data, last)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scenes import blurred, ricker, section
 
+from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.lateral.dip import estimate_dips
 from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, best_roughness
-from smbd_cli.numerics.lateral.noise import adjacent_level
 
 PERIOD = 12.0
 

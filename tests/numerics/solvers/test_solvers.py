@@ -3,10 +3,10 @@ import pytest
 from scenes import blurred, correlation, read_segy, ricker, section
 from scipy import linalg
 
-from smbd_cli.numerics.lateral.noise import adjacent_level
+from smbd_cli.numerics.algorithm_1 import adjacent_level, pick_peaks
 from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem
 from smbd_cli.numerics.solvers.spgl1_solver import Spgl1Solver
-from smbd_cli.numerics.wavelet.least_squares import TikhonovWavelet, pick_peaks
+from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 from smbd_cli.settings import Settings
 
 
@@ -29,7 +29,7 @@ def patch(request):
         line = read_segy(request.getfixturevalue("public_data") / "npra_31_81.sgy")
         first = 300 if request.param == "shallow field" else 1100
         data = line[250:270, first : first + 150]
-        wavelet = TikhonovWavelet(data, 1, 11, 25)(pick_peaks(data, 51))
+        wavelet = least_squares_wavelet(data, pick_peaks(data, 51), 25)
     data = data / np.abs(data).max()
     bound = adjacent_level(data, np.ones(data.shape, bool)) * np.sqrt(data.size)
     return data, wavelet / np.abs(wavelet).max(), bound

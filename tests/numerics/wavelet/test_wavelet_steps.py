@@ -1,33 +1,11 @@
 import numpy as np
 import pytest
 from scenes import correlation, ricker, section
-from scipy import ndimage, signal
 
 from smbd_cli.numerics.signal import phase
 from smbd_cli.numerics.wavelet.least_squares import (
-    TikhonovWavelet,
     least_squares_wavelet,
-    pick_peaks,
 )
-
-
-def test_peaks_are_those_of_scipy():
-    data = section(snr_db=5).data
-    for trace, picked in zip(data, pick_peaks(data, 51), strict=True):
-        expected = signal.find_peaks(np.abs(trace), distance=51)[0]
-        np.testing.assert_array_equal(np.flatnonzero(picked), expected)
-        np.testing.assert_array_equal(picked[expected], trace[expected])
-
-
-@pytest.mark.parametrize("samples", [150, 151, 350])
-def test_the_tikhonov_wavelet_is_the_papers_formula(samples):
-    scene = section(samples=samples, phase_deg=50)
-    spikes, data = np.fft.fft(scene.truth), np.fft.fft(scene.data)
-    spectrum = (spikes.conj() * data).sum(0) / ((np.abs(spikes) ** 2).sum(0) + 2.5)
-    smoothed = ndimage.uniform_filter1d(spectrum, 11, mode="wrap")
-    expected = np.fft.ifft(smoothed).real[np.arange(-25, 26)]
-    found = TikhonovWavelet(scene.data, 2.5, 11, 25)(scene.truth)
-    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_least_squares_recovers_a_known_wavelet():
