@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scenes import blurred, correlation, read_segy, ricker, section
-from scipy import linalg
+from scipy import linalg, optimize
 
 from smbd_cli.numerics.algorithm_1 import adjacent_level, pick_peaks
 from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem
@@ -90,14 +90,33 @@ def test_pure_damping_is_the_dense_least_squares_answer():
     np.testing.assert_allclose(x, expected, atol=1e-3)
 
 
-def test_spgl1_solves_the_coloured_penalty_with_open_ends_too():
-    scene = section(traces=4, samples=200, snr_db=10)
-    problem = Problem(np.full((4, 200), 0.2, np.float32), 0.05, colour=np.array([2.0, 1, 0.5]))
-    fast, reference = (
-        solved(solver, scene.data, scene.wavelet, problem, 1e-3, open_ends=True).reflectivity
-        for solver in (FastSolver, Spgl1Solver)
-    )
-    assert correlation(fast, reference) > 0.99
+def dense_penalised(data, wavelet, l1, l2, colour):
+    """L-BFGS on x = p - q, with dense matrices. Reflectors may lie past either end of a trace."""
+    half, samples = len(wavelet) // 2, data.shape[1]
+    matrix = linalg.convolution_matrix(wavelet, samples + 2 * half, "valid")
+    spectrum = np.interp(np.linspace(0, 1, 2049), np.linspace(0, 1, len(colour)), colour)
+    precision = np.linalg.inv(linalg.toeplitz(np.fft.irfft(spectrum)[:samples]))
+
+    def cost(parts):
+        p, q = parts.reshape(2, len(data), -1)
+        residual = (p - q) @ matrix.T - data
+        slope = residual @ precision @ matrix + l2 * (p - q)
+        value = np.vdot(residual, residual @ precision) / 2 + l2 * ((p - q) ** 2).sum() / 2
+        return value + l1 * parts.sum(), np.concatenate([l1 + slope, l1 - slope]).ravel()
+
+    start = np.zeros(2 * len(data) * matrix.shape[1])
+    found = optimize.minimize(cost, start, jac=True, bounds=[(0, None)] * len(start), tol=1e-12)
+    p, q = found.x.reshape(2, len(data), -1)
+    return (p - q)[:, half:-half]
+
+
+@pytest.mark.parametrize("solver", [FastSolver, Spgl1Solver])
+def test_the_coloured_penalty_with_open_ends_is_the_dense_answer(solver):
+    scene, colour = section(traces=2, samples=200, snr_db=10), np.array([2.0, 1, 0.5])
+    expected = dense_penalised(scene.data, scene.wavelet, 0.2, 0.05, colour)
+    problem = Problem(np.full((2, 200), 0.2, np.float32), 0.05, colour=colour)
+    found = solved(solver, scene.data, scene.wavelet, problem, 1e-4, open_ends=True).reflectivity
+    assert np.linalg.norm(found - expected) < 0.02 * np.linalg.norm(expected)
 
 
 def test_open_ends_leave_no_false_spike_for_a_reflector_outside():
