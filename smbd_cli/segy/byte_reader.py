@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from smbd_cli.errors import DataError, printable
+from smbd_cli.portable import read_at, read_into
 
 from .closing import Closing
 from .format.fields import TRACE_HEADER_BYTES, Bytes, Integers
@@ -29,20 +30,19 @@ class ByteReader(Closing):
 
     def read(self, offset: int, size: int) -> bytes:
         """The bytes at the offset; fewer at the end of the file."""
-        return os.pread(self._file.fileno(), size, offset)
+        return read_at(self._file, offset, size)
 
     def fill(self, offset: int, out: Bytes) -> None:
         view = out.data.cast("B")
         while len(view):
-            count = os.preadv(self._file.fileno(), [view], offset)
+            count = read_into(self._file, offset, view)
             if not count:
                 raise self._shrank()
             view, offset = view[count:], offset + count
 
     def rows(self, offsets: Integers, size: int = TRACE_HEADER_BYTES) -> Bytes:
         """A read-only row of bytes from each offset."""
-        descriptor = self._file.fileno()
-        joined = b"".join([os.pread(descriptor, size, offset) for offset in offsets.tolist()])
+        joined = b"".join([read_at(self._file, offset, size) for offset in offsets.tolist()])
         if len(joined) != size * len(offsets):
             raise self._shrank()
         return np.frombuffer(joined, np.uint8).reshape(-1, size)

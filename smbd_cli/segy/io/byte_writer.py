@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smbd_cli.errors import DataError, printable
+from smbd_cli.portable import write_at
 from smbd_cli.segy.closing import Closing
 from smbd_cli.segy.format import sample_formats
 from smbd_cli.segy.format.fields import Bytes, Integers
@@ -51,9 +52,7 @@ class ByteWriter(Closing):
 
     def _put(self, offset: int, content: Bytes | bytes) -> None:
         view = memoryview(content if isinstance(content, bytes) else content.data).cast("B")
-        while len(view):
-            count = os.pwrite(self._file.fileno(), view, offset)
-            view, offset = view[count:], offset + count
+        write_at(self._file, offset, view)
 
     def _put_traces(self, positions: Integers, headers: Bytes, samples: NDArray[Any]) -> None:
         shape = self._shape
