@@ -17,3 +17,10 @@ patch:
 refine:
   stack: false
   local_prior: false
+edit:                  # the paper repairs nothing; mutes and nulls still count as missing data
+  glitches: false
+  spikes: false
+  wild_traces: false
+  clipping: false
+  bias: false
+  hum: false

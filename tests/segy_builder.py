@@ -31,7 +31,7 @@ def ibm_word(value, spare_digits=0):
 
 @dataclass
 class Recipe:
-    """`binary` and `trace` map a byte to (struct code, value); a list has a value per trace."""
+    """Headers map a byte to (struct code, value). A list has a value for each trace."""
 
     data: np.ndarray = field(default_factory=section)
     format: str = "ieee"
@@ -41,6 +41,8 @@ class Recipe:
     cards: tuple = ("C 1 TEST LINE",)
     stanzas: tuple = ()
     extensions: int = 0
+    extension_1: dict = field(default_factory=dict)
+    label: bytes = b""
     spare_digits: int = 0
     sample_order: str = ""
     tail: bytes = b""
@@ -53,7 +55,7 @@ class Recipe:
         values = {
             3205: ("i", 31),
             3217: ("H", 2000),
-            3221: ("H", self.data.shape[1] % 65536),
+            3221: ("H", len(self.data[0]) % 65536),
             3225: ("H", CODES[self.format]),
             3501: ("B", 1),
             3505: ("h", len(self.stanzas)),
@@ -63,7 +65,7 @@ class Recipe:
         text = "".join(card.ljust(80) for card in self.cards).ljust(3200)
         stanzas = "".join(stanza.ljust(3200) for stanza in self.stanzas)
         binary = self._packed(3600, values | self.binary, 0)[3200:]
-        return text.encode(self.codec) + binary + stanzas.encode(self.codec)
+        return self.label + text.encode(self.codec) + binary + stanzas.encode(self.codec)
 
     def header(self, index):
         values = {
@@ -75,6 +77,8 @@ class Recipe:
         }
         names = [b"SEG00001", *[b"VENDOR01"] * 8][: self.extensions]
         extensions = b"".join(bytes([index % 256]) * 8 + bytes(224) + name for name in names)
+        if self.extension_1:
+            extensions = self._packed(232, self.extension_1, index) + extensions[232:]
         return self._packed(240, values | self.trace, index) + extensions
 
     def payload(self, row):

@@ -31,22 +31,32 @@ def info(source: Path, config: Path | None, pairs: tuple[str, ...], as_json: boo
 
 
 def _in_words(facts: dict[str, Any]) -> str:
-    from smbd_cli.pipeline.products.summary import counted, damage_in_words
+    from smbd_cli.pipeline.products.summary import counted, damage_in_words, hum_in_words
+    from smbd_cli.segy import UNITS
 
+    unit = UNITS[facts["unit"]]
     container = f"SEG-Y revision {facts['revision']}" if facts["revision"] else "Seismic Unix"
     examined = facts["traces_examined"]
     rows = [
         ("File", facts["file"]),
         ("Layout", f"{container}, {facts['byte_order']}-endian, {facts['sample_format']} samples"),
         ("Size", " of ".join(counted(facts[name], name) for name in ("traces", "samples"))),
-        ("Times", "{start_ms:g} to {end_ms:g} ms, every {interval_ms:g} ms".format(**facts)),
+        (
+            f"{unit.quantity.capitalize()}s",
+            "{start_ms:g} to {end_ms:g} {unit}, every {interval_ms:g} {unit}".format(**facts),
+        ),
         ("Geometry", facts["geometry"]["description"]),
     ]
     if facts["band_hz"]:
-        band = "{band_hz[0]:g} to {band_hz[1]:g} Hz at -20 dB, dominant near {dominant_hz:g} Hz"
-        rows += [("Band", band.format(**facts)), ("Signal/noise", f"{facts['snr_db']:g} dB")]
+        band = "{band_hz[0]:g} to {band_hz[1]:g} {0} at -20 dB, dominant near {dominant_hz:g} {0}"
+        rows += [
+            ("Band", band.format(unit.frequency, **facts)),
+            ("Signal/noise", f"{facts['snr_db']:g} dB"),
+        ]
     sampled = f" (in a sample of {examined:,} traces)" * (examined < facts["traces"])
     rows.append(("Damage", damage_in_words(facts["damage"]) + sampled))
+    if facts["hum_hz"]:
+        rows.append(("Mains hum", hum_in_words(facts["hum_hz"])))
     rows += [("Assumed", text) for text in facts["assumptions"] or ["nothing"]]
     rows += [("Warning", text) for text in facts["warnings"]]
     lines = [f"{name + ':':14}{value}" for name, value in rows]

@@ -72,7 +72,7 @@ def plot(source: Path, target: Path, **options: Any) -> None:
             figure.savefig(partial, format=kind[1:])
         else:
             run = FinishedRun(source, options["side_files"], options["data"])
-            require_distinct([target], [run.survey.layout.path])
+            require_distinct([target], [run.input_path])
             if kind == ".html":
                 write_report(run, partial, clip, key)
             else:

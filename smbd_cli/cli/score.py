@@ -2,7 +2,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,9 +10,12 @@ from smbd_cli.errors import SettingsError
 
 from .options import FILE, Number, settings_options
 
+if TYPE_CHECKING:
+    from smbd_cli.segy import AxisUnit
+
 _CHARACTER = (
     ("sparsity", "sparsity", "{:.3f}", "share of samples not needed for 95% of the energy"),
-    ("bandwidth", "bandwidth_hz", "{:.4g} Hz", "width of an equally concentrated flat spectrum"),
+    ("bandwidth", "bandwidth_hz", "{:.4g} {}", "width of an equally concentrated flat spectrum"),
     ("continuity", "continuity", "{:.3f}", "correlation of adjacent traces"),
 )
 
@@ -72,20 +75,23 @@ def score(
         scores |= against_truth(ours, layout, max_shift_ms)
     if source:
         survey = open_survey(source, settings)
-        scores |= against_input(ours, survey.layout, survey.geometry)
-    click.echo(json.dumps(scores, indent=2) if as_json else "\n".join(_lines(scores)))
+        layout = survey.layout
+        scores |= against_input(ours, layout, survey.geometry)
+    click.echo(json.dumps(scores, indent=2) if as_json else "\n".join(_lines(scores, layout.unit)))
 
 
-def _lines(scores: dict[str, Any]) -> Iterator[str]:
+def _lines(scores: dict[str, Any], unit: "AxisUnit") -> Iterator[str]:
     if "gamma" in scores:
         yield f"gamma       {scores['gamma']:.4f}"
         yield f"Q           {scores['q_db']:.2f} dB"
-        yield f"shift       {scores['shift_ms']:g} ms (positive if the result is late)"
+        yield f"shift       {scores['shift_ms']:g} {unit.symbol} (positive if the result is late)"
         yield f"sign        {scores['sign']:+d}"
     if "misfit" in scores:
         yield f"misfit      {scores['misfit']:.3f} of the input's norm, by least-squares wavelets"
         yield f"{'':12}{'result':12}input"
         for label, key, form, meaning in _CHARACTER:
             values = (scores[name][key] for name in ("result", "input"))
-            cells = ("none" if value is None else form.format(value) for value in values)
-            yield "".join(cell.ljust(12) for cell in (label, *cells)) + meaning
+            cells = (
+                "none" if value is None else form.format(value, unit.frequency) for value in values
+            )
+            yield "".join(f"{cell:11} " for cell in (label, *cells)) + meaning

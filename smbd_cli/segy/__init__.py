@@ -4,7 +4,9 @@
 it with new samples, and `NewWriter` makes a file from nothing.
 """
 
+from .detect.lengths import VariableLengthError
 from .detect.probe import probe
+from .format.axis import UNITS, AxisUnit
 from .format.layout import MAX_SAMPLES, Layout, Overrides
 from .format.sample_formats import SAMPLE_FORMATS
 from .geometry.model import Geometry, GeometryOptions, Panel
@@ -13,10 +15,14 @@ from .io.new_writer import NewWriter
 from .io.output_headers import OutputForm, container_for
 from .io.reader import Reader, Traces
 from .io.writer import Writer
+from .unpacking import COMPRESSED_SUFFIXES
 
 __all__ = [
+    "COMPRESSED_SUFFIXES",
     "MAX_SAMPLES",
     "SAMPLE_FORMATS",
+    "UNITS",
+    "AxisUnit",
     "Geometry",
     "GeometryOptions",
     "Layout",
@@ -26,6 +32,7 @@ __all__ = [
     "Panel",
     "Reader",
     "Traces",
+    "VariableLengthError",
     "Writer",
     "container_for",
     "probe",

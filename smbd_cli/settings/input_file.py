@@ -1,4 +1,4 @@
-"""The settings that say how to read an input."""
+"""The settings that say how to read and edit an input."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,12 @@ class Input:
     interval_ms: float | None = number(None, 1e-6, 1e4, "Sample interval.")
     samples: int | None = integer(None, 1, 10**6, "Samples per trace.")
     whole_traces: bool = switch(False, "Take the whole traces of a file that is cut off.")
+    unit: str = choice(
+        ("auto", "ms", "us", "ns", "m", "ft"),
+        "Unit of the vertical axis, and of every _ms setting. Headers hold thousandths of it: "
+        "give ns for an interval in picoseconds, and us for one in nanoseconds.",
+    )
+    weighting: bool = switch(True, "Scale integer samples by the weighting factor at byte 169.")
 
 
 @dataclass(frozen=True)
@@ -29,3 +35,17 @@ class Geometry:
     inline_byte: int | None = header_byte("First byte of the inline number.")
     crossline_byte: int | None = header_byte("First byte of the crossline number.")
     gather_byte: int | None = header_byte("First byte of the key: 9 shot, 21 CMP.")
+
+
+@dataclass(frozen=True)
+class Edit:
+    """Which samples that are not signal to leave out or repair."""
+
+    mutes: bool = switch(True, "Leave out zeros at either end of a trace, and long runs of them.")
+    nulls: bool = switch(True, "Leave out null values, such as -999.25.")
+    glitches: bool = switch(True, "Leave out a recorder's word or glitch in the first samples.")
+    spikes: bool = switch(True, "Leave out lone spikes.")
+    wild_traces: bool = switch(True, "Leave out a very loud trace of junk; balance a live one.")
+    clipping: bool = switch(True, "Restore clipped peaks.")
+    bias: bool = switch(True, "Subtract a trace's DC bias.")
+    hum: bool = switch(True, "Subtract mains hum at 50 or 60 Hz, and its harmonics.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from .baselines import FSmbd, ModifiedSmbd, Predictive, Smbd
-from .input_file import Geometry, Input
+from .input_file import Edit, Geometry, Input
 from .rules import Rule, choice, integer, number, path, switch
 
 FORMAT_VERSION = 1
@@ -131,6 +131,7 @@ class Settings:
     refine: Refine = field(default_factory=Refine)
     input: Input = field(default_factory=Input)
     geometry: Geometry = field(default_factory=Geometry)
+    edit: Edit = field(default_factory=Edit)
     output: Output = field(default_factory=Output)
     smbd: Smbd = field(default_factory=Smbd)
     modified_smbd: ModifiedSmbd = field(default_factory=ModifiedSmbd)

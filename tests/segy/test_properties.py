@@ -1,6 +1,8 @@
 """Seeded: each run tries the same files."""
 
 import contextlib
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 from hypothesis import given, settings
@@ -8,7 +10,10 @@ from hypothesis import strategies as st
 from segy_builder import CODES, LAYOUTS, Recipe, data_for, load, rewritten, saved, section
 
 from smbd_cli.errors import SmbdError
-from smbd_cli.segy import OutputForm, probe, scan
+from smbd_cli.segy import OutputForm, Reader, probe, scan
+from smbd_cli.segy.byte_reader import ByteReader
+from smbd_cli.segy.decoding import read_samples
+from smbd_cli.segy.io import reader, segyio_files
 
 seeded = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 forms = st.builds(OutputForm, st.sampled_from([None, "segy", "su"]), st.booleans())
@@ -41,6 +46,39 @@ def test_random_layouts_survive_a_round_trip(tmp_path_factory, recipe, form):
     assert layout.interval_ms == 2
 
 
+@seeded
+@given(recipes(), st.integers(0, 2**32))
+def test_segyio_and_the_numpy_decoder_agree(tmp_path_factory, recipe, seed):
+    """On any bits at all, but for the IBM words that segyio is kept from."""
+    random = np.random.default_rng(seed)
+    recipe = replace(recipe, extensions=0, tail=b"")
+    layout = probe(path := recipe.save(tmp_path_factory.getbasetemp()))
+    content = np.frombuffer(path.read_bytes(), np.uint8).copy()
+    raw = content[layout.data_start :].reshape(layout.traces, -1)[:, 240:]
+    raw[...] = random.integers(0, 256, raw.shape)
+    if recipe.format == "ibm":
+        words = raw.view(">u4" if recipe.order == "big" else "<u4")
+        exponents, digits = random.integers([34, 1], [96, 16], (*words.shape, 2)).T
+        words[...] = words & 0x800FFFFF | exponents.T << 24 | digits.T << 20
+    path.write_bytes(content.tobytes())
+    indices = random.integers(0, layout.traces, 12)
+    with ByteReader(path) as source:
+        decoded = read_samples(source, layout, indices)
+    with mock.patch.object(reader, "decode_block", wraps=reader.decode_block) as fallback:
+        with Reader(layout) as traces:
+            np.testing.assert_array_equal(traces.read(indices).samples, decoded)
+        assert fallback.called == (recipe.format in ("fixed_gain", "int24", "uint24"))
+
+
+def test_ibm_words_that_segyio_misreads_go_to_the_decoder(tmp_path):
+    words = {0x42010000: 1.0, 0x40000000: 0.0, 0x21100000: 16.0**-32, 0x61100000: np.inf}
+    for word, value in words.items():
+        content = Recipe(format="ibm").content()[:-4] + word.to_bytes(4, "big")
+        layout, traces = load(saved(tmp_path, content))
+        with segyio_files.opened(layout):
+            assert traces.samples[-1, -1] == value
+
+
 def test_mutated_headers_read_right_or_are_refused(tmp_path):
     random = np.random.default_rng(0)
     names = ["ieee big", "ibm little", "int16 big", "su little", "extensions", "counted stanzas"]
@@ -59,7 +97,8 @@ def test_mutated_headers_read_right_or_are_refused(tmp_path):
                     place = random.choice(telling)
                 content[place] = random.choice([0, 1, 2, 255, random.integers(256)])
             with contextlib.suppress(SmbdError):
-                traces = load(rewritten(saved(tmp_path, content.tobytes()), OutputForm()))[1]
+                path = saved(tmp_path, content.tobytes())
+                traces = load(rewritten(path, OutputForm(), weighting=False), weighting=False)[1]
                 np.testing.assert_array_equal(traces.samples, recipe.data)
 
 

@@ -14,6 +14,8 @@ REFUSED = {
 # Traces, samples, sample format, geometry and panels.
 EXPECTED = {
     "npra_31_81.sgy": (534, 1501, "ibm", "line", 1),
+    "volve_depth.sgy": (202, 1125, "ieee", "line", 1),
+    "well01_cube.sgy": (4096, 268, "ibm", "cube", 64),
     "F3_very_small.sgy": (121, 463, "ibm", "cube", 11),
     "File010690.sgy": (63, 2000, "int32", "gathers", 1),
     "cdp700.su": (24, 1100, "ieee", "gathers", 1),
@@ -42,7 +44,11 @@ EXPECTED = {
 
 
 def find(folder, name):
-    return next(path for part in ("", "field", "format") if (path := folder / part / name).exists())
+    return next(
+        path
+        for part in ("", "field", "format", "stacks")
+        if (path := folder / part / name).exists()
+    )
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -56,6 +62,8 @@ def test_public_files_read_and_convert(public_data, tmp_path, name):
     geometry = scan(layout)
     found = (layout.traces, layout.samples, layout.sample_format, geometry.kind, len(geometry))
     assert found == EXPECTED[name]
+    assert not geometry.warnings and "doubt" not in " ".join(geometry.assumptions)
+    assert layout.unit.symbol == ("m" if "depth" in name else "ms") and not layout.warnings
     with Writer(tmp_path / "out", layout, OutputForm("segy", True), layout.traces) as writer:
         writer.write(np.arange(layout.traces), traces.headers, traces.samples)
     with segyio.open(tmp_path / "out", ignore_geometry=True) as file:

@@ -1,11 +1,17 @@
-"""Finds the samples that are not seismic signal, so that they can count as unobserved."""
+"""Edits a section: what is not seismic signal is repaired, or counts as unobserved."""
+
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Mask, Real
-from smbd_cli.numerics.kernels.compiled import kernel
 
 from .clipping import find_clipped, restore
+from .gaps import find_nulls, mask_gaps
+from .hum import remove_hum
+from .levels import biases, loud_traces
+from .spikes import find_glitches, find_spikes
 
 KINDS = (
     "dead_traces",
@@ -15,151 +21,87 @@ KINDS = (
     "non_finite_samples",
     "spikes",
     "clipped_samples",
+    "null_samples",
+    "glitch_samples",
+    "humming_traces",
 )
-_DEAD, _WILD, _BIASED, _MUTED, _NON_FINITE, _SPIKES, _CLIPPED = range(len(KINDS))
-_GAP = 8  # so many equal samples in a row are a mute
-_SPIKE = 8.0  # times the trace's mean magnitude, and times anything near it
-_SPIKE_WIDTH, _SPIKE_REACH = 2, 12
-_WILD_RATIO = 100.0
-_SEGMENTS, _SURE = 8, 10.0  # a bias is so many times the scatter of the segments' means
+EDITS = ("mutes", "nulls", "glitches", "spikes", "wild_traces", "clipping", "bias", "hum")
 
 
-@kernel
-def _mask_gaps(trace: Real, observed: Mask, counts: Integers) -> None:
-    """Unobserved: NaN, infinity, and mutes: zeros at an end, or in a long run; a constant end."""
-    samples, start = len(trace), 0
-    while start < samples:
-        value, stop = trace[start], start + 1
-        while stop < samples and trace[stop] == value:
-            stop += 1
-        at_end = start == 0 or stop == samples
-        if not np.isfinite(value):
-            counts[_NON_FINITE] += stop - start
-        elif (value == 0 and at_end) or (stop - start >= _GAP and (value == 0 or at_end)):
-            counts[_MUTED] += stop - start
-        else:
-            start = stop
-        while start < stop:
-            trace[start], observed[start] = 0, False
-            start += 1
+class Editing(NamedTuple):
+    """What `edit` found."""
+
+    observed: Mask  # (traces, samples): false where a sample is zero for want of data
+    counts: Integers  # (traces, KINDS)
+    gains: Real  # (traces,): a trace times its gain has its size in the input; nearly always 1
+    hum_hz: set[float]
 
 
-@kernel
-def _mean_magnitude(trace: Real, observed: Mask) -> float:
-    size, count = 0.0, 0
-    for t in range(len(trace)):
-        size += abs(trace[t])
-        count += observed[t]
-    return size / max(count, 1)
+def edit(section: Real, interval_ms: float, edits: Collection[str] = EDITS) -> Editing:
+    """Edit a float32 section of (traces, samples) in place, in the ways named in `edits`.
 
-
-@kernel
-def _stands_alone(section: Real, trace: int, t: int) -> bool:
-    """No band-limited event is so much larger than its own flanks and than the next traces."""
-    size, own = abs(section[trace, t]), 0.0
-    for near in range(max(t - _SPIKE_REACH, 0), min(t + _SPIKE_REACH + 1, section.shape[1])):
-        if abs(near - t) > _SPIKE_WIDTH:
-            own = max(own, abs(section[trace, near]))
-            if _SPIKE * own > size:
-                return False
-        for other in (trace - 1, trace + 1):
-            if 0 <= other < len(section) and 3 * abs(section[other, near]) > size:
-                return False
-    return own > 0
-
-
-@kernel
-def _mask_spikes(section: Real, observed: Mask, trace: int) -> int:
-    row, found, before = section[trace], 0, -1
-    while found > before:  # a huge spike hides smaller ones, until it has gone
-        before, least = found, _SPIKE * _mean_magnitude(row, observed[trace])
-        for t in range(len(row)):
-            if abs(row[t]) > least and _stands_alone(section, trace, t):
-                row[t], observed[trace, t] = 0, False
-                found += 1
-    return found
-
-
-@kernel
-def _bias(trace: Real, observed: Mask) -> tuple[float, bool]:
-    """The trace's offset from zero, and whether most of its parts agree on it."""
-    means, parts = np.zeros(_SEGMENTS), 0
-    for part in range(_SEGMENTS):
-        span = slice(part * len(trace) // _SEGMENTS, (part + 1) * len(trace) // _SEGMENTS)
-        values, seen, whole, count = trace[span], observed[span], 0.0, 0
-        for t in range(len(values)):
-            whole += values[t]
-            count += seen[t]
-        if count >= 4:
-            means[parts], parts = whole / count, parts + 1
-    if parts < _SEGMENTS // 2:
-        return 0.0, False
-    offset = _median(means[:parts])
-    scatter = _median(np.abs(means[:parts] - offset))
-    return offset, abs(offset) > max(_SURE * scatter, 0.03 * _mean_magnitude(trace, observed))
-
-
-@kernel
-def _median(values: Real) -> float:
-    """Of a few values, which it sorts in place. NumPy's takes seconds to compile."""
-    for end in range(1, len(values)):
-        for k in range(end, 0, -1):
-            if values[k] < values[k - 1]:
-                values[k], values[k - 1] = values[k - 1], values[k]
-    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
-
-
-@kernel
-def _mask_all_gaps(section: Real, observed: Mask, counts: Integers) -> None:
-    for trace in range(len(section)):
-        _mask_gaps(section[trace], observed[trace], counts[trace])
-
-
-@kernel
-def _despike_and_debias(section: Real, observed: Mask, counts: Integers, levels: Real) -> None:
-    offsets, biased, live = np.zeros(len(section)), 0, 0
-    for trace in range(len(section)):
-        counts[trace, _SPIKES] = _mask_spikes(section, observed, trace)
-        offsets[trace], counts[trace, _BIASED] = _bias(section[trace], observed[trace])
-        biased, live = biased + counts[trace, _BIASED], live + (offsets[trace] != 0)
-    for trace in range(len(section)):
-        # Where most traces have a bias, sparing the doubtful ones would leave stripes.
-        if offsets[trace] and (counts[trace, _BIASED] or 2 * biased > live):
-            counts[trace, _BIASED] = 1
-            for t in range(section.shape[1]):
-                section[trace, t] -= offsets[trace] * observed[trace, t]
-        levels[trace] = _mean_magnitude(section[trace], observed[trace])
-
-
-def clean(section: Real) -> tuple[Mask, Integers]:
-    """Zero the damage, restore clipped peaks and remove a DC bias, in place, in a float32 section.
-
-    Returns which samples are observed, and for each trace a count of each of `KINDS`.
+    NaN, infinity and traces of zeros always count as unobserved.
     """
-    observed = np.ones(section.shape, bool)
-    counts, levels = np.zeros((len(section), len(KINDS)), np.int64), np.zeros(len(section))
-    _mask_all_gaps(section, observed, counts)
-    if (clipped := find_clipped(section)) is not None:
+    traces = len(section)
+    observed, counts = np.ones(section.shape, bool), np.zeros((traces, len(KINDS)), np.int64)
+    count = dict(zip(KINDS, counts.T, strict=True))
+
+    def drop(places: Mask | None, kind: str) -> None:
+        if places is not None:
+            front = np.s_[:, : places.shape[1]]
+            count[kind] += np.count_nonzero(places & (section[front] != 0), axis=1)
+            section[front][places], observed[front][places] = 0, False
+
+    if "glitches" in edits:  # first, since a glitch hides the start of a mute
+        drop(find_glitches(section), "glitch_samples")
+    gaps, flats = np.zeros((traces, 2), np.int64), np.zeros((traces, 3), np.float32)
+    mask_gaps(section, observed, "mutes" in edits, gaps, flats)
+    count["non_finite_samples"] += gaps[:, 0]
+    count["muted_samples"] += np.maximum(gaps[:, 1] - count["glitch_samples"], 0)
+    if "nulls" in edits:
+        drop(find_nulls(section, flats), "null_samples")
+    if "clipping" in edits and (clipped := find_clipped(section)) is not None:
         restore(section, clipped)
-        counts[:, _CLIPPED] = clipped.sum(axis=1)
-    _despike_and_debias(section, observed, counts, levels)
-    live = np.flatnonzero(levels)
-    if len(live) >= 3:
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(levels[live], 3, "reflect"), 7)
-        wild = live[levels[live] > _WILD_RATIO * np.sort(windows)[:, 3]]
-        counts[wild, _WILD] = 1
-    dead = levels == 0
-    counts[dead, _DEAD], counts[dead, _MUTED] = 1, 0
-    lost = dead | (counts[:, _WILD] > 0)
+        count["clipped_samples"] += clipped.sum(axis=1)
+    if "spikes" in edits:
+        drop(find_spikes(section, observed), "spikes")
+    levels, hum_hz = _levels(section, observed), set[float]()
+    if "bias" in edits:
+        offsets = biases(section, observed, levels)
+        rows = np.flatnonzero(offsets)
+        section[rows] -= offsets[rows, None] * observed[rows]
+        count["biased_traces"][rows] = 1
+    if "hum" in edits:
+        humming, hum_hz = remove_hum(section, observed, interval_ms)
+        count["humming_traces"] += humming
+    repaired = np.flatnonzero(count["biased_traces"] | count["humming_traces"])
+    levels[repaired] = _levels(section[repaired], observed[repaired])
+    lost = levels == 0
+    gains: Real = np.ones(traces)
+    count["dead_traces"][lost], count["muted_samples"][lost] = 1, 0
+    if "wild_traces" in edits:
+        wild, gains = loud_traces(section, levels)
+        section[gains > 1] /= gains[gains > 1, None]
+        count["wild_traces"] += wild
+        lost |= wild
     section[lost], observed[lost] = 0, False
-    return observed, counts
+    return Editing(observed, counts, gains.astype(np.float32), hum_hz)
 
 
-def looks_like_waveform(raw: Real, cleaned: Real) -> bool:
-    """Whether the samples swing both ways as seismic data does, about zero or about a bias."""
+def _levels(section: Real, observed: Mask) -> Real:
+    """Each trace's mean magnitude."""
+    return np.abs(section).sum(axis=1, dtype=float) / np.maximum(observed.sum(axis=1), 1)
+
+
+def looks_like_waveform(raw: Real, edited: Real) -> bool:
+    """Whether the samples swing both ways as seismic data does, about zero or about a bias.
+
+    A waveform has about half of its samples on each side of zero; a tenth of that is allowed. Less
+    its bias it has a band, so the lowest 2% of its spectrum lies well below the peak. An envelope
+    or a velocity peaks at zero frequency.
+    """
     above, below = np.count_nonzero(raw > 0), np.count_nonzero(raw < 0)
     if min(above, below) >= 0.05 * (above + below):
         return True
-    # Less its bias, a waveform has a band. An envelope or a velocity peaks at zero frequency.
-    power = (np.abs(np.fft.rfft(cleaned / np.abs(cleaned).max())) ** 2).sum(axis=0)
+    power = (np.abs(np.fft.rfft(edited / np.abs(edited).max())) ** 2).sum(axis=0)
     return bool(power[: max(len(power) // 50, 3)].mean() < 0.2 * np.percentile(power, 95))

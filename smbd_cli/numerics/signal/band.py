@@ -16,12 +16,16 @@ _EDGE_POWER = 0.01
 
 
 class Band(NamedTuple):
+    """The band of a section. Frequencies are in cycles per sample."""
+
     period: float  # in samples: the dominant one, or longer if the band is narrow and rings
     low: float  # where the power has fallen by 20 dB, or meets the floor
     high: float
+    centre: float | None = None  # the mean frequency of the power above the floor
 
     def dominant_hz(self, interval_ms: float) -> float:
-        return float(f"{1000 / (self.period * interval_ms):.3g}")
+        """The centre, to three figures. A band with none has only its period to go by."""
+        return float(f"{1000 * (self.centre or 1 / self.period) / interval_ms:.3g}")
 
 
 def white_floor(power: Real) -> float:
@@ -35,7 +39,12 @@ def firm_floor(power: Real) -> float:
 
 
 def measure_band(sections: Sequence[Real]) -> Band:
-    """The band of the sections, with loud and quiet times given a like say."""
+    """The band of the sections, with loud and quiet times given a like weight.
+
+    Each section is (traces, samples). A wavelet rings for longer as its band narrows: `period` is
+    lengthened, up to twice, where the band's standard deviation is under 0.28 of its centre. That
+    of a Ricker wavelet is 0.32, and so it keeps its dominant period.
+    """
     samples = max(section.shape[1] for section in sections)
     size = 2 * fast_size(samples)
     power = np.zeros(size // 2 + 1)
@@ -56,7 +65,7 @@ def measure_band(sections: Sequence[Real]) -> Band:
     inside = frequencies[signal >= _EDGE_POWER * signal.max()]
     # Rounded, so that the last bits of the data cannot move a window by a sample.
     period = round(float(np.clip(period, SHORTEST_PERIOD, LONGEST_PERIOD)), 1)
-    return Band(period, float(inside[0]), float(inside[-1]))
+    return Band(period, float(inside[0]), float(inside[-1]), float(centre))
 
 
 def band_pass(power: Real) -> Real:

@@ -1,5 +1,8 @@
 """The pipeline on an array."""
 
+import contextlib
+import numbers
+import reprlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +14,9 @@ from smbd_cli.pipeline.plan.sources import ArraySource, Line
 from smbd_cli.pipeline.plan.tasks import Job, tasks
 from smbd_cli.pipeline.products.summary import Summary, Tally
 from smbd_cli.pipeline.products.table import PatchRow
+from smbd_cli.segy import UNITS
 from smbd_cli.settings import Settings
+from smbd_cli.settings.schema import RULES
 
 from .blending import Blender
 from .solving import solve_strip
@@ -28,18 +33,12 @@ class Deconvolution:
 
 
 def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) -> Deconvolution:
-    section = np.atleast_2d(np.ma.filled(traces, 0))
-    if section.ndim != 2 or section.size == 0 or section.dtype.kind not in "fiu":
-        raise DataError(
-            f"traces must be real numbers of shape (traces, samples), not {section.dtype} of "
-            f"shape {section.shape}."
-        )
-    if not 0 < interval_ms < np.inf:
-        raise SettingsError(f"interval_ms must be above zero, not {interval_ms}.")
-    source, line = ArraySource(section, float(interval_ms)), Line(len(section))
-    extent = Extent(
-        len(section), section.shape[1], 0.0, (section.shape[1] - 1) * interval_ms, interval_ms
-    )
+    """Deconvolve (traces, samples), as one line whose first sample is at time zero."""
+    section, interval_ms = _section(traces), _interval(interval_ms)
+    unit = UNITS.get(settings.input.unit, UNITS["ms"])
+    source, line = ArraySource(section, interval_ms, unit), Line(len(section))
+    count, samples = section.shape
+    extent = Extent(count, samples, 0.0, (samples - 1) * interval_ms, interval_ms, unit)
     with one_thread():
         plan = make_plan(source, line, extent, settings)
     job = Job(source, plan, (settings.time.start_ms, settings.time.end_ms))
@@ -52,3 +51,33 @@ def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) 
         tally.add(solved)
     tally.require_a_result()
     return Deconvolution(np.concatenate(parts), np.concatenate(wavelets), rows, tally.summary(plan))
+
+
+def _section(traces: ArrayLike) -> np.ndarray:
+    try:
+        section = np.atleast_2d(np.ma.filled(traces, 0))
+    except (ValueError, TypeError):
+        raise DataError(
+            "traces must be real numbers of shape (traces, samples), but its rows are ragged. Pad "
+            "them with zeros to one length."
+        ) from None
+    if section.ndim != 2 or section.size == 0 or section.dtype.kind not in "fiu":
+        raise DataError(
+            f"traces must be real numbers of shape (traces, samples), not {section.dtype} of "
+            f"shape {section.shape}."
+        )
+    return section
+
+
+def _interval(interval_ms: object) -> float:
+    rule = RULES["input.interval_ms"]
+    is_scalar = isinstance(interval_ms, np.ndarray) and not interval_ms.ndim
+    value = np.asarray(interval_ms).item() if is_scalar else interval_ms
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            if rule.low <= float(value) <= rule.high:
+                return float(value)
+    raise SettingsError(
+        f"interval_ms must be a number of milliseconds from {rule.low:g} to {rule.high:g}, not "
+        f"{reprlib.repr(interval_ms)}."
+    )

@@ -15,7 +15,7 @@ from smbd_cli.pipeline.plan.request import Request
 from smbd_cli.pipeline.plan.trial import Selection
 from smbd_cli.pipeline.products.solved import Solved
 from smbd_cli.pipeline.products.table import HEADER
-from smbd_cli.segy import Layout, NewWriter, OutputForm, Writer, container_for
+from smbd_cli.segy import COMPRESSED_SUFFIXES, Layout, NewWriter, OutputForm, Writer, container_for
 
 from .journal import Journal
 
@@ -52,7 +52,12 @@ class Outputs(ExitStack):
                     history if settings.output.history else None,
                 )
                 writer = Writer(
-                    hidden[name], layout, form, selection.traces, journal.tally.strips > 0
+                    hidden[name],
+                    layout,
+                    form,
+                    selection.traces,
+                    journal.tally.strips > 0,
+                    selection.kept,
                 )
                 self._writers[name] = opened.enter_context(writer)
             wavelets = NewWriter(
@@ -71,6 +76,8 @@ class Outputs(ExitStack):
             self._table.write(b"" if journal.table_bytes else HEADER.encode())
             self.push(opened.pop_all())
         self.notes = self._writers["reflectivity"].notes
+        if request.target.suffix.lower() in COMPRESSED_SUFFIXES:
+            self.notes += ("The output is not compressed, whatever its name says.",)
 
     def write(self, solved: Solved, blended: dict[str, Real]) -> None:
         positions = self._selection.positions(solved.task.finished)

@@ -39,7 +39,7 @@ class _Outcome(NamedTuple):
 class _StripSolver:
     def __init__(self, job: Job, task: Task) -> None:
         self._job, self._plan, self._task = job, job.plan, task
-        self._strip = strip = Strip(job.source, task.panel.indices)
+        self._strip = strip = Strip(job.source, task.panel.indices, job.plan.settings.edit)
         self._window = strip.window(*job.times_ms)
         # Squares of the input's units may not fit float32, so the strip has a unit of its own.
         self._unit = float(np.abs(strip.data[:, self._window]).max(initial=0)) or 1.0
@@ -69,6 +69,7 @@ class _StripSolver:
             self._strip.damage[: len(task.finished)].sum(axis=0),
             (residual, data),
             {number: outcome.fault for number, outcome in enumerate(outcomes) if outcome.fault},
+            self._strip.hum_hz,
         )
 
     def _solve_patch(self, span: Span) -> _Outcome:

@@ -16,11 +16,13 @@ from .sources import Strip, each
 from .survey import Survey, open_survey
 from .tiling import Tiling
 
+# These bound the time and the memory that `info` takes.
 _EXAMINED_SAMPLES = 200_000_000
 _GROUP_SAMPLES = 1_000_000
 
 
 def inspect(path: Path, settings: Settings) -> dict[str, Any]:
+    """The facts that `info` prints, under the keys of its JSON."""
     survey = open_survey(path, settings)
     layout, geometry, extent = survey.layout, survey.geometry, survey.extent
     with one_thread():
@@ -35,6 +37,7 @@ def inspect(path: Path, settings: Settings) -> dict[str, Any]:
         "traces": layout.traces,
         "samples": layout.samples,
         "interval_ms": layout.interval_ms,
+        "unit": layout.unit.symbol,
         "start_ms": extent.start_ms,
         "end_ms": round(extent.end_ms, 9),
         "geometry": {
@@ -47,9 +50,9 @@ def inspect(path: Path, settings: Settings) -> dict[str, Any]:
             },
         },
         **signal,
-        **_damage(survey),
+        **_damage(survey, settings),
         "assumptions": list(survey.assumptions),
-        "warnings": list(waveform_warnings(strips)),
+        "warnings": [*survey.source.warnings, *waveform_warnings(strips, layout.warnings)],
         "text_encoding": layout.text_encoding or None,
         "text_header": layout.text,
     }
@@ -69,7 +72,7 @@ def _signal(strips: list[Strip], settings: Settings) -> dict[str, Any]:
     return dict(zip(_SIGNAL_KEYS, values, strict=True))
 
 
-def _damage(survey: Survey) -> dict[str, Any]:
+def _damage(survey: Survey, settings: Settings) -> dict[str, Any]:
     """Counted in every trace or, in a very large file, in evenly spaced groups of them."""
     layout = survey.layout
     every = -(-layout.traces * layout.samples // _EXAMINED_SAMPLES)
@@ -79,8 +82,11 @@ def _damage(survey: Survey) -> dict[str, Any]:
         for panel in each(survey.geometry)
         for span in tiling.spans(len(panel.indices))
     )
-    counts, examined = np.zeros(len(KINDS), np.int64), 0
+    counts, examined, hum_hz = np.zeros(len(KINDS), np.int64), 0, set[float]()
     for indices in islice(groups, 0, None, every):
-        damage = Strip(survey.source, indices).damage
-        counts, examined = counts + damage.sum(axis=0), examined + len(damage)
-    return {"traces_examined": examined, "damage": dict(zip(KINDS, counts.tolist(), strict=True))}
+        with one_thread():
+            strip = Strip(survey.source, indices, settings.edit)
+        counts, examined = counts + strip.damage.sum(axis=0), examined + len(strip.damage)
+        hum_hz |= strip.hum_hz
+    damage = dict(zip(KINDS, counts.tolist(), strict=True))
+    return {"traces_examined": examined, "damage": damage, "hum_hz": sorted(hum_hz)}

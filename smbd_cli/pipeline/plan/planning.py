@@ -14,6 +14,7 @@ from smbd_cli.errors import SettingsError
 from smbd_cli.methods import Design, Scales
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, Band, measure_band
+from smbd_cli.segy import UNITS, AxisUnit
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET
 
@@ -28,7 +29,7 @@ _PATCH_TRACES, _STRIP_SAMPLES = 128, 3_000_000
 _FEWEST_SAMPLES = 8  # in a patch or a range of times
 _BAND_SAMPLES = 8192
 _PIPELINE_KEYS = (
-    *("method", "time", "patch", "input", "geometry", "output"),
+    *("method", "time", "patch", "input", "geometry", "edit", "output"),
     *("wavelet.length_ms", "wavelet.length_samples"),
 )
 
@@ -42,6 +43,7 @@ class Extent:
     start_ms: float
     end_ms: float
     interval_ms: float
+    unit: AxisUnit = UNITS["ms"]
 
 
 @dataclass(frozen=True)
@@ -90,13 +92,13 @@ def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Set
     strips = sample_strips(source, panels, extent.samples, settings)
     band = band_of(strips, settings)
     scales, remarks = _scales(band, interval_ms, panels.kind, settings)
-    warnings = _unused(settings, method.uses(settings))
+    warnings = source.warnings + _unused(settings, method.uses(settings))
     design = None
     if strips:
         sample = sample_patches(strips, band.period, settings)
         design = method.design(sample, scales, settings)
         warnings += wavelet_warnings(sample, scales, settings)
-        warnings += waveform_warnings(strips) + design.warnings
+        warnings += waveform_warnings(strips, source.warnings) + design.warnings
         remarks += design.remarks
     elif any(key.startswith("design.") for key in changed(settings)):
         raise SettingsError("the design window holds no live samples. Move it, or remove it.")
@@ -104,14 +106,14 @@ def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Set
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
     in_time, in_traces = _tilings(scales, extent, settings, design or Design())
     if design and design.band:
-        band = Band(band.period, *design.band)
+        band = Band(band.period, *design.band, band.centre)
     low, high = in_hertz(band, interval_ms)
     output = settings.output
     shaped = (low if output.low_hz is None else output.low_hz, output.high_hz or high)
     if shaped[0] > shaped[1] or shaped[1] > 500 / interval_ms * 1.001:
         raise SettingsError(
-            f"the shaped band, {shaped[0]:g} to {shaped[1]:g} Hz, must rise and end by "
-            f"{500 / interval_ms:g} Hz. Correct output.low_hz and output.high_hz."
+            f"the shaped band, {shaped[0]:g} to {shaped[1]:g} {source.unit.frequency}, must "
+            f"rise and end by {500 / interval_ms:g}. Correct output.low_hz and output.high_hz."
         )
     return Plan(settings, scales, design, in_time, in_traces, band, shaped, remarks, warnings)
 
@@ -131,7 +133,10 @@ def in_hertz(band: Band, interval_ms: float) -> tuple[float, float]:
     return low, min(high, 500 / interval_ms)
 
 
-def waveform_warnings(strips: list[Strip]) -> tuple[str, ...]:
+def waveform_warnings(strips: list[Strip], given: tuple[str, ...]) -> tuple[str, ...]:
+    """A warning if most strips are no waveform, unless one of those `given` says so already."""
+    if any("not a waveform" in warning for warning in given):
+        return ()
     if sum(looks_like_waveform(s.raw.samples, s.data) for s in strips) >= len(strips) / 2:
         return ()
     return (
@@ -157,8 +162,8 @@ def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, 
     if (last - first) / extent.interval_ms < min(_FEWEST_SAMPLES, extent.samples) - 1.001:
         raise SettingsError(
             f"the {name} range lies outside the data, or holds under {_FEWEST_SAMPLES} samples. "
-            f"Times are in milliseconds, and the data runs from {extent.start_ms:g} to "
-            f"{extent.end_ms:g}."
+            f"{extent.unit.quantity.capitalize()}s are in {extent.unit.in_words}, and the data "
+            f"runs from {extent.start_ms:g} to {extent.end_ms:g}."
         )
 
 

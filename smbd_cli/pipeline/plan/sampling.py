@@ -36,7 +36,7 @@ def sample_strips(
     first, last = settings.design.first_trace or 1, settings.design.last_trace or np.inf
     strips: dict[tuple[int, int], Strip] = {}
     for probes, (place, indices) in enumerate(_candidates(panels, width, first - 1, last - 1)):
-        strip = Strip(source, indices)
+        strip = Strip(source, indices, settings.edit)
         if strip.data[:, design_window(strip, settings)].any():
             strips[place] = strip
         if len(strips) == PIECES or (strips and probes >= _MOST_PROBES):

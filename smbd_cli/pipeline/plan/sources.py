@@ -9,14 +9,24 @@ import numpy as np
 from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.numerics.editing import damage
-from smbd_cli.segy import Layout, Panel, Reader, Traces
+from smbd_cli.segy import UNITS, AxisUnit, Layout, Panel, Reader, Traces
+from smbd_cli.settings.input_file import Edit
 
-MOST_STRIP_SAMPLES = 20_000_000
+MOST_STRIP_SAMPLES = 20_000_000  # a limit on memory: 80 MB for each of a strip's arrays
+_EVERY_EDIT = Edit()
 
 
 class TraceSource(Protocol):
+    """Traces by their index from 0, and what their file gives cause to warn of."""
+
     @property
     def interval_ms(self) -> float: ...
+
+    @property
+    def unit(self) -> AxisUnit: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
 
     def read(self, indices: Integers) -> Traces: ...
 
@@ -26,6 +36,11 @@ class FileSource:
     """Small enough to send to a worker, which then reads its own traces."""
 
     layout: Layout
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def unit(self) -> AxisUnit:
+        return self.layout.unit
 
     @property
     def interval_ms(self) -> float:
@@ -38,16 +53,19 @@ class FileSource:
 
 @dataclass(frozen=True)
 class ArraySource:
+    """A section in memory, (traces, samples), whose first sample is at time zero."""
+
     traces: Real
     interval_ms: float
+    unit: AxisUnit = UNITS["ms"]
+    warnings: tuple[str, ...] = ()
 
     def read(self, indices: Integers) -> Traces:
         count = len(indices)
         with np.errstate(over="ignore"):
             samples = np.ascontiguousarray(self.traces[indices], np.float32)
-        return Traces(
-            samples, np.empty((count, 0), np.uint8), np.zeros(count), np.zeros(count, bool)
-        )
+        headers, lengths = np.empty((count, 0), np.uint8), np.full(count, samples.shape[1])
+        return Traces(samples, headers, np.zeros(count), np.zeros(count, bool), lengths)
 
 
 class Panels(Protocol):
@@ -84,9 +102,13 @@ def part_of(panel: Panel, rows: slice) -> Panel:
 
 
 class Strip:
-    """Neighbouring traces on one time axis, with their damage masked. An index of -1 is a gap."""
+    """Neighbouring traces on one time axis, edited. An index of -1 is a gap.
 
-    def __init__(self, source: TraceSource, indices: Integers) -> None:
+    `data` and `observed` are (indices, samples). `damage` and `gains` have a row for each trace
+    that is present, as `raw` has.
+    """
+
+    def __init__(self, source: TraceSource, indices: Integers, edit: Edit = _EVERY_EDIT) -> None:
         self.interval_ms, self.present = source.interval_ms, indices >= 0
         self.raw = source.read(indices[self.present])
         delays = self.raw.delays_ms
@@ -101,7 +123,17 @@ class Strip:
             )
         cleaned = self.raw.samples.copy()
         cleaned[self.raw.flagged] = 0
-        observed, self.damage = damage.clean(cleaned)
+        edits = {name for name, wanted in vars(edit).items() if wanted}
+        if source.unit.symbol != "ms":
+            edits.discard("hum")
+        observed, self.damage, self.gains, self.hum_hz = damage.edit(
+            cleaned, self.interval_ms, edits
+        )
+        if (padding := cleaned.shape[1] - self.raw.lengths).any():  # which is no damage
+            observed &= np.arange(cleaned.shape[1]) < self.raw.lengths[:, None]
+            cleaned *= observed
+            muted = self.damage[:, damage.KINDS.index("muted_samples")]
+            muted -= np.minimum(muted, padding)
         self.data: Real = self.aligned(cleaned)
         self.observed: Mask = self.aligned(observed)
 
@@ -128,8 +160,9 @@ class Strip:
         return section
 
     def as_stored(self, section: Real) -> Real:
-        """The inverse of `aligned`."""
-        return section if self._already_aligned else section[self._places()]
+        """The inverse of `aligned`, with a trace that was balanced given back its size."""
+        traces = section if self._already_aligned else section[self._places()]
+        return traces * self.gains[:, None] if (self.gains > 1).any() else traces
 
     def _places(self) -> tuple[Integers, Integers]:
         times = self._offsets[:, None] + np.arange(self.raw.samples.shape[1])

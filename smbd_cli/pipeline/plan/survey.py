@@ -5,31 +5,47 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from smbd_cli.segy import Geometry, GeometryOptions, Layout, Overrides, probe, scan
+from smbd_cli.segy import (
+    Geometry,
+    GeometryOptions,
+    Layout,
+    Overrides,
+    VariableLengthError,
+    probe,
+    scan,
+)
 from smbd_cli.settings import Settings
 
 from .planning import Extent
 from .sources import FileSource
 
+# These bound the time spent on hashing. Stored run records depend on them, so they cannot change.
 _HASHED_WHOLE = 256 << 20
 _BLOCK, _BLOCKS = 1 << 18, 256
 
 
 @dataclass(frozen=True)
 class Survey:
+    """A file whose every trace header has been checked."""
+
     layout: Layout
     geometry: Geometry
 
     @property
     def source(self) -> FileSource:
-        return FileSource(self.layout)
+        return FileSource(self.layout, self.layout.warnings + self.geometry.warnings)
 
     @property
     def extent(self) -> Extent:
         layout, geometry = self.layout, self.geometry
         end_ms = geometry.last_delay_ms + (layout.samples - 1) * layout.interval_ms
         return Extent(
-            layout.traces, layout.samples, geometry.first_delay_ms, end_ms, layout.interval_ms
+            layout.traces,
+            layout.samples,
+            geometry.first_delay_ms,
+            end_ms,
+            layout.interval_ms,
+            layout.unit,
         )
 
     @property
@@ -38,8 +54,17 @@ class Survey:
 
 
 def open_survey(path: Path, settings: Settings) -> Survey:
-    layout = probe(path, Overrides(**asdict(settings.input)))
-    return Survey(layout, scan(layout, GeometryOptions(**asdict(settings.geometry))))
+    """Raises DataError, with the setting that settles it, where the file is in doubt."""
+    overrides, options = (
+        Overrides(**asdict(settings.input)),
+        GeometryOptions(**asdict(settings.geometry)),
+    )
+    layout = probe(path, overrides)
+    try:
+        return Survey(layout, scan(layout, options))
+    except VariableLengthError:  # among traces that the probe did not look at
+        layout = probe(path, overrides, lengths_vary=True)
+        return Survey(layout, scan(layout, options))
 
 
 def identity(path: Path) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class Selection:
     def __init__(self, geometry: Geometry, traces: int, trial: Trial) -> None:
         self.panels: Panels = geometry
         self.traces, self.kind = traces, geometry.kind
-        self._kept: Integers | None = None
+        self.kept: Integers | None = None  # the input's traces, from 0; None for all
         if not trial.given().keys() & {"traces", "inlines"}:
             return
         self._panels = []
@@ -60,8 +60,8 @@ class Selection:
                 f"{geometry.panel_key} keys from {ends[0]} to {ends[1]}."
             )
         indices = np.concatenate([panel.indices for panel in self._panels])
-        self._kept = np.sort(indices[indices >= 0])
-        self.panels, self.traces = self, len(self._kept)
+        self.kept = np.sort(indices[indices >= 0])
+        self.panels, self.traces = self, len(self.kept)
 
     def __len__(self) -> int:
         return len(self._panels)
@@ -71,4 +71,4 @@ class Selection:
 
     def positions(self, indices: Integers) -> Integers:
         """Where these input traces lie in the output. Both count from 0."""
-        return indices if self._kept is None else np.searchsorted(self._kept, indices)
+        return indices if self.kept is None else np.searchsorted(self.kept, indices)

@@ -35,3 +35,4 @@ class Solved:
     damage: Integers  # a count of each kind, in the finished traces
     energies: tuple[float, float]  # of the residual, and of the data
     faults: dict[int, Fault]  # by row: why the patch failed
+    hum_hz: set[float]  # the nominal frequencies of the hum that was removed

@@ -10,8 +10,8 @@ from smbd_cli.pipeline.plan.planning import Plan
 from .solved import Solved
 from .table import EMPTY, FAILED, NOT_CONVERGED
 
-_NAMED = 3
-_POOR_FIT = 0.5
+_NAMED = 3  # patches in a warning, to keep it to a line or two
+_POOR_FIT = 0.5  # below this, more of the data was taken for noise than for signal
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,11 @@ def damage_in_words(damage: dict[str, int]) -> str:
     return ", ".join(counted(n, names[kind]) for kind, n in damage.items() if n) or "none"
 
 
+def hum_in_words(hum_hz: list[float]) -> str:
+    *lower, highest = (f"{hertz:g} Hz" for hertz in hum_hz)
+    return f"{', '.join(lower)} and {highest}" if lower else highest
+
+
 @dataclass
 class Tally:
     """Plain values only, since the journal stores them."""
@@ -65,6 +70,7 @@ class Tally:
     statuses: dict[str, int] = field(default_factory=dict)
     damage: dict[str, int] = field(default_factory=lambda: dict.fromkeys(KINDS, 0))
     examples: dict[str, list[str]] = field(default_factory=dict)
+    hum_hz: list[float] = field(default_factory=list)
 
     def add(self, solved: Solved) -> None:
         self.strips += 1
@@ -72,7 +78,8 @@ class Tally:
         self.residual_energy += solved.energies[0]
         self.data_energy += solved.energies[1]
         for kind, count in zip(KINDS, solved.damage.tolist(), strict=True):
-            self.damage[kind] += count
+            self.damage[kind] = self.damage.get(kind, 0) + count  # an older journal has fewer kinds
+        self.hum_hz = sorted(solved.hum_hz.union(self.hum_hz))
         for number, row in enumerate(solved.rows):
             self.patches += 1
             self.statuses[row.status] = self.statuses.get(row.status, 0) + 1
@@ -109,6 +116,8 @@ class Tally:
                 f"Only {max(explained, 0):.0%} of the data's energy is explained; the rest was "
                 "taken for noise. Look at the residual."
             )
+        if self.hum_hz:
+            remarks += (f"Mains hum at {hum_in_words(self.hum_hz)} was removed.",)
         return Summary(
             plan.settings.method,
             self.traces,

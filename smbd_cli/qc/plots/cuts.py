@@ -1,5 +1,6 @@
 """Which traces a picture shows: a section of a file, or a slice of a cube."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +9,11 @@ from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.arrays import Integers
 from smbd_cli.pipeline.plan.sources import Panels
 from smbd_cli.pipeline.plan.survey import Survey
-from smbd_cli.segy import Panel
+from smbd_cli.segy import AxisUnit, Panel
 
 _MOST_SAMPLES = 60_000_000  # read for one picture; past that, traces are skipped evenly
-_MOST_PANELS = 600
-_GATHERS, _GATHER_TRACES = 8, 300
+_MOST_PANELS = 600  # about a picture's pixels
+_GATHERS, _GATHER_TRACES = 8, 300  # side by side, so that each trace has a pixel or more
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,14 @@ class Cut:
     keys: Integers  # along the horizontal axis
     start_ms: float
     end_ms: float
+    unit: AxisUnit
     columns: int = 0
     panel_name: str = ""  # of a time slice's rows, or of gathers that stand side by side
+
+    @property
+    def drawn_unit(self) -> tuple[str, float]:
+        """The vertical axis's unit, and how many of the file's make one. Time is in seconds."""
+        return _drawn(self.unit)
 
     def label(self, place: int) -> str:
         several = self.panel_name and not self.columns
@@ -36,6 +43,10 @@ class Cut:
     def part(self, traces: slice, start_ms: float, end_ms: float) -> "Cut":
         arrays = {name: getattr(self, name)[traces] for name in ("indices", "panel_keys", "keys")}
         return replace(self, start_ms=start_ms, end_ms=end_ms, **arrays)
+
+
+def _drawn(unit: AxisUnit) -> tuple[str, float]:
+    return ("s", 1000) if unit.symbol == "ms" else (unit.symbol, 1)
 
 
 def _evenly(count: int, most: int) -> Integers:
@@ -48,18 +59,18 @@ def choose_cuts(
     """The middle line or gathers, or the one with this key. A cube also gets two more cuts."""
     geometry = survey.geometry
     most = _MOST_SAMPLES // survey.layout.samples
-    numbers = np.arange(len(panels))
+    numbers = np.arange(_first_component(survey, panels))
     if geometry.kind == "cube":
         # Repeated traces follow the inlines, as panels of one.
-        wide = [n for n in _evenly(len(panels), _MOST_PANELS) if len(panels.panel(n).indices) > 1]
+        wide = [n for n in _evenly(len(numbers), _MOST_PANELS) if len(panels.panel(n).indices) > 1]
         numbers = np.array(wide) if wide else numbers
     middle = (
         int(numbers[len(numbers) // 2]) if key is None else _find(panels, key, geometry.panel_key)
     )
     shown = [panels.panel(middle)]
     if geometry.kind == "gathers" and key is None:
-        count = min(max(_GATHER_TRACES // len(shown[0].indices), 1), _GATHERS, len(panels))
-        first = min(max(middle - count // 2, 0), len(panels) - count)
+        count = min(max(_GATHER_TRACES // len(shown[0].indices), 1), _GATHERS, len(numbers))
+        first = min(max(middle - count // 2, 0), len(numbers) - count)
         shown = [panels.panel(number) for number in range(first, first + count)]
     cuts = [_side_by_side(survey, shown, most, times_ms)]
     if geometry.kind == "cube" and len(numbers) > 1:
@@ -68,6 +79,15 @@ def choose_cuts(
         cuts.append(_crossline(survey, panels, inlines, crossline, times_ms))
         cuts.append(_time_slice(survey, panels, inlines, int(most**0.5), times_ms))
     return cuts
+
+
+def _first_component(survey: Survey, panels: Panels) -> int:
+    """The number of panels that the first component has. They come before all others."""
+
+    def component(number: int) -> int:
+        return survey.geometry.component(int(panels.panel(number).indices.max()))
+
+    return bisect_right(range(len(panels)), component(0), key=component)
 
 
 def _find(panels: Panels, key: int, name: str) -> int:
@@ -90,7 +110,17 @@ def _side_by_side(survey: Survey, shown: list[Panel], most: int, times: tuple[fl
     title = f"{geometry.panel_key} {shown[0].key}" + f" to {shown[-1].key}" * several
     name = f"{geometry.panel_key}/" * several + geometry.trace_key
     title = "" if geometry.kind == "line" and len(geometry) == 1 else title
-    return Cut(title, name, indices, panel_keys, keys, *times, 0, geometry.panel_key * several)
+    return Cut(
+        title,
+        name,
+        indices,
+        panel_keys,
+        keys,
+        *times,
+        survey.layout.unit,
+        0,
+        geometry.panel_key * several,
+    )
 
 
 def _grid(panels: Panels, inlines: Integers, crosslines: Integers) -> tuple[Integers, Integers]:
@@ -110,7 +140,13 @@ def _crossline(
     grid, keys = _grid(panels, inlines, np.array([crossline]))
     geometry = survey.geometry
     return Cut(
-        f"{geometry.trace_key} {crossline}", geometry.panel_key, grid[:, 0], keys, keys, *times
+        f"{geometry.trace_key} {crossline}",
+        geometry.panel_key,
+        grid[:, 0],
+        keys,
+        keys,
+        *times,
+        survey.layout.unit,
     )
 
 
@@ -123,14 +159,17 @@ def _time_slice(
     grid, keys = _grid(panels, inlines, crosslines)
     interval, geometry = survey.layout.interval_ms, survey.geometry
     time_ms = times[0] + (times[1] - times[0]) // (2 * interval) * interval
+    unit = survey.layout.unit
+    symbol, size = _drawn(unit)
     return Cut(
-        f"time slice at {time_ms / 1000:g} s",
+        f"{unit.quantity} slice at {time_ms / size:g} {symbol}",
         geometry.trace_key,
         grid.ravel(),
         np.repeat(keys, len(crosslines)),
         np.tile(crosslines, len(keys)),
         time_ms,
         time_ms,
+        unit,
         len(crosslines),
         geometry.panel_key,
     )

@@ -1,4 +1,4 @@
-"""The conventions of every figure: time in seconds running down, keys across, a symmetric clip."""
+"""The conventions of every figure: time or depth running down, keys across, a symmetric clip."""
 
 import contextlib
 import warnings
@@ -51,7 +51,8 @@ def extent(cut: Cut, interval_ms: float) -> tuple[float, float, float, float]:
     """Left, right, bottom and top, for `imshow`."""
     if cut.columns:
         return -0.5, cut.columns - 0.5, len(cut.indices) // cut.columns - 0.5, -0.5
-    top, bottom = (cut.start_ms - interval_ms / 2) / 1000, (cut.end_ms + interval_ms / 2) / 1000
+    size = cut.drawn_unit[1]
+    top, bottom = (cut.start_ms - interval_ms / 2) / size, (cut.end_ms + interval_ms / 2) / size
     return -0.5, len(cut.indices) - 0.5, bottom, top
 
 
@@ -69,7 +70,7 @@ def label_axes(axes: Axes, cut: Cut, title: str) -> None:
         rows = cut.panel_keys[:: cut.columns]
         key_ticks(axes.yaxis, len(rows), lambda row: str(rows[row]))
     axes.set_xlabel(cut.key_name)
-    axes.set_ylabel(cut.panel_name if cut.columns else "time (s)")
+    axes.set_ylabel(cut.panel_name if cut.columns else f"{cut.unit.quantity} ({cut.drawn_unit[0]})")
     axes.set_title(printable(", ".join(filter(None, (title, cut.title)))))
 
 

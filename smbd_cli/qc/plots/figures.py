@@ -110,7 +110,9 @@ class RunFigures:
             decibels = 10 * np.log10(powers[name] / (powers[reference].max() or 1) + 1e-12)
             axes.plot(hertz, decibels, dashes, color=colour, label=label)
         axes.axvspan(*self._chosen["band_hz"], color="0.93", zorder=0, label="The data's band")
-        axes.set(xlabel="frequency (Hz)", ylabel="amplitude (dB below peak)", ylim=(-60, 3))
+        unit = view.cut.unit
+        across = f"{'frequency' if unit.quantity == 'time' else 'wavenumber'} ({unit.frequency})"
+        axes.set(xlabel=across, ylabel="amplitude (dB below peak)", ylim=(-60, 3))
         axes.set(xlim=(0, hertz[-1]), title="Amplitude spectra")
         axes.legend(loc="lower left")
         return figure
@@ -128,7 +130,7 @@ class RunFigures:
         for patch in shown:
             wavelet = self._run.wavelet(patch.number)
             middle, centre = (
-                (patch.row.start_ms + patch.row.end_ms) / 2000,
+                (patch.row.start_ms + patch.row.end_ms) / 2 / view.cut.drawn_unit[1],
                 (patch.first + patch.last) / 2,
             )
             middle = min(max(middle, top), bottom)
@@ -195,7 +197,7 @@ class RunFigures:
         sections = self._run.sections(self._placed, zoom)
         for axes, name in zip(figure.subplots(1, 2), _SECTIONS, strict=False):
             section = sections[name] / clip_level(sections[name], 99)
-            times = (start + interval * np.arange(section.shape[1])) / 1000
+            times = (start + interval * np.arange(section.shape[1])) / cut.drawn_unit[1]
             for place, trace in enumerate(section):
                 draw_wiggle(axes, place, np.clip(trace, -2, 2), times, "black")
             axes.set(xlim=(-1.5, len(section) + 0.5), ylim=extent(zoom, interval)[2:])

@@ -43,16 +43,18 @@ class FinishedRun:
                 )
         self.record = read_record(self._files["record"])
         self.output_name = output.name
-        self.survey = open_survey(_find_input(self.record, output, source), self.record.settings)
+        self.input_path = _find_input(self.record, output, source)
+        self.survey = open_survey(self.input_path, self.record.settings)
         layout = self.survey.layout
         trial = Trial(**{name: tuple(ends) for name, ends in self.record.signature.trial.items()})
         self._selection = Selection(self.survey.geometry, layout.traces, trial)
-        self._output = FileSource(probe(output, Overrides(interval_ms=layout.interval_ms)))
+        self._output = FileSource(
+            probe(output, Overrides(interval_ms=layout.interval_ms), bool(layout.runs))
+        )
         self._wavelets = self.record.summary.patches and FileSource(probe(self._files["wavelets"]))
-        if (self._output.layout.traces, self._output.layout.samples) != (
-            self._selection.traces,
-            layout.samples,
-        ):
+        written = self._output.layout
+        as_long = written.samples == layout.samples or bool(layout.runs)
+        if written.traces != self._selection.traces or not as_long:
             raise DataError(f"{output} is not the file that {self._files['record']} describes.")
         extent, (start, end) = self.survey.extent, trial.times_within(self.record.settings.time)
         skipped = max((start or extent.start_ms) - extent.start_ms, 0) // layout.interval_ms
@@ -72,6 +74,11 @@ class FinishedRun:
     def _positions(self, cut: Cut) -> Integers:
         return np.where(cut.indices >= 0, self._selection.positions(cut.indices), -1)
 
+    def _component(self, row: PatchRow) -> int:
+        """Components share their keys, and their traces lie among each other's."""
+        kept, first = self._selection.kept, min(max(row.first_trace, 1), self._selection.traces) - 1
+        return self.survey.geometry.component(first if kept is None else int(kept[first]))
+
     def placed(self, cut: Cut) -> list[Placed]:
         """The patches that the cut passes through."""
         numbers = self._positions(cut) + 1
@@ -80,10 +87,10 @@ class FinishedRun:
             places = np.flatnonzero(cut.panel_keys == key)
             places = places[np.argsort(numbers[places])]
             panels[key] = (places, numbers[places])
-        found = []
+        found, component = [], self.survey.geometry.component(int(cut.indices.max()))
         for number, row in enumerate(read_table(self._files["patches"])):
             in_time = row.start_ms <= cut.end_ms and row.end_ms >= cut.start_ms
-            if in_time and row.panel_key in panels:
+            if in_time and row.panel_key in panels and self._component(row) == component:
                 places, ordered = panels[row.panel_key]
                 first, stop = np.searchsorted(ordered, [row.first_trace, row.last_trace + 1])
                 if len(inside := places[first:stop]):

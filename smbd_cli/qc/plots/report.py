@@ -21,7 +21,7 @@ from .figures import RunFigures
 from .finished import FinishedRun
 from .views import View
 
-_GOOD_FIT, _WIDER = 0.75, 1.1
+_GOOD_FIT, _WIDER = 0.75, 1.1  # they choose the headline's words; the figures stand below it
 
 
 def write_report(run: FinishedRun, path: Path, percentile: float, key: int | None = None) -> None:
@@ -68,13 +68,16 @@ def _verdict(summary: Summary, view: View) -> Iterator[str]:
         yield "The result fits the data, but is hardly sharper."
     else:
         yield "The result is sharper than the input, and fits it."
-    widths = f"Its effective bandwidth is {after:.3g} Hz, against the input's {before:.3g} Hz."
+    unit = view.cut.unit
+    hertz = unit.frequency
+    widths = f"Its effective bandwidth is {after:.3g} {hertz}, against the input's {before:.3g}."
     yield f"{fit_in_words(summary)} {widths}"
     yield " ".join(notes(summary))
     low, high = summary.chosen["band_hz"]
     yield (
-        f"The data supports {low:g} to {high:g} Hz; detail outside that band is inferred. Absolute "
-        "time, polarity and scale follow a convention unless a wavelet is given: tie them to wells."
+        f"The data supports {low:g} to {high:g} {hertz}; detail outside that band is inferred. "
+        f"Absolute {unit.quantity}, polarity and scale follow a convention unless a wavelet is "
+        "given: tie them to wells."
     )
 
 

@@ -1,4 +1,4 @@
-"""Counts the traces, and tells padding from truncation and from traces of variable length."""
+"""Counts the traces, and tells padding from truncation."""
 
 from bisect import bisect_left
 
@@ -11,16 +11,16 @@ from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES
 from smbd_cli.segy.format.layout import Frame
 
 from .framing import Support, Trial, is_filler
+from .lengths import VariableLengthError
 
-_STEPS_FOLLOWED = 12
-_MAX_PADDING = 1 << 20
+_STEPS_FOLLOWED = 12  # junk could lead from one header to the next once, but not so often
+_MAX_PADDING = 1 << 20  # longer than any tape block
 
 
 def count_traces(source: ByteReader, trial: Trial, whole_traces: bool, notes: list[str]) -> int:
+    """The number of whole traces. Raises DataError if the file is cut short, unless allowed."""
     frame = trial.frame
     traces = frame.whole_traces
-    if fault := variable_length(source, frame, _first_change(source, frame)):
-        raise fault
     if not frame.spare_bytes:
         return traces
     stop = frame.end - frame.spare_bytes
@@ -28,6 +28,7 @@ def count_traces(source: ByteReader, trial: Trial, whole_traces: bool, notes: li
         # Padding to a tape block can be longer than a trace.
         while (
             trial.support >= Support.HEADERS
+            and not frame.runs
             and frame.end - stop < _MAX_PADDING
             and traces > 1
             and is_filler(source, stop - frame.stride, stop)
@@ -36,12 +37,12 @@ def count_traces(source: ByteReader, trial: Trial, whole_traces: bool, notes: li
         notes.append(f"The last {frame.end - stop} bytes are padding, and are left out.")
     elif whole_traces:
         notes.append(f"The file is truncated; its {traces} whole traces are taken.")
-    elif trial.support >= Support.HEADERS and not _begins_trace(source, frame):
+    elif trial.support >= Support.HEADERS and not frame.runs and not _begins_trace(source, frame):
         notes.append(f"The last {frame.spare_bytes} bytes are not a trace, and are left out.")
     else:
         raise DataError(
             f"{source.name} is truncated: it ends {frame.spare_bytes} bytes into trace "
-            f"{traces + 1}, which needs {frame.stride}. Copy it again, or take its {traces} whole "
+            f"{traces + 1}. Copy it again, or take its {traces} whole "
             "traces with --set input.whole_traces=true."
             + " If its sample count is wrong instead, give it with --set input.samples=N."
             * (trial.support < Support.HEADERS)
@@ -78,9 +79,10 @@ def variable_length(source: ByteReader, frame: Frame, trace: int) -> DataError |
     lengths = sorted({*counts, *[frame.samples] * (trace > 0)})
     if offset > frame.end or len(lengths) < 2:
         return None
-    return DataError(
+    return VariableLengthError(
         f"{source.name} has variable-length traces, from {lengths[0]} to {lengths[-1]} samples "
-        f"near trace {trace + 1}. Pad or cut them to one length first."
+        f"near trace {trace + 1}, but their counts do not lead to the end of the file. It is "
+        "damaged: copy or export it again."
     )
 
 

@@ -10,13 +10,14 @@ from enum import IntEnum
 import numpy as np
 
 from smbd_cli.segy.byte_reader import ByteReader, spread
-from smbd_cli.segy.format import fields
+from smbd_cli.segy.format import extension, fields
 from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES, ByteOrder, Integers
 from smbd_cli.segy.format.file_header import FileHeader
 from smbd_cli.segy.format.layout import MAX_SAMPLES, Frame
 
 _STATED = (fields.TRACE_SAMPLES, fields.TRACE_INTERVAL)
-_HEADERS_TRIED = 24
+# These two bound the work of a probe. Every header is checked later, by `TraceCheck`.
+HEADERS_TRIED = 24
 _SEARCH_BYTES = 1 << 20
 _FILLER = b"\0 @\xff\x1a\r\n"
 
@@ -35,6 +36,8 @@ class Support(IntEnum):
 
 @dataclass(frozen=True)
 class Trial:
+    """One reading of the file, and how well it held."""
+
     frame: Frame
     support: Support
 
@@ -50,9 +53,11 @@ def segy_frames(
     """The readings that the headers offer, likeliest first. A count of 0 stands for none."""
     ends = header.ends()
     for start in header.starts():
-        stated = [*header.sample_counts(), _first_count(source, start, header.order)]
-        counts = [samples] if samples else [n for n in dict.fromkeys(stated) if n] or [0]
         for extensions in header.extension_counts(start):
+            stated = [*header.sample_counts(), _first_count(source, start, header.order)]
+            if extensions:
+                stated.insert(0, _extended_count(source, start, header.order))
+            counts = [samples] if samples else [n for n in dict.fromkeys(stated) if n] or [0]
             for count in counts:
                 for end in ends:
                     if end >= start:
@@ -86,7 +91,7 @@ def tried(source: ByteReader, frame: Frame) -> Trial:
     if not frame.samples or frame.end - frame.start < frame.stride:
         return Trial(frame, Support.NONE)
     begun = (frame.end - frame.start - TRACE_HEADER_BYTES) // frame.stride + 1
-    headers = source.rows(frame.start + frame.stride * spread(begun, _HEADERS_TRIED))
+    headers = source.rows(frame.start + frame.stride * spread(begun, HEADERS_TRIED))
     stated = np.stack([field.get(headers, frame.byte_order) for field in _STATED], axis=1)
     first, later = stated[0], stated[1:][stated[1:].any(axis=1)]
     exact = not frame.spare_bytes
@@ -119,6 +124,13 @@ def _agree(stated: Integers, reference: Integers) -> bool:
     """Whether at least two rows in three share the reference's count or interval."""
     shared = int(((stated == reference) & (reference != 0)).any(axis=1).sum())
     return shared > 0 and 3 * shared >= 2 * len(stated)
+
+
+def _extended_count(source: ByteReader, start: int, order: ByteOrder) -> int:
+    headers = source.read(start, 2 * TRACE_HEADER_BYTES)
+    if not extension.is_present(headers):
+        return 0
+    return int(extension.SAMPLES.get(np.frombuffer(headers, np.uint8), order))
 
 
 def _first_count(source: ByteReader, start: int, order: ByteOrder) -> int:

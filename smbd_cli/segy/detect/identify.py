@@ -8,17 +8,17 @@ from smbd_cli.errors import DataError
 from smbd_cli.segy.byte_reader import ByteReader
 from smbd_cli.segy.format import fields, text
 from smbd_cli.segy.format.fields import FILE_HEADER_BYTES, TEXT_BYTES, ByteOrder
-from smbd_cli.segy.format.file_header import FileHeader
+from smbd_cli.segy.format.file_header import MAX_EXTENSIONS, FileHeader, label_bytes
 from smbd_cli.segy.format.layout import MAX_SAMPLES, Frame, Overrides
 from smbd_cli.segy.format.sample_formats import FORMATS
 
-from . import extent, framing, sample_evidence
+from . import extent, framing, lengths, sample_evidence
 from .framing import Support, Trial
 
 _ORDERS: tuple[ByteOrder, ...] = ("big", "little")
 _PAIRS_SWAPPED = b"\x02\x01\x04\x03"
 _OTHER_FILES = {
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\x1f\x8b": "compressed with gzip, twice or in an unknown way; unpack it first",
     b"PK\x03\x04": "a zip archive; unpack it first",
     b"BZh": "compressed with bzip2; unpack it first",
     b"\xfd7zXZ": "compressed with xz; unpack it first",
@@ -29,7 +29,8 @@ _OTHER_FILES = {
 _FORMAT_OF_WIDTH = {1: "int8", 2: "int16", 3: "int24", 4: "ieee", 8: "float64"}
 
 
-def identify(source: ByteReader, overrides: Overrides) -> Trial:
+def identify(source: ByteReader, overrides: Overrides, lengths_vary: bool = False) -> Trial:
+    """With `lengths_vary`, every header is followed, even where one length seems to fit."""
     if not source.size:
         raise DataError(f"{source.name} is empty.")
     orders = _ORDERS if overrides.byte_order == "auto" else (overrides.byte_order,)
@@ -42,6 +43,8 @@ def identify(source: ByteReader, overrides: Overrides) -> Trial:
         segy += framing.segy_frames(source, header, width, overrides.samples)
 
     trials = [framing.tried(source, frame) for frame in segy + su]
+    if not overrides.samples and (varying := _varying(source, trials, lengths_vary)):
+        return _within_limits(source, Trial(varying, Support.HEADERS))
     if all(trial.support < Support.HEADERS for trial in trials):
         measured = _measured(source, segy + su, format_given=given is not None)
         if measured and overrides.samples:
@@ -58,9 +61,29 @@ def identify(source: ByteReader, overrides: Overrides) -> Trial:
     rivals = [t for t in held if t.rank == best.rank and t.frame.container == "su"]
     if len(rivals) > 1:  # a count such as 1028 reads the same either way round
         best = min(rivals, key=lambda trial: _disorder(source, trial.frame))
-    if best.frame.samples > MAX_SAMPLES:
-        raise _too_long(source, best.frame)
-    return best
+    return _within_limits(source, best)
+
+
+def _within_limits(source: ByteReader, trial: Trial) -> Trial:
+    if trial.frame.samples > MAX_SAMPLES:
+        raise _too_long(source, trial.frame)
+    if trial.frame.extensions > MAX_EXTENSIONS:
+        raise DataError(
+            f"{source.name} has {trial.frame.extensions} header extensions on each trace; the "
+            f"limit is {MAX_EXTENSIONS}. Export it with fewer."
+        )
+    return trial
+
+
+def _varying(source: ByteReader, trials: list[Trial], expected: bool) -> Frame | None:
+    """The first frame whose traces vary in length, unless one length plainly fits."""
+    fitting = (trial.frame for trial in trials if trial.support >= Support.SIZE)
+    if not expected and any(lengths.has_one_length(source, frame) for frame in fitting):
+        return None
+    likeliest: dict[Frame, Frame] = {}  # of those that differ only in their count
+    for trial in trials:
+        likeliest.setdefault(replace(trial.frame, samples=0), trial.frame)
+    return next(filter(None, (lengths.followed(source, f) for f in likeliest.values())), None)
 
 
 def _holds(source: ByteReader, trial: Trial, may_be_segy: bool, overrides: Overrides) -> bool:
@@ -78,7 +101,7 @@ def _file_headers(
     """The byte orders in which the file may be SEG-Y. A format code is valid in only one."""
     if source.size < FILE_HEADER_BYTES:
         return []
-    if source.read(fields.BYTE_ORDER_MARK.byte - 1, 4) == _PAIRS_SWAPPED:
+    if source.read(label_bytes(source) + fields.BYTE_ORDER_MARK.byte - 1, 4) == _PAIRS_SWAPPED:
         raise DataError(
             f"{source.name} says that its bytes are swapped in pairs, which is not supported. "
             "Export it as big-endian or little-endian SEG-Y."

@@ -1,54 +1,66 @@
 """Works out a file's layout from a bounded look at its content."""
 
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from smbd_cli.errors import DataError
 from smbd_cli.segy.byte_reader import ByteReader, spread
-from smbd_cli.segy.format import fields, text
-from smbd_cli.segy.format.fields import FILE_HEADER_BYTES, SHORT_MAX, TEXT_BYTES, ByteOrder, Bytes
+from smbd_cli.segy.format import extension, fields, seismic_unix, text, trace_headers
+from smbd_cli.segy.format.fields import SHORT_MAX, TEXT_BYTES, TRACE_HEADER_BYTES, ByteOrder, Bytes
 from smbd_cli.segy.format.file_header import FileHeader
 from smbd_cli.segy.format.layout import Frame, Layout, Overrides
-from smbd_cli.segy.format.trace_headers import times_ms
+from smbd_cli.segy.format.trace_headers import LARGEST_WEIGHTING, times_ms
+from smbd_cli.segy.unpacking import unpacked
 
 from . import extent, sample_evidence
 from .framing import Support
 from .identify import identify
+from .vertical_axis import find_axis, usual
 
-_HEADERS_READ = 64
-_LONGEST_DELAY_MS = 100_000
+HEADERS_READ = 64  # it bounds the work; every header is checked later
+_LONGEST_DELAY_MS = 100_000  # longer than any reflection record
+_NEARLY_ALL = 0.9  # of the headers; the rest may be blank or damaged
 _NO_OVERRIDES = Overrides()
 
 
-def probe(path: Path, overrides: Overrides = _NO_OVERRIDES) -> Layout:
-    """The layout of a SEG-Y or SU file. Raises DataError where the file leaves it in doubt."""
-    path = Path(path).absolute()
+def probe(path: Path, overrides: Overrides = _NO_OVERRIDES, lengths_vary: bool = False) -> Layout:
+    """The layout of a SEG-Y or SU file. Raises DataError where the file leaves it in doubt.
+
+    `lengths_vary` is for a file in which `scan` has met a change of length that was missed here.
+    """
+    copy = unpacked(Path(path))
+    path = copy.path if copy else Path(path).absolute()
     notes: list[str] = []
     with ByteReader(path) as source:
-        trial = identify(source, overrides)
+        trial = identify(source, overrides, lengths_vary)
         frame, order = trial.frame, trial.frame.byte_order
         traces = extent.count_traces(source, trial, overrides.whole_traces, notes)
         header = FileHeader(source, order) if frame.container == "segy" else None
         # Where the later headers are not borne out, only the first is sure to be one.
         by_size_alone = trial.support == Support.SIZE_ALONE
-        trusted = 1 if by_size_alone else traces
-        headers = source.rows(frame.start + frame.stride * spread(trusted, _HEADERS_READ))
+        first = source.read(frame.start, 2 * TRACE_HEADER_BYTES)
+        has_extension_1 = frame.extensions > 0 and extension.is_present(first)
+        headers = source.rows(
+            frame.index.offsets(spread(1 if by_size_alone else traces, HEADERS_READ)),
+            TRACE_HEADER_BYTES * (1 + has_extension_1),
+        )
         if header:
             _check_trace_count(source, header, traces, overrides, notes)
             _note_file_header(header, frame, notes)
         sample_format, sample_order = _sample_form(source, frame, traces, header, overrides, notes)
 
-    stated_samples = _usual(fields.TRACE_SAMPLES.get(headers, order))
-    if stated_samples != frame.samples and frame.samples <= SHORT_MAX:
+    stated_samples = int(usual(fields.TRACE_SAMPLES.get(headers, order)))
+    if frame.runs:
+        shortest = min(samples for samples, _ in frame.runs)
+        notes.append(f"The traces vary in length, from {shortest} to {frame.samples} samples.")
+    elif stated_samples != frame.samples and frame.samples <= SHORT_MAX:
         notes.append(_count_note("The trace headers give", stated_samples, frame))
-    stated_interval = _usual(fields.TRACE_INTERVAL.get(headers, order))
-    interval_ms = _interval_ms(source.name, header, stated_interval, overrides, notes)
+    axis = find_axis(source.name, header, headers, order, overrides, notes)
     scales_times = header is not None and _scales_times(headers, header, notes)
-    front = header.raw[:TEXT_BYTES].tobytes() if header else b""
+    weighted = overrides.weighting and _is_weighted(headers, order, sample_format, notes)
     flagged_codes = _flagged_codes(headers, order, notes)
-    delays = np.sort(times_ms(headers, fields.DELAY, order, scales_times))
+    delays = np.sort(trace_headers.stated_delays(headers, order, scales_times, axis.su_axis_scale))
     return Layout(
         path=path,
         container=frame.container,
@@ -57,28 +69,71 @@ def probe(path: Path, overrides: Overrides = _NO_OVERRIDES) -> Layout:
         revision=(header.revision or ("2.0" if frame.extensions else "1")) if header else "",
         traces=traces,
         samples=frame.samples,
-        interval_ms=interval_ms,
-        text=text.decoded(front) if header else "",
-        text_encoding=text.encoding_of(front) if header else "",
+        interval_ms=axis.interval_ms,
+        unit=axis.unit,
+        text=header.text() if header else "",
+        text_encoding=text.encoding_of(header.raw[:TEXT_BYTES].tobytes()) if header else "",
         assumptions=tuple(notes),
+        warnings=_code_warnings(headers, order),
+        label_bytes=header.origin if header else 0,
         data_start=frame.start,
+        runs=frame.runs,
         extensions=frame.extensions,
+        has_extension_1=has_extension_1,
+        as_stated=sample_order == order and _is_as_stated(header, frame, sample_format),
+        weighted=weighted,
+        su_axis_scale=axis.su_axis_scale,
         trailer=(frame.end, source.size),
         sample_order=sample_order,
         stacked=header is not None and header[fields.SORTING_CODE] == fields.STACKED,
         stated_samples=stated_samples,
-        stated_interval=stated_interval,
+        stated_interval=int(usual(fields.TRACE_INTERVAL.get(headers, order))),
         interval_overridden=overrides.interval_ms is not None,
         by_size_alone=by_size_alone,
         scales_times=scales_times,
         flagged_codes=flagged_codes,
         usual_delay_ms=float(delays[len(delays) // 2]),
+        unpacked=copy,
     )
 
 
-def _usual(values: fields.Integers) -> int:
-    """The commonest value other than 0, or 0."""
-    return Counter(values[values != 0].tolist() or [0]).most_common(1)[0][0]
+def _is_as_stated(header: FileHeader | None, frame: Frame, sample_format: str) -> bool:
+    if frame.runs or frame.extensions or frame.spare_bytes:
+        return False
+    if header is None:
+        return sample_format == "ieee"
+    return (
+        not header.origin
+        and header.sample_format == sample_format
+        and frame.start == header.end + TEXT_BYTES * header[fields.STANZAS]
+        and set(header.sample_counts()) - {0} == {frame.samples}
+    )
+
+
+def _is_weighted(headers: Bytes, order: ByteOrder, sample_format: str, notes: list[str]) -> bool:
+    """The factor gives the worth of an integer's last bit. On floats it is left from the field."""
+    if "int" not in sample_format:
+        return False
+    exponents = fields.WEIGHTING.get(headers, order)
+    if (np.abs(exponents) <= LARGEST_WEIGHTING).mean() <= _NEARLY_ALL:
+        notes.append("Bytes 169-170 hold no plausible weighting factor, and are ignored.")
+        return False
+    if exponents.any():
+        notes.append(
+            "The samples are multiplied by 2^-N, where N is the weighting factor at byte 169; "
+            "--set input.weighting=false reads them as stored."
+        )
+    return True
+
+
+def _code_warnings(headers: Bytes, order: ByteOrder) -> tuple[str, ...]:
+    code = int(usual(fields.TRACE_CODE.get(headers, order)))
+    if code not in seismic_unix.NOT_WAVEFORMS:
+        return ()
+    return (
+        f"The data is not a waveform: in Seismic Unix, trace code {code} stands for "
+        f"{seismic_unix.NOT_WAVEFORMS[code]}. Deconvolve the traces that it was made from.",
+    )
 
 
 def _count_note(who: str, stated: int, frame: Frame) -> str:
@@ -100,13 +155,15 @@ def _check_trace_count(
 
 
 def _note_file_header(header: FileHeader, frame: Frame, notes: list[str]) -> None:
+    if header.origin:
+        notes.append(f"The first {header.origin} bytes are a tape label.")
     if header.revision is None:
         notes.append("Bytes 3501-3502 name no SEG-Y revision, and are ignored.")
     counts = header.sample_counts()
     stated = counts[0] or counts[1] * header.extended
-    if stated != frame.samples:
+    if stated != frame.samples and not frame.runs:
         notes.append(_count_note("The file header gives", stated, frame))
-    stanzas = (frame.start - FILE_HEADER_BYTES) // TEXT_BYTES
+    stanzas = (frame.start - header.end) // TEXT_BYTES
     if header[fields.STANZAS] not in (stanzas, -1):
         notes.append(
             f"The file header gives {header[fields.STANZAS]} extended text headers; "
@@ -144,37 +201,12 @@ def _sample_form(
     return name, order
 
 
-def _interval_ms(
-    name: str, header: FileHeader | None, in_traces: int, overrides: Overrides, notes: list[str]
-) -> float:
-    if overrides.interval_ms is not None:
-        return float(overrides.interval_ms)
-    in_file = header.interval() if header else 0
-    if not in_file and not in_traces:
-        raise DataError(
-            f"{name} states no sample interval in any header. "
-            "Give it in milliseconds, such as --set input.interval_ms=4."
-        )
-    if in_file and in_traces and abs(in_file - in_traces) >= 1 and in_file <= SHORT_MAX:
-        raise DataError(
-            f"{name} states two sample intervals: {in_file / 1000:g} ms in the file header and "
-            f"{in_traces / 1000:g} ms in the trace headers. Choose with "
-            f"--set input.interval_ms={in_file / 1000:g} or "
-            f"--set input.interval_ms={in_traces / 1000:g}."
-        )
-    if header and not in_file:
-        notes.append("The file header gives no sample interval; the trace headers' is used.")
-    if not in_traces and in_file <= SHORT_MAX:
-        notes.append("The trace headers give no sample interval; the file header's is used.")
-    return (in_file or in_traces) / 1000
-
-
 def _scales_times(headers: Bytes, header: FileHeader, notes: list[str]) -> bool:
     """Whether bytes 215-216 are the time scalar. Revision 0 left them to the vendor."""
     scalars = fields.TIME_SCALAR.get(headers, header.order)
     delays = times_ms(headers, fields.DELAY, header.order, scaled=True)
     believed = bool(
-        np.isin(scalars, fields.TIME_SCALARS).mean() > 0.9
+        np.isin(scalars, fields.TIME_SCALARS).mean() > _NEARLY_ALL
         and np.median(np.abs(delays)) <= _LONGEST_DELAY_MS
         and (header.revision != "0" or np.median(scalars) <= 1)
     )

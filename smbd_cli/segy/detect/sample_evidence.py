@@ -15,9 +15,8 @@ from smbd_cli.segy.format.fields import PREFIX
 from smbd_cli.segy.format.layout import Frame
 from smbd_cli.segy.format.sample_formats import Words, from_ibm
 
-_TRACES = 32
-_SAMPLES = 2048
-_FEWEST_WORDS = 200
+_TRACES, _SAMPLES = 32, 2048  # they bound the work
+_FEWEST_WORDS = 200  # distinct ones; so many IEEE words hold about 16 whose digit is 0
 
 _DIGITS = np.arange(1, 16)
 _IBM_SHARES = np.log(1 + 1 / _DIGITS)
@@ -27,12 +26,13 @@ _ODDS_OF_IEEE = np.log(_IEEE_SHARES / _IEEE_SHARES.sum() / (_IBM_SHARES / _IBM_S
 
 def sampled_words(source: ByteReader, frame: Frame, traces: int) -> Words:
     """Words from the middle of traces across the file, a row for each."""
-    held = frame.samples * frame.width // 4
-    count = min(held, _SAMPLES)
+    indices = spread(traces, _TRACES)
+    held = frame.index.lengths(indices) * frame.width // 4
+    count = int(held.min(initial=_SAMPLES))
     if not count:
         return np.zeros((1, 1), np.uint32)
-    first = frame.start + frame.header_bytes + (held - count) // 2 * 4
-    rows = source.rows(first + frame.stride * spread(traces, _TRACES), 4 * count)
+    middles = frame.header_bytes + (held - count) // 2 * 4
+    rows = source.rows(frame.index.offsets(indices) + middles, 4 * count)
     return rows.view(PREFIX[frame.byte_order] + "u4").astype(np.uint32)
 
 

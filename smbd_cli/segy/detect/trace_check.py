@@ -4,7 +4,7 @@ import numpy as np
 
 from smbd_cli.errors import DataError
 from smbd_cli.segy.byte_reader import ByteReader
-from smbd_cli.segy.format import fields, trace_headers
+from smbd_cli.segy.format import extension, fields, trace_headers
 from smbd_cli.segy.format.fields import Bytes
 from smbd_cli.segy.format.layout import Frame, Layout
 from smbd_cli.segy.format.sample_formats import FORMATS
@@ -29,7 +29,7 @@ class TraceCheck:
         self._other_counts = 0
         self._sound = 0  # traces up to the last sound header
         self._first_lost: int | None = None  # a damaged header with no sound one after it
-        self._interval_change: tuple[int, int] | None = None  # the trace, and its interval
+        self._interval_change: tuple[int, float] | None = None  # the trace, and its interval
 
     def add(self, headers: Bytes, first: int) -> None:
         layout = self._layout
@@ -42,9 +42,16 @@ class TraceCheck:
             if fault := extent.variable_length(self._source, self._frame, first + index):
                 raise fault
 
-        changed = np.flatnonzero(other_interval & ~other_count)
+        differs, true = other_interval & (not layout.su_axis_scale), intervals
+        if layout.has_extension_1:
+            exact = extension.intervals(headers, layout.byte_order)
+            differs = np.where(
+                exact, ~np.isclose(exact, layout.interval_ms * 1000, atol=0), differs
+            )
+            true = np.where(exact, exact, intervals)
+        changed = np.flatnonzero(differs & ~other_count)
         if self._interval_change is None and len(changed):
-            self._interval_change = first + int(changed[0]), int(intervals[changed[0]])
+            self._interval_change = first + int(changed[0]), float(true[changed[0]])
 
         odd = other_count | other_interval if layout.stated_samples else other_count
         sound = ((counts != 0) & ~other_count) | ((intervals != 0) & ~other_interval)
@@ -57,6 +64,7 @@ class TraceCheck:
             self._first_lost = first + after + int(odd[after:].argmax())
 
     def finish(self) -> tuple[str, ...]:
+        """What has to be assumed, once every header is added."""
         layout, change = self._layout, self._interval_change
         if self._first_lost is not None and not layout.by_size_alone:
             raise extent.out_of_step(self._source, self._frame, self._first_lost)
@@ -82,4 +90,4 @@ class TraceCheck:
         stated = (layout.stated_samples, layout.stated_interval)
         mark = b"".join(value.to_bytes(2, layout.byte_order) for value in stated)
         content = self._source.read(layout.data_start + trace * layout.stride, layout.stride)
-        return all(stated) and not layout.by_size_alone and mark in content
+        return all(stated) and not layout.by_size_alone and not layout.runs and mark in content

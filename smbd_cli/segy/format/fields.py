@@ -15,7 +15,10 @@ Mask = NDArray[np.bool_]
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
+TAPE_LABEL_BYTES = 128
 SHORT_MAX = 65535
+# An interval outside this range of microseconds, a picosecond to 1000 s, is junk in its field.
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 1e-6, 1e9
 ORDER_MARK = 0x01020304
 PREFIX: dict[ByteOrder, str] = {"big": ">", "little": "<"}
 OPPOSITE: dict[ByteOrder, ByteOrder] = {"big": "little", "little": "big"}
@@ -43,6 +46,7 @@ FILE_INTERVAL = Field(3217, "u2")
 FILE_SAMPLES = Field(3221, "u2")
 FORMAT_CODE = Field(3225, "u2")
 SORTING_CODE = Field(3229, "i2")
+MEASUREMENT_SYSTEM = Field(3255, "i2")
 MAJOR_REVISION = Field(3501, "u1")
 MINOR_REVISION = Field(3502, "u1")
 FIXED_LENGTH = Field(3503, "i2")
@@ -63,14 +67,23 @@ LINE_SEQUENCE = Field(1, "i4")
 FILE_SEQUENCE = Field(5, "i4")
 CDP = Field(21, "i4")
 TRACE_CODE = Field(29, "i2")
+OFFSET = Field(37, "i4")
+ELEVATION_SCALAR = Field(69, "i2")
+COORDINATE_SCALAR = Field(71, "i2")
+COORDINATE_UNIT = Field(89, "i2")
 DELAY = Field(109, "i2")
 TRACE_SAMPLES = Field(115, "u2")
 TRACE_INTERVAL = Field(117, "u2")
+WEIGHTING = Field(169, "i2")  # N: an integer sample stands for itself times 2^-N
 TIME_SCALAR = Field(215, "i2")
 SCALED_TIMES = tuple(Field(byte, "i2") for byte in range(95, 115, 2))
 
 STACKED = 4  # a sorting code
-DEAD = 2  # a trace code
+FEET = 2  # a measurement system
+DEAD, DEPTH_CODE = 2, 25  # trace codes
+# The components of a sensor: pressure, particle motion, electric and magnetic field, rotation;
+# then those of Seismic Unix, old and new.
+COMPONENT_CODES = (*range(11, 18), *range(27, 42), *range(43, 48), *range(143, 148))
 # Dead, dummy, time break, uphole, sweep, timing, water break, gun and vibrator signals.
 FLAGGED_CODES = (*range(2, 11), *range(18, 23))
 TIME_SCALARS = (-10000, -1000, -100, -10, -1, 0, 1, 10, 100, 1000, 10000)

@@ -1,11 +1,22 @@
 """What the first 3600 bytes of a SEG-Y file claim. Any of it may be wrong."""
 
+import re
+
 import numpy as np
 
+from smbd_cli.errors import DataError
 from smbd_cli.segy.byte_reader import ByteReader
 
-from . import fields, text
-from .fields import FILE_HEADER_BYTES, TEXT_BYTES, ByteOrder, Bytes, Field
+from . import extension, fields, text
+from .fields import (
+    FILE_HEADER_BYTES,
+    SHORT_MAX,
+    TAPE_LABEL_BYTES,
+    TEXT_BYTES,
+    ByteOrder,
+    Bytes,
+    Field,
+)
 from .sample_formats import FORMAT_NAMES
 
 MAX_STANZAS = 10_000  # searched for, where the header does not count them
@@ -22,7 +33,15 @@ _REVISIONS = {
     (2, 1): "2.1",
     (1, 2): "2.1",
 }
-_EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+# A storage unit label: a sequence number, the revision, and how records are blocked.
+_TAPE_LABEL = re.compile(r"[ \d\0]{4}(SY\d\.\d|.{5}(RECORD|FIXREC))", re.DOTALL)
+
+
+def label_bytes(source: ByteReader) -> int:
+    """The size of the tape label with which the file begins, or 0."""
+    front = source.read(0, TAPE_LABEL_BYTES)
+    found = any(_TAPE_LABEL.match(front.decode(codec)) for codec in ("latin-1", "cp037"))
+    return TAPE_LABEL_BYTES if found and source.size >= TAPE_LABEL_BYTES + FILE_HEADER_BYTES else 0
 
 
 def revision_of(header: Bytes) -> str | None:
@@ -31,16 +50,23 @@ def revision_of(header: Bytes) -> str | None:
 
 
 class FileHeader:
+    """The text and binary headers, read in one byte order. Offsets count from the file's start."""
+
     def __init__(self, source: ByteReader, order: ByteOrder) -> None:
         self._source = source
         self.order = order
-        self.raw = np.frombuffer(source.read(0, FILE_HEADER_BYTES), np.uint8)
+        self.origin = label_bytes(source)
+        self.end = self.origin + FILE_HEADER_BYTES
+        self.raw = np.frombuffer(source.read(self.origin, FILE_HEADER_BYTES), np.uint8)
         self.revision = revision_of(self.raw)
         self.extended = self.revision in ("2.0", "2.1")
         self.sample_format = FORMAT_NAMES.get(self[fields.FORMAT_CODE])
 
     def __getitem__(self, field: Field) -> int:
         return int(field.get(self.raw, self.order))
+
+    def text(self) -> str:
+        return text.decoded(self.raw[:TEXT_BYTES].tobytes())
 
     def sample_counts(self) -> list[int]:
         extended = self[fields.EXTENDED_SAMPLES]
@@ -50,7 +76,7 @@ class FileHeader:
     def interval(self) -> float:
         """In microseconds; 0 if missing."""
         extended = float(fields.EXTENDED_INTERVAL.get(self.raw, self.order))
-        if self.extended and 1e-6 <= extended <= 1e9:
+        if self.extended and fields.SHORTEST_INTERVAL <= extended <= fields.LONGEST_INTERVAL:
             return extended
         return self[fields.FILE_INTERVAL]
 
@@ -58,12 +84,17 @@ class FileHeader:
         """Where the first trace may be, likeliest first."""
         stated = self[fields.STANZAS]
         textual, ended = self._stanzas_found(uncounted=stated == -1)
+        if stated < textual > MAX_STANZAS:
+            raise DataError(
+                f"{self._source.name} has over {MAX_STANZAS:,} extended text headers, which is the "
+                "limit where bytes 3505-3506 do not count them. Export it with fewer."
+            )
         # Whatever the header says, no trace begins inside a record of text.
         counts = [count for count in (stated, ended, textual) if count >= textual]
-        starts = [FILE_HEADER_BYTES + TEXT_BYTES * count for count in counts]
-        if self.extended:
-            starts.insert(0, self[fields.FIRST_TRACE_OFFSET])
-        return [s for s in dict.fromkeys(starts) if FILE_HEADER_BYTES <= s <= self._source.size]
+        starts = [self.end + TEXT_BYTES * count for count in counts]
+        if self.extended and (offset := self[fields.FIRST_TRACE_OFFSET]):
+            starts = [self.origin + offset, offset, *starts]  # with a label counted, or not
+        return [s for s in dict.fromkeys(starts) if self.end <= s <= self._source.size]
 
     def ends(self) -> list[int]:
         """Where the last trace may end: before the trailer records, if there are any."""
@@ -76,7 +107,7 @@ class FileHeader:
             ):
                 count += 1
         end = size - TEXT_BYTES * count
-        if count and end >= FILE_HEADER_BYTES:
+        if count and end >= self.end:
             record = self._source.read(end, TEXT_BYTES)
             if text.is_text(record) or text.opens_stanza(record):
                 return [end]
@@ -84,17 +115,17 @@ class FileHeader:
         return [size]
 
     def extension_counts(self, start: int) -> list[int]:
-        stated = [n for n in (self[field] for field in fields.EXTENSIONS) if n <= MAX_EXTENSIONS]
-        stated = [count for count in stated if count]
-        if self._source.read(start + 472, 8) in _EXTENSION_NAMES:
+        """How many further headers each trace may have, likeliest first."""
+        stated = [n for n in (self[field] for field in fields.EXTENSIONS) if 0 < n <= SHORT_MAX]
+        if self._source.read(start + extension.NAME_BYTES.start, 8) in extension.NAMES:
             return list(dict.fromkeys([*stated, *_USUAL_EXTENSIONS]))
         return list(dict.fromkeys([*stated, 0, *_USUAL_EXTENSIONS])) if self.extended else [0]
 
     def _stanzas_found(self, uncounted: bool) -> tuple[int, int]:
         """How many records look like text, and how many run to ((SEG: EndText)), or -1."""
         textual = 0
-        for count in range(MAX_STANZAS):
-            record = self._source.read(FILE_HEADER_BYTES + TEXT_BYTES * count, TEXT_BYTES)
+        for count in range(MAX_STANZAS + 1):
+            record = self._source.read(self.end + TEXT_BYTES * count, TEXT_BYTES)
             if len(record) < TEXT_BYTES:
                 break
             if textual == count and (text.opens_stanza(record) or text.is_text(record)):

@@ -3,9 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from . import fields
+from . import extension, fields, seismic_unix
 from .fields import ByteOrder, Bytes, Field, Integers, Mask
 from .layout import Layout
+
+# Past this, 2^-N takes a 32-bit integer out of float32's range, so the field holds something else.
+LARGEST_WEIGHTING = 96
 
 
 def times_ms(headers: Bytes, field: Field, order: ByteOrder, scaled: bool) -> NDArray[np.float64]:
@@ -19,8 +22,35 @@ def times_ms(headers: Bytes, field: Field, order: ByteOrder, scaled: bool) -> ND
 
 
 def delays_ms(headers: Bytes, layout: Layout) -> NDArray[np.float64]:
-    delays = times_ms(headers, fields.DELAY, layout.byte_order, layout.scales_times)
+    """Where each trace begins, in the axis's unit."""
+    delays = stated_delays(headers, layout.byte_order, layout.scales_times, layout.su_axis_scale)
     return np.where(damaged(headers, layout), layout.usual_delay_ms, delays)
+
+
+def stated_delays(
+    headers: Bytes, order: ByteOrder, scaled: bool, su_axis_scale: float
+) -> NDArray[np.float64]:
+    """From the delay field; or from SU's f1, where d1 gives the axis and f1 is set."""
+    delays = times_ms(headers, fields.DELAY, order, scaled)
+    if not su_axis_scale:
+        return delays
+    with np.errstate(invalid="ignore"):
+        firsts = (seismic_unix.F1.get(headers, order) * su_axis_scale).round(3)
+    return np.where((firsts != 0) & (np.abs(firsts) < fields.LONGEST_INTERVAL), firsts, delays)
+
+
+def weights(headers: Bytes, layout: Layout) -> NDArray[np.float32]:
+    """2^-N for each trace, where N is its weighting factor."""
+    exponents = fields.WEIGHTING.get(headers, layout.byte_order)
+    believed = (np.abs(exponents) <= LARGEST_WEIGHTING) & ~damaged(headers, layout)
+    return np.ldexp(np.float32(1), np.where(believed, -exponents, 0).astype(np.int32))
+
+
+def keys(headers: Bytes, layout: Layout) -> Bytes:
+    """The standard headers, with what extension 1 overrides."""
+    if layout.has_extension_1:
+        return extension.merged(headers, layout.byte_order, wrap=True)
+    return headers
 
 
 def flagged(headers: Bytes, layout: Layout) -> Mask:
@@ -34,6 +64,8 @@ def damaged(headers: Bytes, layout: Layout) -> Mask:
 
 
 def other_count(headers: Bytes, layout: Layout) -> Mask:
+    if layout.runs:  # each count has led to the next header
+        return np.zeros(len(headers), bool)
     counts = fields.TRACE_SAMPLES.get(headers, layout.byte_order)
     return _other(counts, layout.stated_samples, layout.samples)
 

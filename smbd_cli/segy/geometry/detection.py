@@ -1,4 +1,8 @@
-"""Finds which header keys arrange a file. In doubt, the file is a line in its own order."""
+"""Finds which header keys arrange a file. In doubt, the file is a line in its own order.
+
+The shares and lengths here are conventions, not fits: each lies between what the two kinds of
+layout that it tells apart give, and tests/segy/geometry holds a layout on either side.
+"""
 
 from itertools import permutations
 
@@ -24,10 +28,14 @@ _TRACE_NAMES = {
     CHANNEL: "channel",
     1: "trace",
 }
-_SHORTEST_BARE_SHOT = 12  # with no offsets, shorter runs are a stack's shot numbers
+SHORTEST_BARE_SHOT = 12  # with no offsets, shorter runs are a stack's shot numbers
+SHARED = 1.5  # a mean run between that of a key of its own, 1, and of one in pairs, 2
+NEARLY_ALL = 0.9  # of the traces; the rest may be padding, repeats or strays
+_HALF = 0.5 * NEARLY_ALL  # of the traces: a split spread has each offset twice
 
 
 def detect(table: KeyTable, options: GeometryOptions, stacked: bool) -> Arrangement:
+    """What the keys alone say. `stacked` is the word of the file header's sorting code."""
     keys = _Keys(table, stacked)
     kind = options.kind
     if kind == "line":
@@ -59,6 +67,10 @@ def detect(table: KeyTable, options: GeometryOptions, stacked: bool) -> Arrangem
     )
 
 
+def is_standard_cube(table: KeyTable) -> bool:
+    return _Keys(table, stacked=True).standard_cube() is not None
+
+
 def line(table: KeyTable) -> Arrangement:
     """Traces in file order, named by the first key that moves in even steps."""
     for byte, name in _TRACE_NAMES.items():
@@ -84,7 +96,8 @@ def _cube(inline: int, crossline: int) -> Arrangement:
     return Arrangement("cube", "inline", inline, "crossline", crossline)
 
 
-def _distinct(first: Integers, second: Integers | None = None) -> int:
+def distinct(first: Integers, second: Integers | None = None) -> int:
+    """The number of different values, or of different pairs."""
     values = first if second is None else (first << 32) + second
     return 1 + int(np.count_nonzero(np.diff(np.sort(values))))
 
@@ -124,7 +137,7 @@ class _Keys:
         placed = (self[inline] != 0) | (self[crossline] != 0)
         return (self.varies(inline) or self.varies(crossline)) and mean_run(
             self[inline][placed], self[crossline][placed]
-        ) >= 1.5
+        ) >= SHARED
 
     def standard_bins(self) -> Arrangement | None:
         if not (self.varies(CROSSLINE) and self.are_binned(INLINE, CROSSLINE)):
@@ -143,8 +156,10 @@ class _Keys:
         return Arrangement("gathers", "inline", inline, name, byte, crossline)
 
     def gathers(self, insist: bool = False) -> Arrangement | None:
-        grouped = [b for b in (SHOT, SOURCE_POINT, CDP) if self.varies(b) and self.run(b) >= 1.5]
+        grouped = [b for b in (SHOT, SOURCE_POINT, CDP) if self._groups(b)]
         grouped.sort(key=self.run, reverse=True)
+        if self._is_one_spread():
+            grouped = []
         found = [byte for byte in grouped if self._are_gathers(byte)]
         # Where a shorter run holds a whole spread, the longer one is a line of such gathers.
         whole = [byte for byte in found if self.run(byte) >= 4 and self._restarts(byte, OFFSET)]
@@ -167,14 +182,29 @@ class _Keys:
                 return Arrangement("gathers", name, byte, _GATHER_NAMES[inner], inner)
         return Arrangement("gathers", name, byte, "trace", None)
 
+    def _groups(self, byte: int) -> bool:
+        """Whether the key comes in runs. One long run among single traces is a stray value."""
+        if not self.varies(byte) or self.run(byte) < SHARED:
+            return False
+        starts = np.flatnonzero(np.diff(self[byte])) + 1
+        return bool((np.diff(starts, prepend=0, append=self._count) > 1).mean() >= _HALF)
+
+    def _is_one_spread(self) -> bool:
+        """Whether one shot number spans offsets that never start again. They may turn once."""
+        if SHOT not in self._runs or self.varies(SHOT) or not self._is_one_gather():
+            return False
+        steps = np.diff(self[OFFSET])
+        turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
+        return self.varies(OFFSET) and int(turns) <= 1
+
     def _is_grid(self, inline: int, crossline: int, least_fill: float) -> bool:
         if not (self.varies(inline) and self.varies(crossline)):
             return False
         placed = (self[inline] != 0) | (self[crossline] != 0)  # padding traces often have no keys
         rows, columns = self[inline][placed], self[crossline][placed]
-        places, height, width = _distinct(rows, columns), _distinct(rows), _distinct(columns)
+        places, height, width = distinct(rows, columns), distinct(rows), distinct(columns)
         return (
-            places >= 0.9 * len(rows)
+            places >= NEARLY_ALL * len(rows)
             and max(height, width) <= 0.7 * (places + (not placed.all()))
             and places >= least_fill * height * width
         )
@@ -187,25 +217,25 @@ class _Keys:
             if self.varies(OFFSET):
                 return self._spreads(byte, OFFSET) or self._spreads(byte, CHANNEL)
             if not self.varies(CDP):
-                return self._spreads(byte, CHANNEL) or self.run(byte) >= _SHORTEST_BARE_SHOT
+                return self._spreads(byte, CHANNEL) or self.run(byte) >= SHORTEST_BARE_SHOT
         # Each trace has its own CDP, as in a stack, unless the spread starts again at each shot.
         if self._restarts(byte, OFFSET):
             return True
-        long = self.run(byte) >= _SHORTEST_BARE_SHOT
+        long = self.run(byte) >= SHORTEST_BARE_SHOT
         return long and not self._stacked and self._restarts(byte, CHANNEL)
 
     def _is_one_gather(self) -> bool:
         if self._stacked or self._count < 2:
             return False
         if self.varies(OFFSET):
-            return _distinct(self[OFFSET]) >= 0.45 * self._count
-        return not self.varies(CDP) and _distinct(self[CHANNEL]) == self._count
+            return distinct(self[OFFSET]) >= _HALF * self._count
+        return not self.varies(CDP) and distinct(self[CHANNEL]) == self._count
 
     def _spreads(self, byte: int, inner: int) -> bool:
         """Whether the inner key tells a run's traces apart. Split spreads repeat each offset."""
         runs = np.cumsum(np.diff(self[byte], prepend=self[byte][0]) != 0)
-        places = _distinct(runs, self[inner])
-        return places >= 0.45 * self._count and places > 1.2 * (runs[-1] + 1)
+        places = distinct(runs, self[inner])
+        return places >= _HALF * self._count and places > 1.2 * (runs[-1] + 1)
 
     def _restarts(self, byte: int, inner: int) -> bool:
         """Whether the inner key runs through the same values in each run."""

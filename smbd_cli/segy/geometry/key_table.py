@@ -2,13 +2,14 @@
 
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from smbd_cli.segy.byte_reader import ByteReader, spread
+from smbd_cli.segy.detect.probe import HEADERS_READ
 from smbd_cli.segy.detect.trace_check import TraceCheck
 from smbd_cli.segy.format import fields, trace_headers
 from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES, Bytes, Field, Integers
@@ -16,6 +17,7 @@ from smbd_cli.segy.format.layout import Layout
 
 from .model import GeometryOptions
 
+# These sizes trade memory against calls, and change no result.
 CHUNK = 1 << 14  # traces handled at a time
 IN_MEMORY = 1 << 18  # entries in the longest array that is not kept in a temporary file
 KEY_BYTES = (*range(1, 29, 4), 37, 73, 77, *range(181, 241, 4))
@@ -40,6 +42,8 @@ def long_array(count: int, dtype: DTypeLike = np.int64) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class KeyTable:
+    """The header keys of some traces, in file order."""
+
     traces: int
     columns: dict[int, NDArray[np.int32]]  # by byte; keys that are zero throughout are absent
     delays_ms: tuple[float, float]  # least and greatest
@@ -54,12 +58,31 @@ class KeyTable:
             return np.zeros(stop - start, np.int64)
         return np.array(self.columns[byte][part], np.int64)
 
+    def subset(self, indices: Integers) -> "KeyTable":
+        columns = {byte: long_array(len(indices), np.int32) for byte in self.columns}
+        for part in chunks(len(indices)):
+            for byte, column in columns.items():
+                column[part] = self.columns[byte][indices[part]]
+        used = {byte: column for byte, column in columns.items() if column.any()}
+        return replace(self, traces=len(indices), columns=used)
+
+
+def places_of(values: NDArray[Any], wanted: int) -> Integers:
+    """The indices at which a long array holds the value."""
+    count = sum(int((values[part] == wanted).sum()) for part in chunks(len(values)))
+    indices, filled = long_array(count), 0
+    for part in chunks(len(values)):
+        found = part.start + np.flatnonzero(values[part] == wanted)
+        indices[filled : (filled := filled + len(found))] = found
+    return indices
+
 
 def read_keys(layout: Layout, options: GeometryOptions) -> KeyTable:
     columns: dict[int, NDArray[np.int32]] = {}
     least, greatest = np.inf, -np.inf
     with ByteReader(layout.path) as source:
-        keys = {byte: Field(byte, "i4") for byte in KEY_BYTES} | _named(source, layout, options)
+        keys = {byte: Field(byte, "i4") for byte in KEY_BYTES}
+        keys |= {fields.TRACE_CODE.byte: fields.TRACE_CODE} | _named(source, layout, options)
         check = TraceCheck(source, layout)
         for part in chunks(layout.traces):
             headers = _headers(source, layout, part)
@@ -71,6 +94,7 @@ def read_keys(layout: Layout, options: GeometryOptions) -> KeyTable:
             # Nor may the bytes of a damaged header pass for keys.
             if (damaged := trace_headers.damaged(headers, layout)).any():
                 headers = headers * ~damaged[:, None]
+            headers = trace_headers.keys(headers, layout)
             used = np.bitwise_or.reduce(headers, axis=0)
             for byte, field in keys.items():
                 if field.get(used, layout.byte_order):
@@ -92,15 +116,16 @@ def _named(source: ByteReader, layout: Layout, options: GeometryOptions) -> dict
         narrow = byte > TRACE_HEADER_BYTES - 3 or bool(named & {byte - 2, byte + 2})
         if not narrow and byte in fields.SHORT_FIELDS:
             # Unless a vendor has laid four bytes over it, which leaves the first two constant.
-            headers = source.rows(layout.data_start + layout.stride * spread(layout.traces, 64))
+            headers = source.rows(layout.index.offsets(spread(layout.traces, HEADERS_READ)))
             narrow = bool(np.ptp(short.get(headers, layout.byte_order)))
         keys[byte] = short if narrow else Field(byte, "i4")
     return keys
 
 
 def _headers(source: ByteReader, layout: Layout, part: slice) -> Bytes:
-    if layout.stride >= _BULK_STRIDE:
-        return source.rows(layout.data_start + layout.stride * np.arange(part.start, part.stop))
+    size = TRACE_HEADER_BYTES * (1 + layout.has_extension_1)
+    if layout.stride >= _BULK_STRIDE or layout.runs:
+        return source.rows(layout.index.offsets(np.arange(part.start, part.stop)), size)
     rows = np.empty((part.stop - part.start, layout.stride), np.uint8)
     source.fill(layout.data_start + layout.stride * part.start, rows)
-    return rows[:, :TRACE_HEADER_BYTES].copy()
+    return rows[:, :size].copy()

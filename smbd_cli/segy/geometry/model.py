@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES, Integers
@@ -64,7 +65,11 @@ class Arrangement:
 
 @dataclass(frozen=True)
 class Geometry:
-    """What `scan` found. Every trace of the file is in exactly one panel."""
+    """What `scan` found. Every trace of the file is in exactly one panel.
+
+    In a file of several components, the panels of the first all come before those of the second,
+    and the keys of inlines and gathers repeat from one component to the next.
+    """
 
     kind: Kind
     panel_key: str
@@ -76,9 +81,15 @@ class Geometry:
     first_delay_ms: float  # the least delay
     last_delay_ms: float  # the greatest
     _panels: Panels
+    warnings: tuple[str, ...] = ()
+    _components: NDArray[np.int8] | None = None
 
     def __len__(self) -> int:
         return len(self._panels.keys)
+
+    def component(self, trace: int) -> int:
+        """The component or interleaved channel, from 0, to which a trace of the file belongs."""
+        return 0 if self._components is None else int(self._components[trace])
 
     def panel(self, index: int) -> Panel:
         index = range(len(self))[index]

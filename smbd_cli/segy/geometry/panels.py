@@ -47,7 +47,7 @@ def gathers(table: KeyTable, arrangement: Arrangement) -> Panels:
         first, *second = (table.values(byte, part) for byte in key_bytes)
         return (first << 32) + (second[0] & 0xFFFFFFFF) if second else first << 32
 
-    in_runs = detection.mean_run(keys(WINDOW)) >= 1.5
+    in_runs = detection.mean_run(keys(WINDOW)) >= detection.SHARED
     if in_runs:
         panels = _in_file_order(table, arrangement, [lambda part: np.diff(keys(part)) != 0])
     else:
@@ -103,13 +103,28 @@ def inlines(table: KeyTable, arrangement: Arrangement, least_fill: float) -> Pan
         indices[wanted[free]] = traces[first[free]]
         repeats = indices[slots] != traces
         keyed_repeats += int((repeats & ((inline != 0) | (crossline != 0))).sum())
-        if keyed_repeats > 0.1 * table.traces:
+        if keyed_repeats > (1 - detection.NEARLY_ALL) * table.traces:
             return None
         spare = slice(used, used := used + int(repeats.sum()))
         indices[spare], trace_keys[spare] = traces[repeats], crossline[repeats]
         panel_keys.append(inline[repeats])
     edges = np.concatenate([edges, np.arange(places + 1, used + 1)])
     return Panels(np.concatenate(panel_keys), edges, indices[:used], trace_keys[:used])
+
+
+def joined(parts: list[tuple[Panels, Integers]]) -> Panels:
+    """The panels of several subsets of a file, each with the file's indices of its traces."""
+    total = sum(len(panels.indices) for panels, _ in parts)
+    indices, trace_keys, edges, first = long_array(total), long_array(total), [], 0
+    for panels, traces in parts:
+        for part in chunks(len(panels.indices)):
+            own, place = panels.indices[part], slice(first + part.start, first + part.stop)
+            indices[place] = np.where(own >= 0, traces[own], -1)
+            trace_keys[place] = panels.trace_keys[part]
+        edges.append(first + panels.edges[:-1])
+        first += len(panels.indices)
+    keys = np.concatenate([panels.keys for panels, _ in parts])
+    return Panels(keys, np.concatenate([*edges, [total]]), indices, trace_keys)
 
 
 def _in_file_order(table: KeyTable, arrangement: Arrangement, tests: list[Breaks]) -> Panels:

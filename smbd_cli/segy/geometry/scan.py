@@ -1,25 +1,164 @@
 """Reads every trace header once, and arranges the traces in panels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from smbd_cli.errors import DataError
+from smbd_cli.segy.byte_reader import ByteReader
+from smbd_cli.segy.format.fields import Integers
 from smbd_cli.segy.format.layout import Layout
 
-from . import detection, panels
-from .key_table import KeyTable, read_keys
+from . import components, detection, panels
+from .components import Components
+from .detection import WINDOW
+from .key_table import KeyTable, places_of, read_keys
+from .likeness import Likeness, are_out_of_order, runs_on
 from .model import Arrangement, Geometry, GeometryOptions, Panels
 
-# The least share of an inline's places that hold a trace.
+# The least share of an inline's places that hold a trace: a survey's holes leave more than the
+# first, and keys that a user names are refused only if they are next to empty.
 _FILL_IF_FOUND = 0.25
 _FILL_IF_NAMED = 0.02
 _AUTOMATIC = GeometryOptions()
+_OUT_OF_ORDER = (
+    "The geometry is in doubt: traces are less like their neighbours than like others. Sort the "
+    "file, or name its keys with geometry.gather_byte, or geometry.inline_byte and crossline_byte."
+)
 
 
 def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
-    """The file's geometry. Raises DataError if its traces change in length or interval."""
+    """The file's geometry. Raises DataError if its traces change in interval or fall out of step.
+
+    What the keys say is held against a sample of the traces, unless the user has named it.
+    """
     table = read_keys(layout, options)
-    notes = list(table.notes)
-    arrangement = detection.detect(table, options, layout.stacked)
+    notes, warnings = list(table.notes), list[str]()
+    with ByteReader(layout.path) as source:
+        likeness = Likeness(source, layout)
+        parted = _components(table, options, layout, likeness)
+        subsets = [places_of(parted.numbers, n) for n in range(parted.sets + 1)] if parted else []
+        subsets = [traces for traces in subsets if len(traces)]
+        first = table.subset(subsets[0]) if parted else table
+        arrangement = detection.detect(first, options, layout.stacked)
+        if options == _AUTOMATIC:
+            traces = subsets[0][WINDOW] if parted else table.values(None, WINDOW) - 1
+            arrangement = _borne_out(arrangement, first, traces, likeness, notes)
+        arrangement, found = _arranged(first, arrangement, options, notes)
+        description = _description(arrangement, found, first.traces)
+        if parted:
+            others = [(_alike(table.subset(s), arrangement), s) for s in subsets[1:]]
+            found = panels.joined([(found, subsets[0]), *others])
+            if arrangement.panel_byte is None:
+                found = replace(found, keys=np.arange(1, len(found.keys) + 1))
+            description = f"{parted.sets} components or channels. The first: {description}"
+            (warnings if parted.in_doubt else notes).append(_parting_in_words(parted))
+        # The standard's own keys put each trace of a cube in its place, whatever its footprint.
+        if (arrangement.kind, arrangement.panel_byte) != ("cube", detection.INLINE):
+            warnings += [_OUT_OF_ORDER] * are_out_of_order(likeness, found)
+    return Geometry(
+        arrangement.kind,
+        arrangement.panel_key,
+        arrangement.panel_byte,
+        arrangement.trace_key,
+        arrangement.trace_byte,
+        description,
+        tuple(notes),
+        *table.delays_ms,
+        found,
+        tuple(warnings),
+        parted.numbers if parted else None,
+    )
+
+
+def _components(
+    table: KeyTable, options: GeometryOptions, layout: Layout, likeness: Likeness
+) -> Components | None:
+    if options.kind == "line":
+        return None
+    parted = components.by_trace_code(table, layout.flagged_codes)
+    if parted or options != _AUTOMATIC:
+        return parted
+    parted = components.by_samples(table, likeness)
+    # A narrow cube repeats its crosslines in turn too.
+    return None if parted and detection.is_standard_cube(table) else parted
+
+
+def _parting_in_words(parted: Components) -> str:
+    return (
+        "The geometry is in doubt. "
+        * parted.in_doubt
+        + f"By {parted.evidence}, the file holds {parted.sets} components or channels. Each is "
+        "processed apart from the others; --set geometry.kind=line keeps the file whole."
+    )
+
+
+def _borne_out(
+    arrangement: Arrangement,
+    table: KeyTable,
+    traces: Integers,
+    likeness: Likeness,
+    notes: list[str],
+) -> Arrangement:
+    """The arrangement, or a line if the keys are weak and the samples run on across its panels.
+
+    `traces` are the file's indices of the table's first rows.
+    """
+    if arrangement.kind == "line" or arrangement.panel_byte is None:
+        return arrangement
+    slow, fast = (table.values(b, WINDOW) for b in (arrangement.panel_byte, arrangement.trace_byte))
+    changes = np.diff(slow) != 0
+    if arrangement.second_byte:
+        changes |= np.diff(table.values(arrangement.second_byte, WINDOW)) != 0
+    elif arrangement.kind == "cube" and detection.mean_run(fast) > detection.mean_run(slow):
+        changes, fast = np.diff(fast) != 0, slow
+    starts = np.r_[0, np.flatnonzero(changes) + 1]
+    if len(starts) < 2 or (fast[starts[1:]] == fast[starts[1:] - 1]).mean() > 0.5:
+        return arrangement  # one panel; or panels that run to and fro, and so do meet
+    verdict, cube = runs_on(likeness, traces, starts), arrangement.kind == "cube"
+    # A stack keeps the shot and channel of one of its traces, which can pass for a thin cube.
+    signs_of_a_stack = (
+        (arrangement.panel_byte != detection.INLINE)
+        + (len(slow) / len(starts) < detection.SHORTEST_BARE_SHOT)
+        + (
+            detection.CDP not in (arrangement.panel_byte, arrangement.trace_byte)
+            and detection.even_step(table.values(detection.CDP, WINDOW)) > 0
+        )
+    )
+    if not cube and np.ptp(table.values(detection.OFFSET, WINDOW)):
+        signs_of_a_stack = 0
+    suggestion = f"key at byte {arrangement.panel_byte} suggests {'a cube' if cube else 'gathers'}"
+    undecided = verdict is None and cube
+    if not ((verdict and signs_of_a_stack >= 2) or (undecided and signs_of_a_stack == 3)):
+        if verdict:
+            notes.append(
+                f"The geometry is in doubt: the {suggestion}, and is followed, but the samples run "
+                "on as in one line. If it is one, give --set geometry.kind=line."
+            )
+        return arrangement
+    notes.append(
+        f"The {suggestion}, but the samples do not bear that out, so the file is taken as a line; "
+        f"--set geometry.kind={arrangement.kind} follows the key."
+    )
+    line = detection.line(table)
+    if line.trace_byte == arrangement.trace_byte:  # it would cut the line in the same places
+        return replace(line, trace_key="trace", trace_byte=None)
+    return line
+
+
+def _alike(table: KeyTable, arrangement: Arrangement) -> Panels:
+    """A further component's panels, by the first's arrangement."""
+    if arrangement.kind == "gathers":
+        return panels.gathers(table, arrangement)
+    cube = (
+        panels.inlines(table, arrangement, _FILL_IF_NAMED) if arrangement.kind == "cube" else None
+    )
+    return cube or panels.lines(table, arrangement)
+
+
+def _arranged(
+    table: KeyTable, arrangement: Arrangement, options: GeometryOptions, notes: list[str]
+) -> tuple[Arrangement, Panels]:
     if arrangement.kind == "cube":
         arrangement, found = _cube(table, arrangement, options, notes)
     elif arrangement.kind == "gathers":
@@ -37,17 +176,7 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
         found = panels.lines(table, arrangement)
     if arrangement.kind == "line" and options.kind != "line":
         notes += _line_notes(arrangement, found)
-    return Geometry(
-        arrangement.kind,
-        arrangement.panel_key,
-        arrangement.panel_byte,
-        arrangement.trace_key,
-        arrangement.trace_byte,
-        _description(arrangement, found, table.traces),
-        tuple(notes),
-        *table.delays_ms,
-        found,
-    )
+    return arrangement, found
 
 
 def _cube(

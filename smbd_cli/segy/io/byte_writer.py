@@ -11,20 +11,20 @@ from numpy.typing import NDArray
 from smbd_cli.errors import DataError, printable
 from smbd_cli.portable import write_at
 from smbd_cli.segy.closing import Closing
+from smbd_cli.segy.decoding import BLOCK_BYTES
 from smbd_cli.segy.format import sample_formats
 from smbd_cli.segy.format.fields import Bytes, Integers
+from smbd_cli.segy.format.trace_index import TraceIndex
 
 from .output_headers import Shape
-from .reader import BLOCK_BYTES, runs
 
 
 class ByteWriter(Closing):
-    """What the two writers share. Traces begin `start` bytes into the file."""
+    """What the two writers share."""
 
-    def __init__(self, path: Path, shape: Shape, start: int, reopen: bool) -> None:
+    def __init__(self, path: Path, shape: Shape, reopen: bool) -> None:
         self._name = printable(Path(path).name)
         self._shape = shape
-        self._start = start
         self._file = Path(path).open("r+b" if reopen else "wb", buffering=0)  # noqa: SIM115
 
     def close(self) -> None:
@@ -54,17 +54,16 @@ class ByteWriter(Closing):
         view = memoryview(content if isinstance(content, bytes) else content.data).cast("B")
         write_at(self._file, offset, view)
 
-    def _put_traces(self, positions: Integers, headers: Bytes, samples: NDArray[Any]) -> None:
+    def _put_traces(
+        self, index: TraceIndex, positions: Integers, headers: Bytes, samples: NDArray[Any]
+    ) -> None:
+        """Each trace is cut to the length that the index gives it."""
         shape = self._shape
-        if samples.shape != (len(positions), shape.samples) or len(headers) != len(positions):
-            raise ValueError(f"expected {len(positions)} traces of {shape.samples} samples")
-        step = max(BLOCK_BYTES // shape.stride, 1)
-        buffer = np.empty((min(step, len(positions)), shape.stride), np.uint8)
-        for first in range(0, len(positions), step):
-            part = slice(first, first + step)
-            rows = buffer[: len(positions[part])]
+        for part, offset, length in index.blocks(positions, BLOCK_BYTES):
+            rows = np.empty((part.stop - part.start, index.stride(length)), np.uint8)
             rows[:, : shape.header_bytes] = headers[part]
             raw = rows[:, shape.header_bytes :]
-            sample_formats.encode(samples[part], shape.sample_format, shape.byte_order, raw)
-            for position, run in runs(positions[part]):
-                self._put(self._start + position * shape.stride, rows[run])
+            sample_formats.encode(
+                samples[part, :length], shape.sample_format, shape.byte_order, raw
+            )
+            self._put(offset, rows)

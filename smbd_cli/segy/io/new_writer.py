@@ -1,26 +1,30 @@
 """Writes files that have no input to copy headers from: wavelets and synthetics."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import segyio
 from numpy.typing import NDArray
 
-from smbd_cli.errors import DataError
 from smbd_cli.segy.format import fields
 from smbd_cli.segy.format.fields import FILE_HEADER_BYTES, TRACE_HEADER_BYTES, Container
+from smbd_cli.segy.format.trace_index import TraceIndex
 
+from . import segyio_files
 from .byte_writer import ByteWriter
-from .output_headers import Shape, new_file_header
+from .output_headers import Shape, delay_fields, new_file_header
 
-_DELAY_MAX = 32767
+_NUMBERS = (fields.LINE_SEQUENCE, fields.FILE_SEQUENCE, fields.CDP)
 
 
 class NewWriter(ByteWriter):
     """A big-endian IEEE file that grows by whole traces, numbered from 1.
 
     It is revision 1, or revision 2 where only that can hold the count or the interval.
+    segyio writes the traces of revision 1. It can make neither SU nor revision 2.
     `keep` reopens such a file and cuts it to its first `keep` traces.
     """
 
@@ -37,53 +41,63 @@ class NewWriter(ByteWriter):
         shape = Shape(container, "big", "ieee", TRACE_HEADER_BYTES, samples, interval_ms * 1000)
         if container == "su":
             shape.require_short_fields()
-        delay, scalar = _scaled(delay_ms, container)
-        self._header = np.zeros(TRACE_HEADER_BYTES, np.uint8)
-        for field, value in {
+        delay, scalar = delay_fields(delay_ms, scaled=container == "segy")
+        self._common = {
             fields.TRACE_CODE: 1,
             fields.DELAY: delay,
             fields.TRACE_SAMPLES: shape.short_samples,
             fields.TRACE_INTERVAL: shape.short_interval,
             fields.TIME_SCALAR: scalar,
-        }.items():
-            field.put(self._header, "big", value)
-        self.traces = keep
-        start = FILE_HEADER_BYTES if container == "segy" else 0
-        super().__init__(path, shape, start, reopen=keep > 0)
+        }
+        self.traces, self._path = keep, Path(path)
+        self._start = FILE_HEADER_BYTES if container == "segy" else 0
+        self._by_segyio = container == "segy" and not shape.needs_revision_2
+        super().__init__(path, shape, reopen=keep > 0)
         try:
             if keep:
-                self._require_size(start + keep * shape.stride)
-                self._file.truncate(start + keep * shape.stride)
+                self._require_size(self._index(keep).end)
+                self._file.truncate(self._index(keep).end)
             elif container == "segy":
-                front = new_file_header(shape, text)
-                fields.ENSEMBLE_TRACES.put(front, "big", 1)
-                fields.SORTING_CODE.put(front, "big", fields.STACKED)
-                self._put(0, front)
+                self._write_front(text)
         except BaseException:
             self.close()
             raise
 
     def append(self, samples: NDArray[Any]) -> None:
         """Add traces, (traces, samples)."""
+        if samples.shape[1:] != (self._shape.samples,):
+            raise ValueError(f"expected traces of {self._shape.samples} samples")
         positions = self.traces + np.arange(len(samples))
-        headers = np.tile(self._header, (len(samples), 1))
-        for field in (fields.LINE_SEQUENCE, fields.FILE_SEQUENCE, fields.CDP):
-            field.put(headers, "big", positions + 1)
-        self._put_traces(positions, headers, samples)
+        index = self._index(self.traces + len(samples))
+        if len(samples) and not (self._by_segyio and self._append_with_segyio(index, samples)):
+            headers = np.zeros((len(samples), TRACE_HEADER_BYTES), np.uint8)
+            for field, value in (self._common | dict.fromkeys(_NUMBERS, positions + 1)).items():
+                field.put(headers, "big", value)
+            self._put_traces(index, positions, headers, samples)
         self.traces += len(samples)
 
+    def _index(self, traces: int) -> TraceIndex:
+        return TraceIndex(self._start, TRACE_HEADER_BYTES, 4, ((self._shape.samples, traces),))
 
-def _scaled(delay_ms: float, container: Container) -> tuple[int, int]:
-    """The delay field and its scalar: the simplest pair that is exact, or else the nearest."""
-    scalars = (0, -10, -100, -1000, -10000, 10) if container == "segy" else (0,)
-    pairs = []
-    for scalar in scalars:
-        unit = -1 / scalar if scalar < 0 else scalar or 1
-        if abs(delay := round(delay_ms / unit)) <= _DELAY_MAX:
-            pairs.append((round(abs(delay * unit - delay_ms), 9), delay, scalar))
-    if not pairs:
-        raise DataError(
-            f"A first sample at {delay_ms:g} ms does not fit a trace header. Check the sample "
-            "interval, or shorten the wavelet."
-        )
-    return min(pairs, key=lambda pair: pair[0])[1:]
+    def _write_front(self, text: Sequence[str]) -> None:
+        front = new_file_header(self._shape, text)
+        fields.ENSEMBLE_TRACES.put(front, "big", 1)
+        fields.SORTING_CODE.put(front, "big", fields.STACKED)
+        self._put(0, front)
+
+    def _append_with_segyio(self, index: TraceIndex, samples: NDArray[Any]) -> bool:
+        """False where segyio fails, as it does on a file name that is not UTF-8."""
+        # segyio cannot lengthen a file, and would not say that the disk is full.
+        end = self._index(self.traces).end
+        self._put(end, bytes(index.end - end))
+        common = {field.byte: value for field, value in self._common.items()}
+        with contextlib.suppress(*segyio_files.FAULTS):
+            with segyio.open(str(self._path), "r+", ignore_geometry=True) as file:
+                for place, trace in enumerate(
+                    np.array(samples, np.float32, order="C"), self.traces
+                ):
+                    file.header[place] = common | {field.byte: place + 1 for field in _NUMBERS}
+                    file.trace[place] = trace
+                file.flush()
+            return True
+        return False

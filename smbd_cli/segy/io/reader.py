@@ -1,59 +1,84 @@
 """Reads any traces of a probed file."""
 
-from collections.abc import Iterator
+import contextlib
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smbd_cli.segy.byte_reader import ByteReader
 from smbd_cli.segy.closing import Closing
+from smbd_cli.segy.decoding import BLOCK_BYTES, decode_block, read_block
 from smbd_cli.segy.format import sample_formats, trace_headers
 from smbd_cli.segy.format.fields import Bytes, Integers, Mask
 from smbd_cli.segy.format.layout import Layout
 
-BLOCK_BYTES = 1 << 18  # converted at a time, so that the work stays in the processor's cache
+from . import segyio_files
 
 
 @dataclass(frozen=True)
 class Traces:
+    """Some traces of a file. Those shorter than its longest end in zeros."""
+
     samples: sample_formats.Samples  # (traces, samples), with NaN and infinity as in the file
     headers: Bytes  # (traces, header bytes), extensions included, as in the file
     delays_ms: NDArray[np.float64]  # the time of each first sample
     flagged: Mask  # dead, dummy or auxiliary by the trace identification code
+    lengths: Integers  # the samples that each has in the file
 
 
 class Reader(Closing):
+    """Samples come through segyio where it reads them correctly, and else through NumPy."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self._source = ByteReader(layout.path)
+        self._segyio = segyio_files.opened(layout)
 
     def close(self) -> None:
         self._source.close()
+        if self._segyio is not None:
+            self._segyio.close()
 
     def read(self, indices: Integers) -> Traces:
-        """The traces at these indices, which count from 0 and may come in any order."""
+        """The traces at these indices, which count from 0 and may come in any order.
+
+        Integer samples come multiplied by their trace's weighting factor.
+        """
         layout = self.layout
         indices = checked(indices, layout.traces)
-        samples = np.empty((len(indices), layout.samples), np.float32)
+        samples = np.zeros((len(indices), layout.samples), np.float32)
         headers = np.empty((len(indices), layout.header_bytes), np.uint8)
-        step = max(BLOCK_BYTES // layout.stride, 1)
-        buffer = np.empty((min(step, len(indices)), layout.stride), np.uint8)
-        for first in range(0, len(indices), step):
-            part = slice(first, first + step)
-            rows = buffer[: len(indices[part])]
-            for index, run in runs(indices[part]):
-                self._source.fill(layout.data_start + index * layout.stride, rows[run])
+        for part, offset, length in layout.index.blocks(indices, BLOCK_BYTES):
+            out = samples[part, :length]
+            # Headers are taken as bytes, since segyio drops those that it has no name for.
+            rows = read_block(self._source, layout, offset, (len(out), length))
             headers[part] = rows[:, : layout.header_bytes]
-            raw = rows[:, layout.header_bytes :]
-            sample_formats.decode(raw, layout.sample_format, layout.sample_order, samples[part])
+            if not self._read_with_segyio(int(indices[part.start]), rows, out):
+                decode_block(rows, layout, out)
+        if layout.weighted:
+            with np.errstate(over="ignore"):
+                samples *= trace_headers.weights(headers, layout)[:, None]
         return Traces(
             samples,
             headers,
             trace_headers.delays_ms(headers, layout),
             trace_headers.flagged(headers, layout),
+            layout.index.lengths(indices),
         )
+
+    def _read_with_segyio(self, first: int, rows: Bytes, out: sample_formats.Samples) -> bool:
+        """Fill `out` with the traces from `first` on, whose bytes are `rows`, if segyio can."""
+        layout = self.layout
+        if self._segyio is None or (
+            layout.sample_format == "ibm"
+            and not segyio_files.converts_ibm(rows[:, layout.header_bytes :], layout.sample_order)
+        ):
+            return False
+        with contextlib.suppress(*segyio_files.FAULTS), np.errstate(all="ignore"):
+            out[...] = self._segyio.trace.raw[first : first + len(out)]
+            return True
+        return False
 
 
 def checked(indices: Integers, traces: int) -> Integers:
@@ -61,10 +86,3 @@ def checked(indices: Integers, traces: int) -> Integers:
     if len(indices) and not 0 <= indices.min() <= indices.max() < traces:
         raise IndexError(f"trace indices must be from 0 to {traces - 1}")
     return indices
-
-
-def runs(indices: Integers) -> Iterator[tuple[int, slice]]:
-    """Each run of consecutive indices: its first index, and its place in the array."""
-    edges = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1).tolist(), len(indices)]
-    for start, stop in pairwise(edges):
-        yield int(indices[start]), slice(start, stop)

@@ -7,35 +7,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smbd_cli.segy.byte_reader import ByteReader
-from smbd_cli.segy.format import text
+from smbd_cli.segy.decoding import BLOCK_BYTES
+from smbd_cli.segy.format import fields, text
 from smbd_cli.segy.format.fields import FILE_HEADER_BYTES, TEXT_BYTES, Bytes, Integers
 from smbd_cli.segy.format.layout import Layout
+from smbd_cli.segy.format.trace_index import LengthRuns, TraceIndex, length_runs
 
 from . import output_headers
 from .byte_writer import ByteWriter
 from .output_headers import OutputForm, Shape
-from .reader import BLOCK_BYTES, checked
+from .reader import checked
 
 
 class Writer(ByteWriter):
     """A file of `traces` traces, at its full size from the start, to be filled in any order.
 
     `resume` reopens such a file as it is. `notes` holds what the user should hear about it.
+    `kept` names the input's traces that it holds, where they are not the first.
     """
 
     def __init__(
-        self, path: Path, layout: Layout, form: OutputForm, traces: int, resume: bool = False
+        self,
+        path: Path,
+        layout: Layout,
+        form: OutputForm,
+        traces: int,
+        resume: bool = False,
+        kept: Integers | None = None,
     ) -> None:
         self.notes: tuple[str, ...] = ()
         self._layout, self._form, self._traces = layout, form, traces
-        shape = output_headers.shape_of(layout, form)
+        runs: LengthRuns = ((layout.samples, traces),)
+        if layout.runs and not form.plain:
+            runs = length_runs(layout.index.lengths(np.arange(traces) if kept is None else kept))
+        shape = output_headers.shape_of(layout, form, {samples for samples, _ in runs})
+        self.notes += _conversion_notes(layout, shape, form.plain)
         mirrored = layout.container == shape.container == "segy" and not form.plain
         with ByteReader(layout.path) as source:
-            front = self._front(source, shape)
+            front = source.read(0, layout.label_bytes * mirrored) + self._front(source, shape)
             start = layout.data_start if mirrored else len(front)
-            end = start + traces * shape.stride
+            self._index = TraceIndex(start, shape.header_bytes, 4, runs)
+            end = self._index.end
             trailer = range(*layout.trailer) if mirrored else range(0)
-            super().__init__(path, shape, start, reopen=resume)
+            super().__init__(path, shape, reopen=resume)
             try:
                 if resume:
                     self._require_size(end + len(trailer))
@@ -50,10 +64,14 @@ class Writer(ByteWriter):
 
     def write(self, positions: Integers, headers: Bytes, samples: NDArray[Any]) -> None:
         """Store traces at these positions, from 0. `headers` are as `Reader.read` gave them."""
+        positions = checked(positions, self._traces)
+        if samples.shape != (len(positions), self._layout.samples) or len(headers) != len(samples):
+            raise ValueError(f"expected {len(positions)} traces of {self._layout.samples} samples")
+        lengths = self._index.lengths(positions)
         headers = output_headers.copied_trace_headers(
-            headers, self._layout, self._shape, self._form.plain
+            headers, lengths, self._layout, self._shape, self._form.plain, self._traces
         )
-        self._put_traces(checked(positions, self._traces), headers, samples)
+        self._put_traces(self._index, positions, headers, samples)
 
     def _front(self, source: ByteReader, shape: Shape) -> bytes:
         layout, form = self._layout, self._form
@@ -64,8 +82,10 @@ class Writer(ByteWriter):
         if layout.container == "su":
             lines = ["Converted from Seismic Unix by smbd-cli"]
             header = output_headers.new_file_header(shape, lines, form.plain)
+            if layout.unit.symbol == "ft":
+                fields.MEASUREMENT_SYSTEM.put(header, shape.byte_order, fields.FEET)
         else:
-            header = source.rows(np.array([0]), FILE_HEADER_BYTES)[0]
+            header = source.rows(np.array([layout.label_bytes]), FILE_HEADER_BYTES)[0]
             header = output_headers.copied_file_header(
                 header, layout, shape, form.plain, self._traces
             )
@@ -81,3 +101,18 @@ class Writer(ByteWriter):
         for first in span[::BLOCK_BYTES]:
             block = source.read(first, min(BLOCK_BYTES, span.stop - first))
             self._put(offset + first - span.start, block)
+
+
+def _conversion_notes(layout: Layout, shape: Shape, plain: bool) -> tuple[str, ...]:
+    notes = []
+    if shape.header_bytes < layout.header_bytes:
+        rounded = " Extension 1's values are rounded into the standard fields, where they fit."
+        notes.append("The trace header extensions are left out." + rounded * layout.has_extension_1)
+    if (layout.container, shape.container) == ("segy", "su"):
+        notes.append(
+            "SU has other uses for bytes 181 to 240, so any inline, crossline and CDP coordinates "
+            "there are left out."
+        )
+    if plain and layout.runs:
+        notes.append(f"The plain layout has one length, so traces are padded to {shape.samples}.")
+    return tuple(notes)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scenes import correlation, section
+from scenes import PAPER, correlation, section
 from scipy import signal
 
-from smbd_cli import deconvolve
+from smbd_cli import DataError, SettingsError, deconvolve
 
 SCENE = section(traces=48, samples=400)
 
@@ -24,6 +24,8 @@ def undamaged():
         (np.s_[5], SCENE.data[30, ::-1] * 1e5, "wild_traces", 1),
         (np.s_[:6, :90], 0, "muted_samples", 540),
         (np.s_[5, 200:230], 0, "muted_samples", 30),
+        (np.s_[3:6, 100:140], -999.25, "null_samples", 120),
+        (np.s_[:, 0], 7, "glitch_samples", 48),
     ],
 )
 def test_damage_stays_local_and_is_counted(place, value, kind, count, undamaged):
@@ -62,3 +64,34 @@ def test_clean_data_has_no_damage_and_no_warning(undamaged):
 )
 def test_an_attribute_is_called_no_waveform(volume):
     assert any("not a waveform" in text for text in deconvolve(volume, 2).summary.warnings)
+
+
+def test_hum_is_named_and_the_papers_settings_leave_it(undamaged):
+    phases = np.random.default_rng(0).uniform(0, 7, (48, 1))
+    data = SCENE.data + np.sin(2 * np.pi * 60 * 0.002 * np.arange(400) + phases)
+    result = deconvolve(data, 2)
+    assert "Mains hum at 60 Hz was removed." in result.summary.remarks
+    assert correlation(result.reflectivity, undamaged.reflectivity) > 0.95
+    for settings, config in (({"input.unit": "m"}, None), ({"solver": "fast"}, PAPER)):
+        assert not any(deconvolve(data[:6], 2, settings, config).summary.damage.values())
+
+
+def test_a_loud_live_trace_keeps_its_size_and_spares_the_others(undamaged):
+    sizes = np.where(np.arange(48) == 20, 1e5, 1)[:, None]
+    result = deconvolve(SCENE.data * sizes, 2)
+    assert not any(result.summary.damage.values())
+    np.testing.assert_allclose(
+        (result.reflectivity / sizes).std(axis=1), undamaged.reflectivity.std(axis=1), rtol=0.1
+    )
+
+
+@pytest.mark.parametrize("interval", ["4", None, [2], True, np.nan, 1e-300, 1e300, 10**400, 2j])
+def test_a_bad_interval_is_refused(interval):
+    with pytest.raises(SettingsError, match="interval_ms must be a number"):
+        deconvolve(SCENE.data, interval)
+
+
+@pytest.mark.parametrize("traces", [[[1.0, 2.0], [3.0]], [np.ones(9), np.ones(8)], None, "a"])
+def test_what_is_no_section_is_refused(traces):
+    with pytest.raises(DataError, match="traces must be real numbers"):
+        deconvolve(traces, np.float32(2))

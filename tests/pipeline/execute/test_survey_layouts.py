@@ -1,9 +1,14 @@
+import gzip
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scenes import cli, correlation, read_rows, read_segy, section, write_segy
+from segy_builder import Recipe
+
+from smbd_cli.qc.plots.figures import RunFigures
+from smbd_cli.qc.plots.finished import FinishedRun
 
 # The public files that are rightly refused, and the setting that their message offers.
 REFUSED = {"File010690.sgy": "input.whole_traces=true", "small-lsb.su": "input.interval_ms=4"}
@@ -98,3 +103,45 @@ def test_the_shallow_reflectors_of_the_alaska_line_survive(public_data, here):
     cli("run", line, "out.sgy", "--residual", "residual.sgy", "--times", ":3000")
     data, residual = (read_segy(path)[100:400, 100:150] for path in (line, "residual.sgy"))
     assert np.linalg.norm(residual.mean(axis=0)) < 0.35 * np.linalg.norm(data.mean(axis=0))
+
+
+def test_components_are_processed_and_drawn_apart(here):
+    parts = [section(traces=24, samples=300, seed=seed).data for seed in range(2)]
+    headers = [{9: 1 + n // 24, 37: 25 * (n % 24 // 2), 29: 12 + n % 2} for n in range(48)]
+    write_segy("in.sgy", np.stack(parts, axis=1).reshape(48, -1), headers=headers)
+    write_segy("alone.sgy", parts[1], headers=headers[1::2])
+    for name in ("in", "alone"):
+        cli("run", f"{name}.sgy", f"{name}_out.sgy")
+    assert correlation(read_segy("in_out.sgy")[1::2], read_segy("alone_out.sgy")) > 0.97
+    run = FinishedRun(Path("in_out.sgy"))
+    (cut,) = run.cuts()
+    assert cut.indices.tolist() == list(range(0, 48, 2))
+    assert {patch.row.first_trace for patch in run.placed(cut)} == {1, 25}
+
+
+def test_a_compressed_file_of_variable_length_runs_in_parts_and_in_workers(here):
+    lengths = [300] * 30 + [260] * 10
+    rows = [row[:n] for row, n in zip(section(samples=300).data, lengths, strict=True)]
+    content = Recipe(rows).content()
+    Path("in.sgy.gz").write_bytes(gzip.compress(content))
+    options = ("--jobs", 2, "--set", "patch.traces=16", "--json")
+    summary = json.loads(cli("run", "in.sgy.gz", "out.sgy", *options).stdout)
+    assert Path("out.sgy").stat().st_size == len(content) and not any(summary["damage"].values())
+    for first, size in ((29, 2 * 1440 + 10 * 1280), (31, 10 * 1280)):
+        cli("run", "in.sgy.gz", f"{first}.sgy", "--traces", f"{first}:")
+        assert Path(f"{first}.sgy").stat().st_size == 3600 + size
+        assert len(FinishedRun(Path(f"{first}.sgy")).cuts()[0].indices) == 41 - first
+
+
+@pytest.mark.parametrize(
+    ("unit", "words"),
+    [("m", ("depth (m)", "wavenumber (cycles/km)")), ("ns", ("time (ns)", "frequency (MHz)"))],
+)
+def test_the_unit_shows_in_info_and_in_the_figures(small, unit, words):
+    text = cli("info", "in.sgy", "--set", f"input.unit={unit}").stdout
+    assert f"0 to 598 {unit}, every 2 {unit}" in text and words[1].split("(")[1][:-1] in text
+    cli("run", "in.sgy", "out.sgy", "--set", f"input.unit={unit}")
+    figures = RunFigures(FinishedRun(Path("out.sgy")), 99)
+    axes = figures.wavelets().axes[0]
+    assert (axes.get_ylabel(), figures.spectra().axes[0].get_xlabel()) == words
+    assert axes.get_ylim() == (599, -1)

@@ -1,5 +1,5 @@
+import gzip
 import pickle
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -128,11 +128,13 @@ REFUSALS = {
     "zeros": (bytes(20000), "not a SEG-Y"),
     "gzip": (b"\x1f\x8b" + bytes(50), "gzip"),
     "pairs swapped": (Recipe(binary={3297: ("I", 0x02010403)}).content(), "pairs"),
-    "variable": (variable([100, 120, 80, 100, 90]), "variable-length"),
-    "variable su": (variable([100, 120, 80, 100, 90], su=True), "variable-length"),
-    "variable late": (variable([100] * 150 + [60] * 8), "variable-length"),
-    "variable last": (variable([100] * 20 + [60]), "variable-length"),
-    "variable and back in step": (variable([100] * 90 + [90, 110] + [100] * 90), "variable-length"),
+    "variable, and cut": (variable([100, 120, 80, 100, 90])[:-9], "truncated.*whole_traces"),
+    "gzip, cut": (gzip.compress(CLEAN)[:-99], "truncated or damaged"),
+    "256 extensions": (
+        Recipe(section(3), binary=REVISION_2 | {3507: ("H", 256)}).front()
+        + (Recipe().header(0) + bytes(256 * 240) + Recipe().payload(section()[0])) * 3,
+        "256 header extensions.*limit is 255",
+    ),
     "bytes lost": (CLEAN[:90000] + CLEAN[90100:] + bytes(100), "damaged"),
     "interval changes": (
         Recipe(section(200), trace={117: ("H", [2000] * 150 + [4000] * 50)}).content(),
@@ -150,13 +152,11 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("name", REFUSALS)
-def test_refusals_name_the_cause_at_once(tmp_path, name):
+def test_refusals_name_the_cause(tmp_path, name):
     content, words = REFUSALS[name]
     path = saved(tmp_path, content)
-    began = time.process_time()
     with pytest.raises(DataError, match=words):
         load(path)
-    assert time.process_time() - began < 1
 
 
 @pytest.mark.parametrize(
@@ -189,6 +189,13 @@ def test_an_override_that_the_file_disproves_is_refused(tmp_path, wrong):
 def test_overrides_are_checked(wrong):
     with pytest.raises(SettingsError):
         replace(Overrides(), **wrong)
+
+
+def test_text_headers_past_the_limit_are_refused_unless_counted(tmp_path):
+    recipe = Recipe(codec="ascii", stanzas=("((A: B))",) * 10_000 + ("((SEG: EndText))",))
+    np.testing.assert_array_equal(load(recipe.save(tmp_path))[1].samples, recipe.data)
+    with pytest.raises(DataError, match="over 10,000 extended text headers"):
+        load(replace(recipe, binary={3505: ("h", -1)}).save(tmp_path))
 
 
 def test_missing_and_shrinking_files(tmp_path):

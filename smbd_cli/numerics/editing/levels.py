@@ -1,0 +1,77 @@
+"""Faults in the level of a whole trace: a bias, or a size far beyond that of its neighbours."""
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import Mask, Real
+
+from .spikes import REACH
+
+_SEGMENTS = 8  # of a trace, whose means must agree on a bias
+_SURE = 10.0  # times their scatter; Gaussian means pass it on about 1 trace in 100,000
+_LEAST_BIAS = 0.03  # of the mean magnitude, which is 30 dB down and does no harm
+_LOUD = 100.0  # times the median level of seven traces; less can be left to the method
+_BEYOND_RECORDING = 2.0**23  # the whole range of a 24-bit recorder
+_EVEN = _LOUD**0.5  # neighbours' levels within this factor are those of a balanced section
+_ALIKE = 0.5  # a correlation; unrelated traces of 100 independent samples reach half of it
+
+
+def biases(section: Real, observed: Mask, levels: Real) -> Real:
+    """Each trace's offset from zero, or 0: the median of its segments' means, if they agree.
+
+    `levels` are the traces' mean magnitudes.
+    """
+    if section.shape[1] < _SEGMENTS:
+        return np.zeros(len(section))
+    starts = np.arange(_SEGMENTS) * section.shape[1] // _SEGMENTS
+    counts = np.add.reduceat(observed, starts, axis=1, dtype=np.int32)
+    usable = counts >= _SEGMENTS // 2
+    means = np.add.reduceat(section, starts, axis=1, dtype=float) / np.maximum(counts, 1)
+    offsets = _medians(means, usable)
+    scatter = _medians(np.abs(means - offsets[:, None]), usable)
+    offsets[usable.sum(axis=1) < _SEGMENTS // 2] = 0
+    biased = np.abs(offsets) > np.maximum(_SURE * scatter, _LEAST_BIAS * levels)
+    # Where most traces have a bias, sparing the doubtful ones would leave stripes.
+    return offsets if 2 * biased.sum() > np.count_nonzero(offsets) else offsets * biased
+
+
+def _medians(values: Real, usable: Mask) -> Real:
+    """Of each row's usable values; 0 if it has none."""
+    ordered, count = np.sort(np.where(usable, values, np.inf)), usable.sum(axis=1)
+    rows = np.arange(len(values))
+    return np.where(count, ordered[rows, (count - 1) // 2] + ordered[rows, count // 2], 0) / 2
+
+
+def loud_traces(section: Real, levels: Real) -> tuple[Mask, Real]:
+    """Which traces are wild, and for each trace the factor by which it is too loud, or 1.
+
+    A loud trace is wild only if nothing speaks for it. One that resembles a neighbour, is
+    impulsive as next to a source, or lies among uneven levels as in a raw shot, is live.
+    """
+    wild, excess, live = np.zeros(len(section), bool), np.ones(len(section)), np.flatnonzero(levels)
+    if len(live) < 3:
+        return wild, excess
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(live, 3, "reflect"), 7)
+    usual = np.sort(levels[windows])[:, 3]
+    loud = levels[live] > _LOUD * usual
+    for trace, window, level in zip(live[loud], windows[loud], usual[loud], strict=True):
+        quiet = window[levels[window] <= _LOUD * level]
+        own = section[trace] / levels[trace]
+        wild[trace] = levels[trace] > _BEYOND_RECORDING * level or not (
+            levels[quiet].max() > _EVEN * levels[quiet].min()
+            or _is_impulsive(own)
+            or any(_correlation(own, section[k] / levels[k]) > _ALIKE for k in quiet)
+        )
+        excess[trace] = 1 if wild[trace] else levels[trace] / level
+    return wild, excess
+
+
+def _is_impulsive(trace: Real) -> bool:
+    """Whether half of the energy lies within one segment's length."""
+    energy, span = np.cumsum(np.r_[0, trace**2]), max(len(trace) // _SEGMENTS, 1)
+    return bool((energy[span:] - energy[:-span]).max() > energy[-1] / 2)
+
+
+def _correlation(first: Real, second: Real) -> float:
+    """The largest in magnitude, over small shifts."""
+    products = np.correlate(np.pad(first, REACH), second, "valid")
+    return float(np.abs(products).max() / np.linalg.norm(first) / np.linalg.norm(second))

@@ -1,0 +1,144 @@
+"""Finds the sample interval, and whether the axis is time or depth and in what unit."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from smbd_cli.errors import DataError
+from smbd_cli.segy.format import extension, fields, seismic_unix
+from smbd_cli.segy.format.axis import MILLISECONDS, UNITS, AxisUnit
+from smbd_cli.segy.format.fields import SHORT_MAX, TRACE_HEADER_BYTES, ByteOrder, Bytes
+from smbd_cli.segy.format.file_header import FileHeader
+from smbd_cli.segy.format.layout import Overrides
+
+# SU gives d1 no unit. No seismic data has a step of 0.1 s or more, or of under 0.1 m, so a
+# smaller d1 is in seconds or kilometres, and a larger one in metres.
+_LARGEST_STEP_IN_THOUSANDS = 0.1
+_PETREL_DEPTH = re.compile(r"^C ?\d+ +(depth|elevation|z) min: *-?\d.*max:", re.I | re.M)
+_STATED_DEPTH = re.compile(r"\b(domain *[:=] *depth|z[- ]?(unit|domain)s? *[:=] *depth)\b", re.I)
+_INTERVAL_LINE = re.compile(r"^.*\b(interval|sampl\w+ rate|dt)\b.*$", re.I | re.M)
+_RADAR = re.compile(r"\b(gpr|georadar|penetrating radar)\b", re.I)
+
+
+class VerticalAxis(NamedTuple):
+    interval_ms: float  # in `unit`
+    unit: AxisUnit
+    su_axis_scale: float  # from SU's d1 and f1 to `unit`; 0 if they do not give the axis
+
+
+def usual(values: np.ndarray) -> float:
+    """The commonest value other than 0, or 0."""
+    return Counter(values[values != 0].tolist() or [0]).most_common(1)[0][0]
+
+
+def find_axis(
+    name: str,
+    header: FileHeader | None,
+    headers: Bytes,
+    order: ByteOrder,
+    overrides: Overrides,
+    notes: list[str],
+) -> VerticalAxis:
+    """`headers` are a sample of the trace headers, with extension 1 if the file has it."""
+    code = int(usual(fields.TRACE_CODE.get(headers, order)))
+    depth_codes = (
+        seismic_unix.DEPTH_CODE,
+        fields.DEPTH_CODE if header else seismic_unix.OLD_DEPTH_CODE,
+    )
+    evidence = f"the trace code is {code}" * (code in depth_codes)
+    in_traces = usual(fields.TRACE_INTERVAL.get(headers, order))
+    step = 0.0 if header or (in_traces and not evidence) else _su_step(headers, order)
+    scale = 0.0 if not step else 1000.0 if step < _LARGEST_STEP_IN_THOUSANDS else 1.0
+    if scale == 1 and not evidence and code not in seismic_unix.NOT_WAVEFORMS:
+        evidence = f"d1 is {step:g} and dt is 0"
+    if overrides.interval_ms is not None:
+        interval = float(overrides.interval_ms)
+    elif step:
+        interval = float(f"{step * scale:.7g}")
+        thousands = f", taken as {'kilometres' if evidence else 'seconds'}" * (scale > 1)
+        notes.append(f"The sample interval is SU's d1, {step:g}{thousands}.")
+    else:
+        interval = _interval_ms(name, header, headers, order, notes)
+
+    if overrides.unit != "auto":
+        unit, evidence = UNITS[overrides.unit], "input.unit says so"
+    elif evidence:
+        unit = _depth_unit(header)
+    else:
+        unit, evidence = _unit_in_text(header, interval, notes) if header else (MILLISECONDS, "")
+    if unit != MILLISECONDS:
+        notes.append(
+            f"The axis is {unit.quantity} in {unit.in_words}, since {evidence}. So values named ms "
+            f"are in {unit.symbol}, and those named Hz in {unit.frequency}."
+            + " input.unit gives another unit."
+            * (overrides.unit == "auto")
+        )
+    return VerticalAxis(interval, unit, scale)
+
+
+def _su_step(headers: Bytes, order: ByteOrder) -> float:
+    """SU's d1, or 0. An integer from a SEG-Y header in its place reads as next to nothing."""
+    with np.errstate(invalid="ignore"):
+        steps = seismic_unix.D1.get(headers, order)
+    plausible = (steps >= fields.SHORTEST_INTERVAL) & (steps <= SHORT_MAX)
+    return float(np.median(steps[plausible])) if plausible.mean() > 0.5 else 0.0
+
+
+def _depth_unit(header: FileHeader | None) -> AxisUnit:
+    return UNITS["ft" if header and header[fields.MEASUREMENT_SYSTEM] == fields.FEET else "m"]
+
+
+def _unit_in_text(header: FileHeader, interval: float, notes: list[str]) -> tuple[AxisUnit, str]:
+    """The unit that the text header states, and the evidence."""
+    cards = header.text()
+    if _PETREL_DEPTH.search(cards) or _STATED_DEPTH.search(cards):
+        return _depth_unit(header), "the text header says that it is depth"
+    for line in (match[0].lower() for match in _INTERVAL_LINE.finditer(cards)):
+        if re.search(r"pico-? ?sec", line):
+            return UNITS["ns"], "the text header gives the interval in picoseconds"
+        if re.search(r"nano-? ?sec", line):
+            # "0.4 nanoseconds" beside a field that reads 400 shows that the field is picoseconds.
+            numbers = [float(number) for number in re.findall(r"\d*\.?\d+", line[4:])]
+            unit = UNITS["ns" if np.isclose(numbers, interval, rtol=0.01).any() else "us"]
+            return unit, "the text header gives the interval in nanoseconds"
+    if _RADAR.search(cards):
+        notes.append(
+            "The text header speaks of radar, but the axis is taken as milliseconds. If the "
+            "interval is in picoseconds, give --set input.unit=ns."
+        )
+    return MILLISECONDS, ""
+
+
+def _interval_ms(
+    name: str, header: FileHeader | None, headers: Bytes, order: ByteOrder, notes: list[str]
+) -> float:
+    in_file = header.interval() if header else 0
+    in_traces = usual(fields.TRACE_INTERVAL.get(headers, order))
+    if headers.shape[1] > TRACE_HEADER_BYTES and (
+        exact := usual(extension.intervals(headers, order))
+    ):
+        if any(stated and abs(stated - exact) >= 1 for stated in (in_file, in_traces)):
+            notes.append(
+                f"Trace header extension 1 gives an interval of {exact / 1000:g} ms, which "
+                "overrides that of the other headers."
+            )
+        return exact / 1000
+    if not in_file and not in_traces:
+        raise DataError(
+            f"{name} states no sample interval in any header. "
+            "Give it in milliseconds, such as --set input.interval_ms=4."
+        )
+    if in_file and in_traces and abs(in_file - in_traces) >= 1 and in_file <= SHORT_MAX:
+        raise DataError(
+            f"{name} states two sample intervals: {in_file / 1000:g} ms in the file header and "
+            f"{in_traces / 1000:g} ms in the trace headers. Choose with "
+            f"--set input.interval_ms={in_file / 1000:g} or "
+            f"--set input.interval_ms={in_traces / 1000:g}."
+        )
+    if header and not in_file:
+        notes.append("The file header gives no sample interval; the trace headers' is used.")
+    if not in_traces and in_file <= SHORT_MAX:
+        notes.append("The trace headers give no sample interval; the file header's is used.")
+    return (in_file or in_traces) / 1000

@@ -1,0 +1,118 @@
+"""Holds a geometry against the samples: true neighbours are more alike than other traces."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smbd_cli.segy.byte_reader import ByteReader, spread
+from smbd_cli.segy.decoding import read_samples
+from smbd_cli.segy.format.fields import Integers
+from smbd_cli.segy.format.layout import Layout
+
+from .model import Panels
+
+Matrix = NDArray[np.floating[Any]]
+
+# These bound the work: traces compared at once, places in the file, and samples of each trace.
+BLOCK_TRACES, PLACES, _WINDOW = 32, 3, 512
+_MOST_SHIFT = 8  # samples: about a period, past which a dip is aliased and predicts nothing
+FEWEST_SAMPLES = 64  # with fewer, the likeness of unrelated traces nears that of neighbours
+# A difference in likeness that counts. In the middle of ten public lines and gathers, shuffling 32
+# traces lowered that of neighbours by 0.18 to 0.53. In order, their second best match was never
+# more than 0.09 closer than a neighbour.
+MARGIN = 0.1
+_STANDARD_ERRORS = 3.0
+
+
+class Likeness:
+    """How alike traces are, from about 0.15 by chance to 1.
+
+    It is the largest magnitude of the correlation of their signs over small shifts in time. Gain,
+    polarity, dip and a few wild samples leave it much the same.
+    """
+
+    def __init__(self, source: ByteReader, layout: Layout) -> None:
+        self._source, self._layout = source, layout
+
+    def between(self, indices: Integers) -> Matrix:
+        """For each pair of these traces of the file; NaN where one has too few live samples."""
+        if self._layout.samples < FEWEST_SAMPLES:
+            return np.full((len(indices), len(indices)), np.nan, np.float32)
+        signs = np.concatenate(
+            [self._signs(part) for part in np.array_split(indices, self._parts(indices))]
+        )
+        live = np.count_nonzero(signs, axis=1)
+        best = np.abs(signs @ signs.T)
+        for shift in range(1, _MOST_SHIFT + 1):
+            shifted = np.abs(signs[:, shift:] @ signs[:, :-shift].T)
+            best = np.maximum(best, np.maximum(shifted, shifted.T))
+        sizes = np.sqrt(np.where(live >= FEWEST_SAMPLES // 2, live, np.nan), dtype=np.float32)
+        return best / sizes / sizes[:, None]
+
+    def _parts(self, indices: Integers) -> int:
+        """Very long traces are read one at a time."""
+        return len(indices) if self._layout.samples > BLOCK_TRACES * _WINDOW else 1
+
+    def _signs(self, indices: Integers) -> Matrix:
+        """About each trace's median, in the middle of the trace; 0 where it is constant."""
+        first = max(self._layout.samples - _WINDOW, 0) // 2
+        window = read_samples(self._source, self._layout, indices)[:, first : first + _WINDOW]
+        window = np.nan_to_num(window)
+        middle = np.sort(window, axis=1)[:, window.shape[1] // 2, None]
+        signs = (window > middle).astype(np.float32) - (window < middle)
+        return signs[:, 1:] * (window[:, 1:] != window[:, :-1])
+
+
+def mean_of(values: Matrix) -> float:
+    """Of those that are not NaN; NaN if none is."""
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
+def runs_on(likeness: Likeness, traces: Integers, starts: Integers) -> bool | None:
+    """Whether the samples run on across the places where a key says that a panel starts.
+
+    `starts` index `traces`, which are in file order. In a cube or a set of gathers, a panel's first
+    trace is more like the first of the panel before than like its last. In a line it is the
+    reverse. None if the samples do not tell.
+    """
+    picks = spread(len(starts) - 1, BLOCK_TRACES // 2)
+    start, before = starts[1:][picks], starts[:-1][picks]
+    wide = start - before > 2
+    if wide.sum() < 2:
+        return None
+    places = np.stack([before, start - 2, start - 1, start], axis=1)[wide]
+    matrix, rows = likeness.between(traces[places.ravel()]), 4 * np.arange(len(places))
+    inside, across, firsts = (matrix[rows + a, rows + b] for a, b in ((1, 2), (2, 3), (0, 3)))
+    gains = (across - firsts)[np.isfinite(across - firsts)]
+    if len(gains) < 2:
+        return None
+    # Two or three differences may agree by chance, so their scatter has a floor.
+    error = max(gains.std(ddof=1), MARGIN / 4) / np.sqrt(len(gains))
+    if abs(gains.mean()) < _STANDARD_ERRORS * error:
+        return None
+    return bool(gains.mean() > max(mean_of(inside - firsts) / 2, 0))
+
+
+def are_out_of_order(likeness: Likeness, panels: Panels) -> bool:
+    """Whether most traces have close likenesses in their panel that are not their neighbours.
+
+    The second closest counts, since a split spread gives each trace one mirror image.
+    """
+    shortfalls = []
+    for place in (np.arange(PLACES) + 0.5) / PLACES * len(panels.indices):
+        number = int(np.searchsorted(panels.edges, place, "right")) - 1
+        start, stop = panels.edges[number : number + 2].tolist()
+        first = max(min(int(place), stop - BLOCK_TRACES), start)
+        indices = np.array(panels.indices[first : min(first + BLOCK_TRACES, stop)])
+        if np.count_nonzero(indices >= 0) < BLOCK_TRACES // 2:
+            continue
+        matrix = likeness.between(indices[indices >= 0])
+        live = np.flatnonzero(np.isfinite(matrix.diagonal()))
+        if len(live) >= BLOCK_TRACES // 2:
+            matrix = matrix[np.ix_(live, live)]
+            ranked, beside = np.sort(matrix, axis=1), np.median(matrix.diagonal(1))
+            close, usual = np.median(ranked[:, -3]), np.median(matrix)
+            shortfalls.append(float(close - beside) if beside - usual < close - beside else 0.0)
+    return bool(shortfalls) and bool(np.median(shortfalls) > MARGIN)
