@@ -30,6 +30,12 @@ class Patch:
     observed: Mask  # False where muted, dead, missing or damaged
     first_sample: int = 0
     noise_rms: float | None = None  # given, or from a silent window; in the units of `data`
+    inlines: int = 1  # in a cube, the rows are so many inlines of equal length, one after another
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(inlines, crosslines, samples). A line or a gather has one inline."""
+        return self.inlines, len(self.data) // self.inlines, self.data.shape[1]
 
 
 @dataclass(frozen=True)
