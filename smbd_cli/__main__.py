@@ -1,4 +1,4 @@
-"""The process: its threads, its signals and its garbage collector."""
+"""The process: its streams, its threads, its signals and its garbage collector."""
 
 import gc
 import os
@@ -8,6 +8,7 @@ import traceback
 from types import FrameType
 
 from .errors import INTERRUPTED
+from .portable import INTERRUPTS, prepare_streams, signal_again
 
 _TERMINATED = 143
 
@@ -16,16 +17,16 @@ def _stop(number: int, frame: FrameType | None) -> None:
     """Raise; but later if within LLVM's callbacks or a finaliser, which swallow exceptions."""
     codes = [caller.f_code for caller, _ in traceback.walk_stack(frame)]
     if any("llvmlite" in code.co_filename or code.co_name in ("__del__", "cb") for code in codes):
-        signal.signal(signal.SIGALRM, lambda _, later: _stop(number, later))
-        signal.setitimer(signal.ITIMER_REAL, 0.01)
-    elif number == signal.SIGINT:
+        signal_again(signal.Signals(number))
+    elif number in INTERRUPTS:
         raise KeyboardInterrupt
     else:
         sys.exit(_TERMINATED)
 
 
 def main() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    prepare_streams()
+    for number in (*INTERRUPTS, signal.SIGTERM):
         signal.signal(number, _stop)
     # Before NumPy loads: processes are the only parallelism, and idle BLAS threads spin.
     for library in ("OMP", "OPENBLAS", "MKL"):

@@ -2,38 +2,31 @@
 
 import contextlib
 import errno
-import fcntl
 import os
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 
+from . import portable
 from .errors import DataError, SettingsError
 
-_claims: set[int] = set()
 
-
-def _drop_claims() -> None:
-    """A forked worker that outlived its parent would otherwise keep the parent's locks."""
-    while _claims:
-        os.close(_claims.pop())
-
-
-os.register_at_fork(after_in_child=_drop_claims)
+def _followed(path: Path) -> Path:
+    """The absolute name, links followed."""
+    try:
+        path.stat()
+    except ValueError:
+        raise SettingsError(f"{str(path)!r} cannot be a file's name. Choose another.") from None
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise disk_fault(error, path) from None
+    return Path(os.path.realpath(path))
 
 
 def beside(target: Path, suffix: str) -> Path:
     """A hidden name in the target's own folder, links followed."""
-    target = target.resolve()
-    return target.with_name(f".{target.name}.{suffix}")
-
-
-def sync(path: Path) -> None:
-    """Flush a file or a folder to the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    target = _followed(target)
+    return target.parent / f".{target.name}.{suffix}"
 
 
 def require_free(target: Path, overwrite: bool) -> None:
@@ -44,63 +37,68 @@ def require_free(target: Path, overwrite: bool) -> None:
 
 
 def require_distinct(targets: list[Path], sources: list[Path]) -> None:
-    """No target may be a source, or another target, under any name or link."""
+    """No target or its hidden files may be a source, or another target, under any name or link."""
+    targets = [*targets, *(beside(path, end) for path in targets for end in ("partial", "lock"))]
+    names = {path: _followed(path) for path in (*sources, *targets)}
+    present = {path for path in names if path.exists()}
     for index, target in enumerate(targets):
         for other in (*sources, *targets[:index]):
-            linked = target.exists() and other.exists() and target.samefile(other)
-            if linked or target.resolve() == other.resolve():
+            linked = {target, other} <= present and target.samefile(other)
+            if linked or names[target] == names[other]:
                 role = "is the input" if other in sources else "is also the output"
                 raise SettingsError(f"{target} {role} {other}. Choose another name.")
 
 
+def _unlink_if_shared(path: Path) -> None:
+    """Writing through a link would write to some other file."""
+    with contextlib.suppress(FileNotFoundError):
+        if path.is_symlink() or path.stat().st_nlink > 1:
+            path.unlink()
+
+
 class Partial:
-    """The hidden file that becomes `target`. One process at a time can hold it."""
+    """The hidden file that becomes `target`. One process at a time can hold it.
+
+    The lock is on a file of its own: Windows and SMB shares let no one else write a locked file.
+    """
 
     def __init__(self, target: Path) -> None:
-        self.target, self.path = target.resolve(), beside(target, "partial")
-        while True:
-            if self.path.is_symlink() or (self.path.exists() and self.path.stat().st_nlink > 1):
-                self.path.unlink()  # writing here would write to some other file
-            try:
-                self._descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
-            except OSError as error:
-                raise disk_fault(error, target) from None
-            _claims.add(self._descriptor)
-            self._lock()
-            # The last holder may have renamed it between the opening and the locking.
-            with contextlib.suppress(FileNotFoundError):
-                if os.path.samestat(os.fstat(self._descriptor), self.path.stat()):
-                    return
-            self.release()
-
-    def _lock(self) -> None:
+        self.target, self.path = _followed(target), beside(target, "partial")
+        self._unlock = None
+        lock = beside(target, "lock")
         try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            lock.parent.stat()  # the locking library would make a missing folder
+            _unlink_if_shared(lock)
+            self._unlock = portable.lock(lock)
+            if not self._unlock:
+                raise DataError(
+                    f"another run is writing {self.target}. Wait for it, or choose another name."
+                )
+            _unlink_if_shared(self.path)
+            self.path.touch()
+            # What replaces a private file is private from its first byte.
+            portable.copy_access(self.target, self.path, also=stat.S_IRUSR | stat.S_IWUSR)
         except OSError as error:
-            if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                return  # some cluster file systems have no locks
             self.release()
-            raise DataError(
-                f"another run is writing {self.target}. Wait for it, or choose another name."
-            ) from None
+            raise disk_fault(error, target) from None
 
     def publish(self) -> None:
-        os.fsync(self._descriptor)
-        self.path.replace(self.target)
-        sync(self.target.parent)
+        portable.sync_file(self.path)
+        portable.copy_access(self.target, self.path)
+        portable.rename(self.path, self.target)
         self.release()
 
     def discard(self) -> None:
-        if self._descriptor in _claims:
-            self.path.unlink(missing_ok=True)
+        if self._unlock:
+            with contextlib.suppress(OSError):  # it must not hide the fault that led here
+                self.path.unlink()
         self.release()
 
     def release(self) -> None:
         """Let go, and leave the hidden file as it is."""
-        if self._descriptor in _claims:
-            _claims.remove(self._descriptor)
-            os.close(self._descriptor)
-        self._descriptor = -1
+        unlock, self._unlock = self._unlock, None
+        if unlock:
+            unlock()
 
 
 @contextlib.contextmanager
@@ -123,7 +121,10 @@ def disk_fault(error: OSError, path: Path | None = None) -> DataError:
         errno.ENOENT: "Check the name, and that its folder exists.",
         errno.ENOTDIR: "Check the name, and that its folder exists.",
         errno.EROFS: "The folder is read-only: write elsewhere.",
-        errno.EACCES: "It, or its folder, is read-only or locked: check the permissions.",
+        errno.EACCES: "It, or its folder, is read-only or locked: check the permissions, and "
+        "close any program that has it open.",
+        errno.ELOOP: "A link in that name leads back to itself: remove it, or choose another name.",
+        errno.ENAMETOOLONG: "Choose a shorter name.",
     }
     name = path or error.filename
     cause = f"{name}: {error.strerror or error}" if name else f"{error.strerror or error}"

@@ -27,3 +27,8 @@ def printable(text: str) -> str:
         "?" if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c
         for c in text
     )
+
+
+def one_line(text: str) -> str:
+    """As `printable`, with line ends replaced too: a file's name must not begin a line."""
+    return printable(text).replace("\n", "?")

@@ -16,4 +16,5 @@ def config(config: Path | None, pairs: tuple[str, ...]) -> None:
     Example:
       smbd-cli config --set sparsity=0.8 > spiky.yaml
     """
-    click.echo(to_yaml(resolve(config, from_flags(pairs)), comments=True), nl=False)
+    text = to_yaml(resolve(config, from_flags(pairs)), comments=True)
+    click.echo(text.encode(), nl=False)  # a config is UTF-8, whatever the terminal's encoding

@@ -18,7 +18,7 @@ def spooled(source: Path) -> Iterator[Path]:
     if source != PIPE and not source.is_fifo():
         yield source
         return
-    if source == PIPE and sys.stdin.isatty():
+    if source == PIPE and (sys.stdin is None or sys.stdin.isatty()):
         raise SettingsError(
             "IN is -, but nothing is piped in. Pipe Seismic Unix data, or name a file."
         )
@@ -36,8 +36,9 @@ def streamed(target: Path) -> Iterator[Path]:
     if target != PIPE:
         yield target
         return
-    if sys.stdout.isatty():
-        raise SettingsError("OUT is -, but stdout is a terminal. Pipe it, or name a file.")
+    if sys.stdout is None or sys.stdout.isatty():
+        state = "a terminal" if sys.stdout else "closed"
+        raise SettingsError(f"OUT is -, but stdout is {state}. Pipe it, or name a file.")
     with tempfile.TemporaryDirectory(prefix="smbd-") as folder:
         copy = Path(folder, "stdout.su")
         yield copy

@@ -22,8 +22,8 @@ class Progress(Observer):
         self._verbose = verbose
         self._bar: Any = None
 
-    def compiling(self) -> None:
-        say("Compiling for this machine. It takes up to half a minute, and is kept for later runs.")
+    def compiling(self, cache: str) -> None:
+        say(f"Compiling for this machine takes up to half a minute. {cache}")
 
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
         self._first, self._done, self._traces = done, done, traces
@@ -44,7 +44,7 @@ class Progress(Observer):
         for number, row in enumerate(solved.rows if self._verbose else ()):
             say(f"  {row.place()}: {row.status}, misfit {row.misfit:.2f}, {row.iterations} steps")
             if fault := solved.faults.get(number):
-                say(fault.traceback.rstrip() or fault.cause)
+                say(*(fault.traceback.rstrip() or fault.cause).splitlines())
         if self._bar is not None:
             self._bar.update(len(solved.task.finished))
         elif (now := time.monotonic()) - self._logged >= _LOG_SECONDS:

@@ -1,20 +1,24 @@
+import html
 import json
 import time
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from smbd_cli.atomic import Partial, require_distinct, require_free
-from smbd_cli.errors import SettingsError
+from smbd_cli.atomic import Partial, disk_fault, require_distinct, require_free
+from smbd_cli.errors import DataError, SettingsError, SmbdError, printable
 from smbd_cli.settings import METHODS, from_flags, resolve
 from smbd_cli.settings.schema import RULES
 
 from .options import CLIP_PERCENTILE, FILE, RANGE, settings_options
 from .pipes import PIPE, spooled, streamed
 from .terminal import say
+
+if TYPE_CHECKING:
+    from smbd_cli.pipeline.plan.request import Request
 
 _EXTRAS = ("predicted", "residual", "shaped")
 _SHORTCUTS = {
@@ -65,12 +69,13 @@ def run(source: Path, target: Path, **options: Any) -> None:
     pairs = [f"{key}={options[flag]}" for flag, key in _SHORTCUTS.items() if options[flag]]
     settings = resolve(options["config"], from_flags([*options["pairs"], *pairs]))
 
-    from smbd_cli.pipeline.execute.on_files import NOTHING_DONE, run_files
+    from smbd_cli.pipeline.execute.on_files import run_files
     from smbd_cli.pipeline.plan.request import Request
     from smbd_cli.pipeline.plan.trial import Trial
 
     from .progress import Progress, say_summary
 
+    report_fault = None
     with ExitStack() as stack:
         output = stack.enter_context(streamed(target))
         traces = stack.enter_context(spooled(source))
@@ -81,10 +86,12 @@ def run(source: Path, target: Path, **options: Any) -> None:
             {name: options[name] for name in _EXTRAS if options[name]},
             Trial(*(options[name] or (None, None) for name in ("traces", "inlines", "times"))),
             from_pipe=traces != source,
+            config=options["config"],
             **{name: options[name] for name in ("jobs", "scheduler", "overwrite", "resume")},
         )
         if report := options["report"]:
             kept = [Path(name) for name in (options["config"], settings.wavelet.file) if name]
+            require_free(report, overwrite=True)
             require_distinct([*request.files.values(), report], [traces])
             require_distinct([report], kept)
             reported = request.resume and _is_report(report)
@@ -95,14 +102,8 @@ def run(source: Path, target: Path, **options: Any) -> None:
         stack.callback(progress.close)
         summary = run_files(request, settings, None if options["quiet"] else progress)
         progress.close()
-        if report and not (reported and NOTHING_DONE in summary.remarks):
-            from smbd_cli.qc.plots.finished import FinishedRun
-            from smbd_cli.qc.plots.report import write_report
-
-            write_report(
-                FinishedRun(output, request.side_prefix, traces), page.path, CLIP_PERCENTILE
-            )
-            page.publish()
+        if report and not (reported and _describes(report, request)):
+            report_fault = _write_report(request, page)
     seconds = time.monotonic() - began
     if not options["quiet"]:
         say_summary(summary, "stdout" if target == PIPE else str(target), seconds)
@@ -110,9 +111,42 @@ def run(source: Path, target: Path, **options: Any) -> None:
         say(f"Warning: {warning}")
     if options["as_json"]:
         files = {name: str(path) for name, path in request.files.items()}
-        files |= {"report": str(report)} if report else {}
+        files |= {"report": str(report)} if report and not report_fault else {}
         facts = {"input": str(source), "files": files, "seconds": round(seconds, 2)}
         click.echo(json.dumps(facts | asdict(summary), indent=2))
+    if report_fault:
+        written = "The traces on stdout" if target == PIPE else str(target)
+        again = " Then add --resume to the same command." * (target != PIPE)
+        raise DataError(
+            f"{written} and the side files are whole, but the report was not written. "
+            f"{report_fault}{again}"
+        )
+
+
+def _write_report(request: "Request", page: Partial) -> SmbdError | None:
+    """Returns the fault, if any: the run is finished, and its summary is still owed."""
+    from smbd_cli.qc.plots.finished import FinishedRun
+    from smbd_cli.qc.plots.report import write_report
+
+    try:
+        finished = FinishedRun(request.target, request.side_prefix, request.source)
+        write_report(finished, page.path, CLIP_PERCENTILE)
+        page.publish()
+    except OSError as error:
+        return disk_fault(error, page.target)
+    except MemoryError:
+        return DataError("There was too little memory: free some.")
+    except SmbdError as error:
+        return error
+    return None
+
+
+def _describes(report: Path, request: "Request") -> bool:
+    """Whether the report is of this very run. Each report quotes its run's record."""
+    from smbd_cli.pipeline.products.record import read_record
+
+    record = read_record(request.files["record"]).to_yaml()
+    return html.escape(printable(record)) in report.read_text(encoding="utf-8", errors="replace")
 
 
 def _is_report(path: Path) -> bool:

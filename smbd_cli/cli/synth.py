@@ -105,7 +105,8 @@ def synth(
     write_synthetic(target, earth, Recipe(source, snr_db, noise != "white", seed), overwrite)
     say(
         f"Wrote {names[0]}: {earth.traces} traces of {earth.samples} samples at "
-        f"{earth.interval_ms:g} ms.\nIts truth is {names[1]}, and its wavelet {names[2]}."
+        f"{earth.interval_ms:g} ms.",
+        f"Its truth is {names[1]}, and its wavelet {names[2]}.",
     )
 
 

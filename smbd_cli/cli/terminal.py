@@ -2,8 +2,9 @@
 
 import click
 
-from smbd_cli.errors import printable
+from smbd_cli.errors import one_line
 
 
-def say(text: str) -> None:
-    click.echo(printable(text), err=True)
+def say(*lines: str) -> None:
+    """Each argument is one line, whatever the names in it may hold."""
+    click.echo("\n".join(map(one_line, lines)), err=True)

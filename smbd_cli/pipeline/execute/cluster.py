@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from smbd_cli._version import VERSION
-from smbd_cli.errors import DataError, SettingsError
+from smbd_cli.errors import DataError, SettingsError, SmbdError
 from smbd_cli.pipeline.plan.planning import thread_pools
 from smbd_cli.pipeline.plan.tasks import Job, Task
 from smbd_cli.pipeline.products.solved import Solved
@@ -20,6 +20,7 @@ from .workers import in_order
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 120  # with no worker at all; a batch queue may be starting them
 _GLANCE_SECONDS = 2
+_MUST_MATCH = ("smbd_cli", "python", "dask", "distributed")
 
 
 def _solve_remotely(job: Job, task: Task, path: Path, size: int, version: str) -> Solved:
@@ -32,7 +33,31 @@ def _solve_remotely(job: Job, task: Task, path: Path, size: int, version: str) -
             "shares, under the same name."
         )
     thread_pools().limit(limits=1)  # for good, since a worker's threads would undo each other
-    return solve_strip(job, task)
+    try:
+        return solve_strip(job, task)
+    except OSError as error:  # or the client would take it for a fault of its own connection
+        raise DataError(
+            f"{worker} could not read {path} ({error.strerror or repr(error)}). Check its file "
+            "system, and continue with --resume."
+        ) from None
+
+
+def _mismatch(versions: dict[str, Any]) -> str | None:
+    """The first difference between this machine's software and the cluster's, in words."""
+
+    def release(node: dict[str, Any], package: str) -> str | None:
+        version = node.get("packages", {}).get(package)
+        return version and ".".join(version.split(".")[: 2 if package == "python" else None])
+
+    nodes = {f"the worker at {address}": node for address, node in versions["workers"].items()}
+    for name, node in ({"the scheduler": versions["scheduler"]} | nodes).items():
+        for package in _MUST_MATCH:
+            ours, theirs = release(versions["client"], package), release(node, package)
+            if ours != theirs:
+                called = package.replace("_", "-")
+                has = f"{called} {theirs}" if theirs else f"no {called}"
+                return f"{name} has {has}, and this machine has {ours}"
+    return None
 
 
 @contextlib.contextmanager
@@ -74,22 +99,39 @@ def on_cluster(client: Any, job: Job, tasks: Iterable[Task], path: Path) -> Iter
     def collect(future: Any) -> Solved:
         staffed = time.monotonic()
         while time.monotonic() - staffed < _PATIENCE_SECONDS:
-            with contextlib.suppress(TimeoutError):
+            try:
                 return future.result(timeout=_GLANCE_SECONDS)
+            except TimeoutError:
+                if future.done():  # the task's own error, or a result that has only just come
+                    return future.result()
             if count_threads():
                 staffed = time.monotonic()
         raise DataError(
             "the cluster has no workers. Start `dask worker ADDRESS`, and use --resume."
         )
 
+    mismatch = None
     try:
+        # Asked now, since a cluster that has failed may not answer.
+        mismatch = _mismatch(client.get_versions(packages=["smbd_cli"]))
         yield from in_order(tasks, submit, collect, lambda: 3 * count_threads() + 1)
-    except KilledWorker:
-        raise DataError(
-            "several workers died on one task. Check that they have smbd-cli and 1 GB of memory "
-            "each, and continue with --resume."
-        ) from None
-    except (FutureCancelledError, OSError, RuntimeError) as error:
-        raise DataError(
-            f"the cluster failed ({error}). Restart it, and continue with --resume."
-        ) from None
+    except SmbdError:
+        raise
+    except Exception as error:
+        if mismatch or "deserializ" in str(error):
+            raise DataError(
+                f"the cluster cannot run the tasks: {mismatch or 'its software differs'}. Install "
+                "the same versions of smbd-cli, Python and Dask on the scheduler and every worker, "
+                "and continue with --resume."
+            ) from None
+        if isinstance(error, KilledWorker):
+            raise DataError(
+                "several workers died on one task. Check that they have smbd-cli and 1 GB of "
+                "memory each, and continue with --resume."
+            ) from None
+        if isinstance(error, FutureCancelledError | OSError | RuntimeError):
+            cause = " ".join(str(error).split()) or type(error).__name__
+            raise DataError(
+                f"the cluster failed ({cause}). Restart it, and continue with --resume."
+            ) from None
+        raise

@@ -3,15 +3,15 @@
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
 from smbd_cli._version import VERSION
-from smbd_cli.atomic import Partial, beside, disk_fault, require_distinct, require_free, sync
+from smbd_cli.atomic import Partial, disk_fault, require_distinct, require_free
 from smbd_cli.errors import DataError, SmbdError
-from smbd_cli.numerics.kernels.compiled import on_first_compile
+from smbd_cli.numerics.kernels.compiled import cache_in_words, on_first_compile
 from smbd_cli.pipeline.plan.planning import make_plan, one_thread, require_times
 from smbd_cli.pipeline.plan.request import Request
 from smbd_cli.pipeline.plan.survey import Survey, open_survey
@@ -20,13 +20,14 @@ from smbd_cli.pipeline.plan.trial import Selection
 from smbd_cli.pipeline.products.record import Record, Signature, read_record
 from smbd_cli.pipeline.products.solved import Solved
 from smbd_cli.pipeline.products.summary import Summary
+from smbd_cli.portable import most_workers, sync_file, usable_cores
 from smbd_cli.settings import Settings
 
 from . import cluster
 from .blending import Blender
 from .journal import Journal, read_journal
 from .outputs import Outputs
-from .workers import locally, usable_cores
+from .workers import end_if_worker, locally
 
 NOTHING_DONE = "The output was already finished, so nothing was done."
 _CHECKPOINT_SECONDS = 0.3
@@ -36,8 +37,8 @@ _CHECKPOINT_SHARE = 0.2  # of the run's time, at most, on a slow disk
 class Observer:
     """Hears how a run is going. This one ignores it."""
 
-    def compiling(self) -> None:
-        """This is the first run on this machine, and will be slow to start."""
+    def compiling(self, cache: str) -> None:
+        """The run will be slow to start. `cache` says in words whether later ones will be too."""
 
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
         """The plan is made. `done` of the traces were finished by an earlier run."""
@@ -47,20 +48,19 @@ class Observer:
 
 
 def run_files(request: Request, settings: Settings, observer: Observer | None = None) -> Summary:
+    end_if_worker()
     observer = observer or Observer()
     try:
-        with on_first_compile(observer.compiling):
+        with on_first_compile(lambda: observer.compiling(cache_in_words())):
             return _run(request, settings, observer)
     except OSError as error:
         raise disk_fault(error, error.filename or request.target) from None
 
 
 def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
-    wavelet = [Path(settings.wavelet.file)] if settings.wavelet.file else []
-    hidden = [beside(path, "partial") for path in request.files.values()]
-    require_distinct(
-        [*request.files.values(), *hidden, request.journal], [request.source, *wavelet]
-    )
+    for path in request.files.values():
+        require_free(path, overwrite=True)  # a folder is named as one before all else
+    require_distinct([*request.files.values(), request.journal], _inputs(request, settings))
     for path in request.files.values():
         require_free(path, request.overwrite or request.resume)
 
@@ -92,6 +92,16 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
                 raise DataError(f"{partial.path} is gone. Run again without --resume.")
         request.journal.unlink()
         return summary or read_record(request.files["record"]).summary
+
+
+def _inputs(request: Request, settings: Settings) -> list[Path]:
+    """The files that the run reads. A run repeated from its own record may renew that record."""
+    config, record = request.config, request.files["record"]
+    with suppress(SmbdError, OSError):
+        if config and config.samefile(record):
+            read_record(record)
+            config = None
+    return [Path(name) for name in (request.source, settings.wavelet.file, config) if name]
 
 
 def _let_go(partial: Partial, journal_path: Path) -> None:
@@ -179,8 +189,8 @@ class _Work:
                 {name: path.stat().st_size for name, path in hidden.items() if name != "record"},
                 tally.summary(plan, self._survey.assumptions + outputs.notes),
             )
-            hidden["record"].write_text(record.to_yaml(), encoding="utf-8")
-            sync(hidden["record"])
+            hidden["record"].write_text(record.to_yaml(), encoding="utf-8", newline="\n")
+            sync_file(hidden["record"])
             journal.complete = True
             self._checkpoint(journal, outputs)
         return record.summary
@@ -190,7 +200,7 @@ class _Work:
         waiting = islice(tasks(self._selection.panels, self._job.plan), max(done - 1, 0), None)
         if client:
             return cluster.on_cluster(client, self._job, waiting, self._survey.layout.path)
-        first = list(islice(waiting, self._request.jobs or usable_cores()))
+        first = list(islice(waiting, most_workers(self._request.jobs or usable_cores())))
         return stack.enter_context(locally(self._job, chain(first, waiting), len(first)))
 
     def _checkpoint(self, journal: Journal, outputs: Outputs) -> None:

@@ -3,27 +3,38 @@
 import contextlib
 import multiprocessing
 import os
-import signal
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from smbd_cli.errors import DataError
+from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.pipeline.plan.tasks import Job, Task
 from smbd_cli.pipeline.products.solved import Solved
+from smbd_cli.portable import start_method, start_worker
 
 from .solving import solve_strip
 
 Ticket = TypeVar("Ticket")
 _TASKS_HELD = 2  # by each worker: one in hand, and the next
+_WORKER_NAME = "smbd-cli worker"
+_DIED = (
+    "a worker process died, perhaps killed for want of memory. Lower --jobs, and continue with "
+    "--resume."
+)
+_UNGUARDED = (
+    "the worker processes could not start. Each one imports your script, so it must be a file, "
+    'with its work under `if __name__ == "__main__":`. Add that line, or pass jobs=1.'
+)
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+def end_if_worker() -> None:
+    """A spawned worker imports the caller's script, and must not repeat the script's runs."""
+    if multiprocessing.current_process().name == _WORKER_NAME:
+        os._exit(1)
 
 
 def in_order(
@@ -41,12 +52,7 @@ def in_order(
         yield collect(flying.popleft())
 
 
-def _serve(job: Job, line: Connection, parent_ends: list[Connection]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    for end in parent_ends:
-        end.close()  # so that the parent's death closes the line, and ends this loop
-
+def _serve(job: Job, line: Connection) -> None:
     def send(answer: Solved | Exception) -> None:
         try:
             line.send(answer)
@@ -54,7 +60,7 @@ def _serve(job: Job, line: Connection, parent_ends: list[Connection]) -> None:
             os._exit(1)  # the parent would wait for ever
 
     # A thread sends, so that the next task need not wait for the parent to listen.
-    with contextlib.suppress(EOFError, OSError), ThreadPoolExecutor(1) as sender:
+    with ThreadPoolExecutor(1) as sender:
         while True:
             task = line.recv()
             try:
@@ -73,16 +79,30 @@ class _Pool(contextlib.ExitStack):
         self._answers: dict[int, Solved | Exception] = {}
         self._tickets = count()
 
-    def add_worker(self, job: Job) -> None:
-        # A fork starts at once, with the compiled loops loaded. Elsewhere it is not safe.
-        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        ours, theirs = context.Pipe()
-        self._held[self.enter_context(ours)] = deque()
-        process = context.Process(target=_serve, args=(job, theirs, list(self._held)), daemon=True)
-        with theirs:
-            process.start()
-        self.callback(process.join)
-        self.callback(process.kill)
+    def start(self, job: Job, workers: int) -> None:
+        method = start_method()
+        context: Any = multiprocessing.get_context(method)
+        processes = {}
+        for _ in range(workers):
+            ours, theirs = context.Pipe()
+            self._held[self.enter_context(ours)] = deque()
+            inherited = list(self._held) if method == "fork" else []
+            process = processes[ours] = context.Process(
+                target=start_worker, name=_WORKER_NAME, args=(theirs, inherited), daemon=True
+            )
+            with theirs:
+                process.start()
+            self.callback(process.join)
+            self.callback(process.kill)
+        for line, process in processes.items():
+            try:
+                line.recv()
+                line.send(partial(_serve, job))
+            except (EOFError, OSError):
+                process.join()
+                if method == "spawn" and process.exitcode >= 0:  # not ended by a signal
+                    raise SettingsError(_UNGUARDED) from None
+                raise DataError(_DIED) from None
 
     def submit(self, task: Task) -> int:
         self._waiting.append((ticket := next(self._tickets), task))
@@ -98,10 +118,7 @@ class _Pool(contextlib.ExitStack):
                     self._answers[self._held[line].popleft()] = answer
                 self._hand_out()
         except (EOFError, OSError):
-            raise DataError(
-                "a worker process died, perhaps killed for want of memory. Lower --jobs, and "
-                "continue with --resume."
-            ) from None
+            raise DataError(_DIED) from None
         answer = self._answers.pop(ticket)
         if isinstance(answer, Exception):
             raise answer
@@ -123,6 +140,5 @@ def locally(job: Job, tasks: Iterable[Task], jobs: int) -> Iterator[Iterator[Sol
         yield (solve_strip(job, task) for task in tasks)
         return
     with _Pool() as pool:
-        for _ in range(jobs):
-            pool.add_worker(job)
+        pool.start(job, jobs)
         yield in_order(tasks, pool.submit, pool.collect, lambda: 2 * _TASKS_HELD * jobs)

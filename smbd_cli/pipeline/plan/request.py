@@ -1,9 +1,11 @@
 """How to execute a run, and the names of its files. None of this is a setting."""
 
 from dataclasses import dataclass, field
+from numbers import Integral
 from pathlib import Path
 
 from smbd_cli.atomic import beside
+from smbd_cli.errors import SettingsError
 
 from .trial import Trial
 
@@ -29,6 +31,14 @@ class Request:
     overwrite: bool = False
     resume: bool = False
     from_pipe: bool = False  # the source is a copy of stdin, and will not last
+    config: Path | None = None  # where the settings came from, which no output may replace
+
+    def __post_init__(self) -> None:
+        jobs: object = self.jobs
+        if jobs is not None and not (isinstance(jobs, Integral) and int(jobs) >= 0):
+            raise SettingsError(
+                f"jobs must be a number of processes, or None for every core, not {jobs!r}."
+            )
 
     @property
     def journal(self) -> Path:

@@ -1,0 +1,60 @@
+"""Faults of a cluster, on a real scheduler and worker within this process."""
+
+import errno
+from pathlib import Path
+
+import pytest
+
+from smbd_cli import DataError, __version__
+from smbd_cli.pipeline.execute import cluster
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.Client(processes=False, set_as_default=False, **options) as client:
+        yield client
+
+
+def fault_of(client, job=None):
+    with pytest.raises(DataError) as caught:
+        list(cluster.on_cluster(client, job, [None], Path(__file__)))
+    return str(caught.value)
+
+
+def _time_out(*_):
+    raise TimeoutError(errno.ETIMEDOUT, "Connection timed out")
+
+
+class _FromAnotherRelease:
+    """Pickles here, and cannot be unpickled by the scheduler."""
+
+    def __reduce__(self):
+        return getattr, (int, "a_name_of_another_release")
+
+
+def test_a_read_that_times_out_names_the_worker(client, monkeypatch):
+    monkeypatch.setattr(cluster, "solve_strip", _time_out)
+    assert "could not read" in fault_of(client)
+
+
+def test_a_task_that_raises_a_timeout_is_not_waited_for(client, monkeypatch):
+    monkeypatch.setattr(cluster, "_solve_remotely", _time_out)
+    assert "timed out" in fault_of(client)
+
+
+def test_a_scheduler_that_cannot_load_a_task_is_not_told_to_restart(client):
+    said = fault_of(client, _FromAnotherRelease())
+    assert "Install the same versions" in said and "Restart" not in said
+
+
+@pytest.mark.parametrize(("version", "words"), [("0.0.1", "smbd-cli 0.0.1"), (None, "no smbd-cli")])
+def test_the_version_that_differs_is_named(version, words, client, monkeypatch):
+    versions = client.get_versions(packages=["smbd_cli"])
+    assert cluster._mismatch(versions) is None
+    versions["scheduler"]["packages"]["smbd_cli"] = version
+    monkeypatch.setattr(client, "get_versions", lambda **_: versions)
+    said = fault_of(client, _FromAnotherRelease())
+    assert f"the scheduler has {words}, and this machine has {__version__}" in said
