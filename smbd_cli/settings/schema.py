@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from .baselines import FSmbd, ModifiedSmbd, Predictive, Smbd
 from .input_file import Edit, Geometry, Input
+from .patching import Patching
 from .rules import Rule, choice, integer, number, path, switch
 
 FORMAT_VERSION = 1
@@ -72,19 +73,6 @@ class Design:
     end_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is time.end_ms.")
     first_trace: int | None = integer(None, 1, _MOST_TRACES, "From 1, in file order.")
     last_trace: int | None = integer(None, 1, _MOST_TRACES, "Inclusive. auto is the last.")
-
-
-@dataclass(frozen=True)
-class Patching:
-    """The patches. Each has its own wavelet; they are spread evenly, near this size."""
-
-    length_ms: float | None = number(
-        None, 1e-6, _LATEST_MS, "auto is 28 dominant periods, or whole traces for a filter."
-    )
-    traces: int | None = integer(None, 1, 2048, "auto is at most 128.")
-    overlap: float | None = number(
-        None, 0, 0.5, "Share that overlaps in time; half of it in traces. auto is 0.25 or 0.5."
-    )
 
 
 @dataclass(frozen=True)

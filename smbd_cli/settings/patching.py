@@ -1,0 +1,18 @@
+"""The settings that say how the data is cut into patches."""
+
+from dataclasses import dataclass
+
+from .rules import integer, number
+
+
+@dataclass(frozen=True)
+class Patching:
+    """The patches. Each has its own wavelet; they are spread evenly, near this size."""
+
+    length_ms: float | None = number(
+        None, 1e-6, 1e8, "auto is 28 dominant periods, or whole traces for a filter."
+    )
+    traces: int | None = integer(None, 1, 2048, "auto is at most 128.")
+    overlap: float | None = number(
+        None, 0, 0.5, "Share that overlaps in time; half of it in traces. auto is 0.25 or 0.5."
+    )
