@@ -23,10 +23,12 @@ def decode_block(rows: Bytes, layout: Layout, out: Samples) -> None:
     sample_formats.decode(raw, layout.sample_format, layout.sample_order, out)
 
 
-def read_samples(source: ByteReader, layout: Layout, indices: Integers) -> Samples:
-    """(traces, samples) as stored, with no weighting factor. Short traces end in zeros."""
-    samples = np.zeros((len(indices), layout.samples), np.float32)
-    for part, offset, length in layout.index.blocks(indices, BLOCK_BYTES):
-        out = samples[part, :length]
-        decode_block(read_block(source, layout, offset, (len(out), length)), layout, out)
-    return samples
+def read_middles(source: ByteReader, layout: Layout, indices: Integers, most: int) -> Samples:
+    """Up to `most` samples of each trace, from the middle of the shortest, with no weighting."""
+    index = layout.index
+    shortest = int(index.lengths(indices).min())
+    middles = np.empty((len(indices), min(shortest, most)), np.float32)
+    skipped = index.stride((shortest - middles.shape[1]) // 2)
+    raw = source.rows(index.offsets(indices) + skipped, middles.shape[1] * index.width)
+    sample_formats.decode(raw, layout.sample_format, layout.sample_order, middles)
+    return middles

@@ -11,8 +11,6 @@ from segy_builder import CODES, LAYOUTS, Recipe, data_for, load, rewritten, save
 
 from smbd_cli.errors import SmbdError
 from smbd_cli.segy import OutputForm, Reader, probe, scan
-from smbd_cli.segy.byte_reader import ByteReader
-from smbd_cli.segy.decoding import read_samples
 from smbd_cli.segy.io import reader, segyio_files
 
 seeded = settings(max_examples=100, derandomize=True, deadline=None, database=None)
@@ -62,8 +60,8 @@ def test_segyio_and_the_numpy_decoder_agree(tmp_path_factory, recipe, seed):
         words[...] = words & 0x800FFFFF | exponents.T << 24 | digits.T << 20
     path.write_bytes(content.tobytes())
     indices = random.integers(0, layout.traces, 12)
-    with ByteReader(path) as source:
-        decoded = read_samples(source, layout, indices)
+    with Reader(replace(layout, as_stated=False)) as traces:
+        decoded = traces.read(indices).samples
     with mock.patch.object(reader, "decode_block", wraps=reader.decode_block) as fallback:
         with Reader(layout) as traces:
             np.testing.assert_array_equal(traces.read(indices).samples, decoded)

@@ -8,7 +8,7 @@ from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import power_spectrum
 
 _ORDER, _PASSES, _SWEEPS = 24, 3, 40
-_LEAST_PLACES = 3
+_LEAST_PLACES = 3  # times at which the limit is reached; a flat reflector has one or two
 
 
 def find_clipped(section: Real) -> Mask | None:

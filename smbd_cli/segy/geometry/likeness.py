@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smbd_cli.segy.byte_reader import ByteReader, spread
-from smbd_cli.segy.decoding import read_samples
+from smbd_cli.segy.decoding import read_middles
 from smbd_cli.segy.format.fields import Integers
 from smbd_cli.segy.format.layout import Layout
 
@@ -17,7 +17,7 @@ Matrix = NDArray[np.floating[Any]]
 # These bound the work: traces compared at once, places in the file, and samples of each trace.
 BLOCK_TRACES, PLACES, _WINDOW = 32, 3, 512
 _MOST_SHIFT = 8  # samples: about a period, past which a dip is aliased and predicts nothing
-FEWEST_SAMPLES = 64  # with fewer, the likeness of unrelated traces nears that of neighbours
+_FEWEST_SAMPLES = 64  # with fewer, the likeness of unrelated traces nears that of neighbours
 # A difference in likeness that counts. In the middle of ten public lines and gathers, shuffling 32
 # traces lowered that of neighbours by 0.18 to 0.53. In order, their second best match was never
 # more than 0.09 closer than a neighbour.
@@ -37,31 +37,19 @@ class Likeness:
 
     def between(self, indices: Integers) -> Matrix:
         """For each pair of these traces of the file; NaN where one has too few live samples."""
-        if self._layout.samples < FEWEST_SAMPLES:
+        window = np.nan_to_num(read_middles(self._source, self._layout, indices, _WINDOW))
+        if window.shape[1] < _FEWEST_SAMPLES:
             return np.full((len(indices), len(indices)), np.nan, np.float32)
-        signs = np.concatenate(
-            [self._signs(part) for part in np.array_split(indices, self._parts(indices))]
-        )
+        middle = np.sort(window, axis=1)[:, window.shape[1] // 2, None]
+        signs = (window > middle).astype(np.float32) - (window < middle)
+        signs = signs[:, 1:] * (window[:, 1:] != window[:, :-1])  # a mute or a null counts for none
         live = np.count_nonzero(signs, axis=1)
         best = np.abs(signs @ signs.T)
         for shift in range(1, _MOST_SHIFT + 1):
             shifted = np.abs(signs[:, shift:] @ signs[:, :-shift].T)
             best = np.maximum(best, np.maximum(shifted, shifted.T))
-        sizes = np.sqrt(np.where(live >= FEWEST_SAMPLES // 2, live, np.nan), dtype=np.float32)
+        sizes = np.sqrt(np.where(live >= _FEWEST_SAMPLES // 2, live, np.nan), dtype=np.float32)
         return best / sizes / sizes[:, None]
-
-    def _parts(self, indices: Integers) -> int:
-        """Very long traces are read one at a time."""
-        return len(indices) if self._layout.samples > BLOCK_TRACES * _WINDOW else 1
-
-    def _signs(self, indices: Integers) -> Matrix:
-        """About each trace's median, in the middle of the trace; 0 where it is constant."""
-        first = max(self._layout.samples - _WINDOW, 0) // 2
-        window = read_samples(self._source, self._layout, indices)[:, first : first + _WINDOW]
-        window = np.nan_to_num(window)
-        middle = np.sort(window, axis=1)[:, window.shape[1] // 2, None]
-        signs = (window > middle).astype(np.float32) - (window < middle)
-        return signs[:, 1:] * (window[:, 1:] != window[:, :-1])
 
 
 def mean_of(values: Matrix) -> float:

@@ -123,6 +123,13 @@ def test_hum_is_subtracted(lines, named):
     assert np.linalg.norm(result - CLEAN) < OWN_SHARE * np.linalg.norm(CLEAN)
 
 
+def test_hum_may_swell_and_differ_in_frequency_from_trace_to_trace():
+    hertz = np.random.default_rng(1).uniform(49.85, 50.15, (32, 1))
+    result, _, found = edited(CLEAN + hum(hertz, 3) * (0.3 + TIMES))
+    assert found.hum_hz == {50}
+    assert np.linalg.norm(result - CLEAN) < 1.5 * OWN_SHARE * np.linalg.norm(CLEAN)
+
+
 def test_hum_on_a_few_traces_spares_the_others_and_their_mutes():
     right = put(np.s_[:, :80], 0)
     result, counts, _ = edited(right + hum(50, 2) * (right != 0) * (np.arange(32) < 3)[:, None])
