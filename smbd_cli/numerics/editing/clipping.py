@@ -7,12 +7,17 @@ from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import power_spectrum
 
+# With 5% of a part of the Alaska line clipped, these leave 0.63 of the error. Halving or doubling
+# the order or the sweeps, or making 1 or 6 passes, leaves 0.58 to 0.69: they trade time for little.
 _ORDER, _PASSES, _SWEEPS = 24, 3, 40
 _LEAST_PLACES = 3  # times at which the limit is reached; a flat reflector has one or two
 
 
 def find_clipped(section: Real) -> Mask | None:
-    """The samples that pile up at the greatest or the least value, if any do."""
+    """The samples that pile up at the greatest or the least value, if any do.
+
+    They do if more lie at that value than within 5% of it, where a waveform's peaks thin out.
+    """
     clipped = None
     for limit in (section.max(initial=0), section.min(initial=0)):
         if limit == 0 or np.count_nonzero(at_limit := section == limit) < 2 * _LEAST_PLACES:

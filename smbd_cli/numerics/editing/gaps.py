@@ -7,8 +7,8 @@ import numpy as np
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
 
-# So many equal samples in a row are no waveform. At 8 bits, a peak stays within one step for
-# period / 35 samples, which is less than this up to the longest period that is handled, 240.
+# So many equal samples in a row are no waveform. A full-scale peak of 8 bits stays within one step
+# for a 25th of its period, which is less than this for any period of up to 200 samples.
 GAP = 8
 _USUAL_NULL = np.float32(-999.25)
 _NULL_DIGITS = re.compile(r"9{3,}(\.(25|9+))?|3276[78]|2147484000|\d{30,}")

@@ -83,11 +83,14 @@ def _line_near(power: Real, place: float) -> _Line | None:
     bins = peak + _FLANKS
     line, flanks = power[:, peak], power[:, bins[(bins > 0) & (bins < power.shape[1])]]
     highest = flanks.max(axis=1)
-    if not (line.sum() > _IN_SECTION * flanks.sum(axis=0).max() or (line > _IN_TRACE * highest).any()):
+    if not (
+        line.sum() > _IN_SECTION * flanks.sum(axis=0).max() or (line > _IN_TRACE * highest).any()
+    ):
         return None
-    # Where most have it, the rest have some; otherwise only clear cases are touched.
-    most = 2 * np.count_nonzero(line > highest) > np.count_nonzero(line)
-    traces = line > (0 if most else _IN_SECTION**0.5 * highest)
+    # Only the clear cases are touched, unless they are the most, or the rest show it together.
+    clear = line > _IN_SECTION * highest
+    in_rest = line[~clear].sum() > _IN_SECTION**0.5 * flanks[~clear].sum(axis=0).max()
+    traces = line > 0 if in_rest or 2 * clear.sum() > np.count_nonzero(line) else clear
     return _Line(peak, traces, flanks[traces].mean(axis=1)) if traces.any() else None
 
 
@@ -104,7 +107,9 @@ def _fitted(traces: Real, weights: Real, near: float, background: Real) -> Real:
     def fit(frequency: float, degree: int) -> tuple[Real, Real]:
         """The hum, and the weighted energy that it explains in each trace."""
         waves = np.array([np.cos(frequency * angles), np.sin(frequency * angles)])
-        basis = np.concatenate([waves * np.linspace(-1, 1, samples) ** n for n in range(degree + 1)])
+        basis = np.concatenate(
+            [waves * np.linspace(-1, 1, samples) ** n for n in range(degree + 1)]
+        )
         products = (basis[:, None] * basis).reshape(-1, samples)
         normal = (weights**2 @ products.T).reshape(-1, len(basis), len(basis))
         right = (balanced * weights) @ basis.T

@@ -7,11 +7,12 @@ from smbd_cli.numerics.arrays import Mask, Real
 from .spikes import REACH
 
 _SEGMENTS = 8  # of a trace, whose means must agree on a bias
-_SURE = 10.0  # times their scatter; Gaussian means pass it on about 1 trace in 100,000
+_SURE = 10.0  # times their scatter; Gaussian means pass it on about 1 trace in 5,000
 _LEAST_BIAS = 0.03  # of the mean magnitude, which is 30 dB down and does no harm
 _LOUD = 100.0  # times the median level of seven traces; less can be left to the method
 _BEYOND_RECORDING = 2.0**23  # the whole range of a 24-bit recorder
 _EVEN = _LOUD**0.5  # neighbours' levels within this factor are those of a balanced section
+_COHERENT = 0.8  # a correlation of the traces on either side, which a live one between would share
 _ALIKE = 0.5  # a correlation; unrelated traces of 100 independent samples reach half of it
 
 
@@ -44,8 +45,8 @@ def _medians(values: Real, usable: Mask) -> Real:
 def loud_traces(section: Real, levels: Real) -> tuple[Mask, Real]:
     """Which traces are wild, and for each trace the factor by which it is too loud, or 1.
 
-    A loud trace is wild only if nothing speaks for it. One that resembles a neighbour, is
-    impulsive as next to a source, or lies among uneven levels as in a raw shot, is live.
+    A loud trace is wild only if it stands among even levels, is not impulsive as next to a
+    source, and is foreign to its neighbours. So a raw shot loses none.
     """
     wild, excess, live = np.zeros(len(section), bool), np.ones(len(section)), np.flatnonzero(levels)
     if len(live) < 3:
@@ -54,12 +55,13 @@ def loud_traces(section: Real, levels: Real) -> tuple[Mask, Real]:
     usual = np.sort(levels[windows])[:, 3]
     loud = levels[live] > _LOUD * usual
     for trace, window, level in zip(live[loud], windows[loud], usual[loud], strict=True):
-        quiet = window[levels[window] <= _LOUD * level]
-        own = section[trace] / levels[trace]
-        wild[trace] = levels[trace] > _BEYOND_RECORDING * level or not (
-            levels[quiet].max() > _EVEN * levels[quiet].min()
-            or _is_impulsive(own)
-            or any(_correlation(own, section[k] / levels[k]) > _ALIKE for k in quiet)
+        quiet = np.array(sorted(set(window[levels[window] <= _LOUD * level])))
+        own, others = section[trace] / levels[trace], section[quiet] / levels[quiet, None]
+        nearest = others[np.argsort(np.abs(quiet - trace))]
+        wild[trace] = levels[trace] > _BEYOND_RECORDING * level or (
+            levels[quiet].max() < _EVEN * levels[quiet].min()
+            and not _is_impulsive(own)
+            and _is_foreign(own, nearest)
         )
         excess[trace] = 1 if wild[trace] else levels[trace] / level
     return wild, excess
@@ -69,6 +71,16 @@ def _is_impulsive(trace: Real) -> bool:
     """Whether half of the energy lies within one segment's length."""
     energy, span = np.cumsum(np.r_[0, trace**2]), max(len(trace) // _SEGMENTS, 1)
     return bool((energy[span:] - energy[:-span]).max() > energy[-1] / 2)
+
+
+def _is_foreign(trace: Real, others: Real) -> bool:
+    """Whether it is like none of the others, nearest first, and has another spectrum or breaks
+    an event that they share. The correlation of adjacent samples stands for the spectrum."""
+    if any(_correlation(trace, other) > _ALIKE for other in others):
+        return False
+    own, *usual = (row[1:] @ row[:-1] / (row @ row) for row in (trace, *others))
+    coherent = len(others) > 1 and _correlation(others[0], others[1]) > _COHERENT
+    return coherent or bool(abs(own - np.mean(usual)) > _ALIKE)
 
 
 def _correlation(first: Real, second: Real) -> float:

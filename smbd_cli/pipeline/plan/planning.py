@@ -23,11 +23,14 @@ from .sampling import design_window, sample_patches, sample_strips
 from .sources import Panels, Strip, TraceSource
 from .tiling import Tiling
 
-MOST_PATCH_SAMPLES = 4_000_000
+MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's arrays
+# In dominant periods. The paper's wavelet is 4 long and its patch 24, at 40 Hz. Twice that wavelet
+# also holds one that rings or is rotated, and the patch is then 3.5 wavelets long.
 _WAVELET_PERIODS, _PATCH_PERIODS = 8, 28
-_PATCH_TRACES, _STRIP_SAMPLES = 128, 3_000_000
-_FEWEST_SAMPLES = 8  # in a patch or a range of times
-_BAND_SAMPLES = 8192
+_PATCH_TRACES = 128  # the paper's 100, rounded up to fill the vector lanes
+_STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
+_FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
+_BAND_SAMPLES = 8192  # it bounds the work, and holds 34 of the longest period
 _PIPELINE_KEYS = (
     *("method", "time", "patch", "input", "geometry", "edit", "output"),
     *("wavelet.length_ms", "wavelet.length_samples"),
@@ -48,6 +51,8 @@ class Extent:
 
 @dataclass(frozen=True)
 class Plan:
+    """What every strip of a run is solved with."""
+
     settings: Settings
     scales: Scales
     design: Design | None  # None if the data is all zero
@@ -87,6 +92,7 @@ def one_thread() -> Iterator[None]:
 
 
 def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Settings) -> Plan:
+    """From a bounded sample of the design window. Raises SettingsError if a range misses it."""
     _check_ranges(extent, settings)
     interval_ms, method = source.interval_ms, methods.load(settings.method)
     strips = sample_strips(source, panels, extent.samples, settings)
@@ -119,6 +125,7 @@ def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Set
 
 
 def band_of(strips: list[Strip], settings: Settings) -> Band:
+    """The band of the design window; in very long traces, from their loudest time on."""
     sections = []
     for strip in strips:
         section = strip.data[:, design_window(strip, settings)]
@@ -129,6 +136,7 @@ def band_of(strips: list[Strip], settings: Settings) -> Band:
 
 
 def in_hertz(band: Band, interval_ms: float) -> tuple[float, float]:
+    """The band's edges, to three figures."""
     low, high = (float(f"{edge * 1000 / interval_ms:.3g}") for edge in (band.low, band.high))
     return low, min(high, 500 / interval_ms)
 
@@ -157,6 +165,7 @@ def _check_ranges(extent: Extent, settings: Settings) -> None:
 
 
 def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, name: str) -> None:
+    """Raise SettingsError unless enough of the data lies in the range."""
     first = extent.start_ms if start_ms is None else max(start_ms, extent.start_ms)
     last = extent.end_ms if end_ms is None else min(end_ms, extent.end_ms)
     if (last - first) / extent.interval_ms < min(_FEWEST_SAMPLES, extent.samples) - 1.001:

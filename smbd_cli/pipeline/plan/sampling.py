@@ -14,13 +14,15 @@ from smbd_cli.settings import Settings
 from .sources import Panels, Strip, TraceSource
 from .tiling import Tiling
 
+# These bound the work of a design, so that its time does not grow with the file.
 PIECES = 8
-_PIECE_TRACES, _PIECE_PERIODS = 64, 80
+_PIECE_TRACES, _PIECE_PERIODS = 64, 80  # a piece is half a patch wide, and ten wavelets long
 _PIECE_SAMPLES = 500_000  # in one strip of the sample
-_MOST_PROBES = 200
+_MOST_PROBES = 200  # strips read in search of more live ones, once one is found
 
 
 def design_window(strip: Strip, settings: Settings) -> slice:
+    """The strip's samples from which the design is made."""
     design, time = settings.design, settings.time
     return strip.window(
         time.start_ms if design.start_ms is None else design.start_ms,
@@ -96,6 +98,7 @@ def cut_patch(strip: Strip, times: slice, settings: Settings) -> tuple[Patch, fl
 
 
 def known_noise(strip: Strip, settings: Settings) -> float | None:
+    """The noise's rms in the input's units, if it is given or has a silent window."""
     noise = settings.noise
     if noise.source != "window":
         return noise.rms

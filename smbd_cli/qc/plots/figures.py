@@ -35,6 +35,7 @@ _MAPS = {
     "misfit": "Misfit (share of norm)",
     "sparsity": "Sparsity (share of zeros)",
 }
+# What stays legible on a page.
 _MAP_CELLS = 200
 _WAVELET_GRID = (10, 7)
 _ZOOM_TRACES, _ZOOM_PERIODS = 24, 14

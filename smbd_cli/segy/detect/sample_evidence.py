@@ -4,6 +4,9 @@ Bits 20-23 of a word, its "digit" here, tell IBM from IEEE. In IBM they are the 
 hexadecimal digit: never 0 when normalised, and 1 far more often than 15 (Benford's law). In IEEE
 they are the exponent's last bit and three bits of mantissa: 0 about 8% of the time, and as often
 8 to 15 as 0 to 7.
+
+Each threshold lies well between what the two readings give. Exponent bytes of real amplitudes lie
+within 16 of their bias and those of random bytes 32 from it; log odds of 20 are 5e8 to 1.
 """
 
 import numpy as np

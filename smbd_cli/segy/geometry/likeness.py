@@ -18,9 +18,9 @@ Matrix = NDArray[np.floating[Any]]
 BLOCK_TRACES, PLACES, _WINDOW = 32, 3, 512
 _MOST_SHIFT = 8  # samples: about a period, past which a dip is aliased and predicts nothing
 _FEWEST_SAMPLES = 64  # with fewer, the likeness of unrelated traces nears that of neighbours
-# A difference in likeness that counts. In the middle of ten public lines and gathers, shuffling 32
-# traces lowered that of neighbours by 0.18 to 0.53. In order, their second best match was never
-# more than 0.09 closer than a neighbour.
+# A difference in likeness that counts. In the middle of 11 public lines and gathers, a trace's
+# second best match was at most 0.09 closer than its neighbour. Shuffling the traces cost neighbours
+# 0.18 to 0.53, except in one flat stack.
 MARGIN = 0.1
 _STANDARD_ERRORS = 3.0
 

@@ -12,7 +12,7 @@ from .key_table import CHUNK, KeyTable, chunks, long_array
 from .model import Arrangement, Panels
 
 _WIDEST_GAP = 5  # in trace spacings; past it, two traces of a line are not neighbours
-_SHORTEST_LINE = 16  # for a change of inline number alone to end it
+_SHORTEST_LINE = 16  # for a change of inline number alone to end it; shorter runs cross a cube
 _COORDINATES = ((181, 185), (73, 77))  # of the CDP, then of the source
 _HALO = 3  # traces either side that a test for a break looks at
 

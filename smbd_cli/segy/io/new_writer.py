@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from smbd_cli.segy.format import fields
 from smbd_cli.segy.format.fields import FILE_HEADER_BYTES, TRACE_HEADER_BYTES, Container
+from smbd_cli.segy.format.sample_formats import FORMATS
+from smbd_cli.segy.format.text import composed
 from smbd_cli.segy.format.trace_index import TraceIndex
 
 from . import segyio_files
@@ -24,7 +26,7 @@ class NewWriter(ByteWriter):
     """A big-endian IEEE file that grows by whole traces, numbered from 1.
 
     It is revision 1, or revision 2 where only that can hold the count or the interval.
-    segyio writes the traces of revision 1. It can make neither SU nor revision 2.
+    segyio writes revision 1. It can make neither SU nor revision 2, which are written as bytes.
     `keep` reopens such a file and cuts it to its first `keep` traces.
     """
 
@@ -57,7 +59,7 @@ class NewWriter(ByteWriter):
             if keep:
                 self._require_size(self._index(keep).end)
                 self._file.truncate(self._index(keep).end)
-            elif container == "segy":
+            elif container == "segy" and not (self._by_segyio and self._create_with_segyio(text)):
                 self._write_front(text)
         except BaseException:
             self.close()
@@ -79,14 +81,28 @@ class NewWriter(ByteWriter):
     def _index(self, traces: int) -> TraceIndex:
         return TraceIndex(self._start, TRACE_HEADER_BYTES, 4, ((self._shape.samples, traces),))
 
-    def _write_front(self, text: Sequence[str]) -> None:
-        front = new_file_header(self._shape, text)
+    def _create_with_segyio(self, lines: Sequence[str]) -> bool:
+        """False where segyio fails, as it does on a file name that is not UTF-8."""
+        spec, interval = segyio.spec(), self._shape.short_interval
+        spec.format, spec.tracecount = FORMATS["ieee"].code, 1
+        spec.samples = np.arange(self._shape.samples)
+        with contextlib.suppress(*segyio_files.FAULTS):
+            with segyio.create(str(self._path), spec) as file:
+                file.text[0] = composed(lines).decode("cp037").encode("ascii")
+                file.bin.update(
+                    hdt=interval, dto=0, nso=0, nart=0, tsort=fields.STACKED, rev=1, trflag=1
+                )
+                file.flush()
+            return True
+        return False
+
+    def _write_front(self, lines: Sequence[str]) -> None:
+        front = new_file_header(self._shape, lines)
         fields.ENSEMBLE_TRACES.put(front, "big", 1)
         fields.SORTING_CODE.put(front, "big", fields.STACKED)
         self._put(0, front)
 
     def _append_with_segyio(self, index: TraceIndex, samples: NDArray[Any]) -> bool:
-        """False where segyio fails, as it does on a file name that is not UTF-8."""
         # segyio cannot lengthen a file, and would not say that the disk is full.
         end = self._index(self.traces).end
         self._put(end, bytes(index.end - end))

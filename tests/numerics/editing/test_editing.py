@@ -183,6 +183,14 @@ def test_public_data_raises_no_false_alarm(public_data, pattern):
             assert found <= {"muted_samples", "dead_traces", "biased_traces", "clipped_samples"}
 
 
+@pytest.mark.parametrize(("name", "only_noise"), [("ozdata.16", [1]), ("cdp700.su", [])])
+def test_no_live_channel_of_a_field_gather_is_lost_for_being_loud(public_data, name, only_noise):
+    with Reader(layout := probe(public_data / "field" / name)) as reader:
+        data = reader.read(np.arange(layout.traces)).samples
+    lost = [k for k, row in enumerate(data) if edited(put(k, 1e4 * row, data), ["wild_traces"])[1]]
+    assert lost == only_noise
+
+
 @pytest.mark.parametrize(("low", "high"), [(25, 35), (8, 12), (10, 60), (80, 110)])
 def test_the_dominant_frequency_is_the_middle_of_a_flat_band(low, high):
     hertz = np.fft.rfftfreq(1000, 0.004)

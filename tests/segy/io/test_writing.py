@@ -162,6 +162,24 @@ def test_new_files_keep_their_time_axis(tmp_path, interval, delay):
         assert file.samples[0] == pytest.approx(delay)
 
 
+def test_segyio_writes_new_files_and_the_fallback_gives_its_bytes(tmp_path, monkeypatch):
+    def written(name):
+        with NewWriter(tmp_path / name, 100, 0.25, -6.25, ["Made, for 1 test: a/b"]) as writer:
+            writer.append(section())
+        return (tmp_path / name).read_bytes()
+
+    def refuse(*_, **__):
+        raise OSError
+
+    with monkeypatch.context() as patched:
+        for name in ("_write_front", "_put_traces"):
+            patched.setattr(NewWriter, name, refuse)
+        by_segyio = written("first")
+    for name in ("create", "open"):
+        monkeypatch.setattr(segyio, name, refuse)
+    assert written("second") == by_segyio
+
+
 def test_new_su(tmp_path):
     with NewWriter(tmp_path / "new", 100, 2, -50, container="su") as writer:
         writer.append(section())
