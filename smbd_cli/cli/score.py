@@ -88,10 +88,11 @@ def _lines(scores: dict[str, Any], unit: "AxisUnit") -> Iterator[str]:
         yield f"sign        {scores['sign']:+d}"
     if "misfit" in scores:
         yield f"misfit      {scores['misfit']:.3f} of the input's norm, by least-squares wavelets"
-        yield f"{'':12}{'result':12}input"
+        width = 10 + len(unit.frequency)
+        yield f"{'':12}{'result':{width}}input"
         for label, key, form, meaning in _CHARACTER:
             values = (scores[name][key] for name in ("result", "input"))
             cells = (
                 "none" if value is None else form.format(value, unit.frequency) for value in values
             )
-            yield "".join(f"{cell:11} " for cell in (label, *cells)) + meaning
+            yield label.ljust(12) + "".join(cell.ljust(width) for cell in cells) + meaning

@@ -20,6 +20,9 @@ _BLOCK_MS = 100  # over which a trace's level is measured: whole cycles of both 
 # probability m! / ((c + 1) ... (c + m)). Under a Hann window m is about 14, which gives 3e-6 for a
 # section whose traces are all alike, and 1e-11 for each trace taken singly.
 _IN_SECTION, _IN_TRACE = 8.0, 30.0
+# Of a trace's energy, so that a line must be within 40 dB of it. Weaker ones do no harm, and the
+# steps of the balancing make such lines out of a smooth trend.
+_NEGLIGIBLE = 1e-4 / _IN_SECTION
 _SWELLING = 23.5  # chi-squared with four degrees of freedom passes this once in 10,000
 _ROUNDS = 3  # a strong line hides weaker ones until it has gone
 _GRID = 16  # trial frequencies to a bin, before the peak is interpolated
@@ -49,6 +52,7 @@ def remove_hum(section: Real, observed: Mask, interval_ms: float) -> tuple[Mask,
         np.multiply(section, weights * window, out=tapered[:, :samples])
         # With a norm, NumPy keeps to single precision, which is twice as quick.
         power = np.abs(np.fft.rfft(tapered, norm="ortho")) ** 2 * size
+        power += _NEGLIGIBLE * power.sum(axis=1, keepdims=True)
         lines = {
             hertz: line
             for hertz, place in zip(_LINES_HZ[inside].tolist(), places[inside], strict=True)

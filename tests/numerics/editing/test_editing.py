@@ -171,7 +171,8 @@ def test_impulsive_traces_keep_their_spikes(traces):
 
 
 @pytest.mark.parametrize(
-    "pattern", ["npra_31_81.sgy", "stacks/*", "field/*.su", "field/*.s*gy", "field/oz*"]
+    "pattern",
+    ["npra_31_81.sgy", "stacks/*", "field/*.su", "field/*.s*gy", "field/oz*", "format/*y"],
 )
 def test_public_data_raises_no_false_alarm(public_data, pattern):
     for path in public_data.glob(pattern):
