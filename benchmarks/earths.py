@@ -1,40 +1,49 @@
-"""Generated sections, at 2 ms, on which one refinement or another matters."""
+"""Generated lines and cubes, at 2 ms, with reflectors that fall between samples."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.signal.convolution import convolve
-from smbd_cli.qc.synthetics.wavelets import SourceWavelet
+from smbd_cli.qc.scores.metrics import band_top, match_in_band
+from smbd_cli.qc.synthetics.geology import Geology, reflectivity
+from smbd_cli.qc.synthetics.wavelets import SourceWavelet, convolve_attenuating
 
 INTERVAL_MS = 2.0
 Random = np.random.Generator
 
 
-def layers(random: Random, traces: int, samples: int, spacing: int, wander: float) -> Real:
-    """Folded reflectors on whole samples. Each also wanders by so many samples a trace."""
-    truth, across = np.zeros((traces, samples)), np.arange(traces)
-    for time in np.arange(spacing, samples - spacing, spacing):
-        path = 5 * np.sin(across / 15 + time / 400) + np.cumsum(random.normal(0, wander, traces))
-        times = np.rint(time + path + random.uniform(-spacing / 2, spacing / 2)).astype(int)
-        truth[across, times.clip(0, samples - 1)] += random.choice([-1, 1]) * random.uniform(0.2, 1)
-    return truth
+def drawn(random: Random, geology: Geology, *shape: int) -> Real:
+    """One draw of the geology: (traces, samples) or (inlines, crosslines, samples)."""
+    return reflectivity(replace(geology, seed=int(random.integers(2**31))), shape)
 
 
-def dense(random: Random, traces: int, samples: int) -> Real:
-    """A blue, Gaussian log, as wells have, that is folded and slowly changes across."""
-    frequencies = np.fft.rfftfreq(samples)
-    logs = np.fft.rfft(random.standard_normal((traces + 200, samples)))
-    logs = ndimage.gaussian_filter1d(logs, 20, axis=0)[100:-100] * frequencies**0.4
-    delays = 10 * np.sin(np.arange(traces) / 30)
-    return np.fft.irfft(logs * np.exp(-2j * np.pi * np.outer(delays, frequencies)), samples)
+def layers(random: Random, traces: int, samples: int, spacing: int, roughness: float) -> Real:
+    """Folded reflectors and nothing else. Their spacing and rms roughness are in samples."""
+    return drawn(random, replace(Geology(spacing).smooth(), roughness=roughness), traces, samples)
 
 
-def blurred(truth: Real, source: SourceWavelet) -> Real:
-    return convolve(truth, source.wavelet(INTERVAL_MS))
+def dense(random: Random, *shape: int) -> Real:
+    """A blue, heavy-tailed log, as wells have, that is folded and slowly changes across."""
+    return drawn(random, Geology(spacing=None).smooth(), *shape)
+
+
+def rugged(random: Random, *shape: int, spacing: float | None = 16) -> Real:
+    """Rough layers, a fault, a channel, statics, diffractions and crossing dips. None is dense."""
+    return drawn(random, Geology(spacing), *shape)
+
+
+def blurred(truth: Real, source: SourceWavelet, q: float = np.inf) -> Real:
+    traces = truth.reshape(-1, truth.shape[-1])
+    return convolve_attenuating(traces, source.wavelet(INTERVAL_MS), q).reshape(truth.shape)
 
 
 def noisy(random: Random, clean: Real, snr_db: float, colour: SourceWavelet | None = None) -> Real:
     noise = random.standard_normal(clean.shape)
     noise = blurred(noise, colour) if colour else noise
     return clean + noise * (clean.std() / noise.std() * 10 ** (-snr_db / 20))
+
+
+def score(result: Real, truth: Real, source: SourceWavelet) -> float:
+    """Gamma up to the top of the source's band, as `smbd-cli score` gives it."""
+    return match_in_band(result, truth, band_top(source.wavelet(INTERVAL_MS))).gamma

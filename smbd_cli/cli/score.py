@@ -35,6 +35,12 @@ _CHARACTER = (
     show_default="25 samples",
     help="The largest shift to try against the truth.",
 )
+@click.option(
+    "--high-hz",
+    type=Number(1e-3, 1e12),
+    show_default="the top of the wavelet that synth wrote, or half of Nyquist",
+    help="The top of the band for the in-band gamma.",
+)
 @settings_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 def score(
@@ -42,6 +48,7 @@ def score(
     truth: Path | None,
     source: Path | None,
     max_shift_ms: float | None,
+    high_hz: float | None,
     config: Path | None,
     pairs: tuple[str, ...],
     as_json: bool,
@@ -49,22 +56,25 @@ def score(
     """Score a result against its truth, or against its input.
 
     No blind method can find shift or polarity, so gamma and Q are taken after the one shift and
-    sign that fit best. Traces are compared in file order. The input.* and geometry.* settings say
-    how to read the truth and the input.
+    sign that fit best. Reflectors that fall between samples reach up to Nyquist, where no result
+    can follow, so judge those by the in-band gamma. The traces of a line or a cube are compared in
+    file order. The input.* and geometry.* settings say how to read the truth and the input.
 
     \b
     Example:
       smbd-cli score out.sgy --truth section.truth.sgy --input section.sgy
     """
     from smbd_cli.pipeline.plan.survey import open_survey
-    from smbd_cli.qc.scores.scoring import against_input, against_truth
+    from smbd_cli.qc.scores.scoring import against_input, against_truth, band_top_hz
+    from smbd_cli.qc.synthetics.files import wavelet_beside
     from smbd_cli.segy import Overrides, probe
     from smbd_cli.settings import changed, from_flags, resolve
 
     if not truth and not source:
         raise SettingsError("there is nothing to score against. Give --truth, --input or both.")
-    if max_shift_ms is not None and not truth:
-        raise SettingsError("--max-shift-ms has no use without --truth. Remove it.")
+    for flag, value in (("--max-shift-ms", max_shift_ms), ("--high-hz", high_hz)):
+        if value is not None and not truth:
+            raise SettingsError(f"{flag} has no use without --truth. Remove it.")
     for key in changed(resolve(None, from_flags(pairs))):
         if not key.startswith(("input.", "geometry.")):
             raise SettingsError(f"score reads only input.* and geometry.* settings. Remove {key}.")
@@ -72,7 +82,9 @@ def score(
     scores: dict[str, Any] = {}
     if truth:
         layout = probe(truth, Overrides(**asdict(settings.input)))
-        scores |= against_truth(ours, layout, max_shift_ms)
+        if high_hz is None and (wavelet := wavelet_beside(truth)):
+            high_hz = band_top_hz(probe(wavelet, Overrides(interval_ms=layout.interval_ms)))
+        scores |= against_truth(ours, layout, max_shift_ms, high_hz)
     if source:
         survey = open_survey(source, settings)
         layout = survey.layout
@@ -86,6 +98,11 @@ def _lines(scores: dict[str, Any], unit: "AxisUnit") -> Iterator[str]:
         yield f"Q           {scores['q_db']:.2f} dB"
         yield f"shift       {scores['shift_ms']:g} {unit.symbol} (positive if the result is late)"
         yield f"sign        {scores['sign']:+d}"
+        band = scores["in_band"]
+        yield (
+            f"in band     gamma {band['gamma']:.4f} up to {band['high_hz']:g} {unit.frequency}, "
+            f"with shift {band['shift_ms']:g} {unit.symbol} and sign {band['sign']:+d}"
+        )
     if "misfit" in scores:
         yield f"misfit      {scores['misfit']:.3f} of the input's norm, by least-squares wavelets"
         width = 10 + len(unit.frequency)

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from smbd_cli.cli import command
-from smbd_cli.qc.scores.metrics import Character, match
+from smbd_cli.qc.scores.metrics import Character, match, match_in_band
 from smbd_cli.qc.synthetics.section import Recipe, layered_earth, synthesize
 from smbd_cli.segy import NewWriter
 
@@ -44,8 +44,36 @@ def test_gamma_and_q_are_the_papers_after_the_reported_shift_and_sign(scale):
     q_db = -20 * np.log10(np.linalg.norm(x - y * (x @ y) / (y @ y)) / np.linalg.norm(x))
     gamma = x @ y / np.linalg.norm(x) / np.linalg.norm(y)
     expected = {"gamma": gamma, "q_db": q_db, "shift_samples": 3, "sign": -1, "shift_ms": 6}
-    assert scores("result.sgy --truth truth.sgy") == pytest.approx(expected, rel=1e-5)
+    found = scores("result.sgy --truth truth.sgy")
+    assert found.pop("in_band")["high_hz"] == 125
+    assert found == pytest.approx(expected, rel=1e-5)
     assert scores("result.sgy --truth truth.sgy --max-shift-ms 4")["gamma"] < 0.1
+
+
+def test_the_in_band_gamma_finds_a_fraction_of_a_sample_and_ignores_what_is_above_the_band():
+    truth, f = np.pad(noise(50, 200), ((0, 0), (100, 100))), np.fft.rfftfreq(400)
+    spectra = np.fft.rfft(truth) * np.exp(-2j * np.pi * f * 1.375) * np.where(f < 0.32, -1, 5)
+    found = match_in_band(np.fft.irfft(spectra), truth, 0.2)
+    assert (found.gamma, found.shift_samples, found.sign) == (pytest.approx(1, abs=1e-4), 1.375, -1)
+
+
+def test_the_in_band_gamma_is_the_correlation_of_the_filtered_sections():
+    truth, other = np.pad(noise(2, 50, 200), ((0, 0), (0, 0), (100, 100)))
+    gain = np.interp(np.fft.rfftfreq(400), [0.1, 0.15], [1, 0])
+    result = truth + 2 * np.gradient(other, axis=1)
+    x, y = (np.fft.irfft(np.fft.rfft(part) * gain).ravel() for part in (result, truth))
+    expected = x @ y / np.linalg.norm(x) / np.linalg.norm(y)
+    assert match_in_band(result, truth, 0.1, 0).gamma == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_made_cube_is_scored_in_the_band_of_its_wavelet():
+    made = ["synth", "cube.sgy", "--inlines", "6", "--size", "20", "200", "--frequency-hz", "30"]
+    assert CliRunner().invoke(command, made).exit_code == 0
+    found = scores("cube.sgy --truth cube.truth.sgy --input cube.sgy")
+    # A Ricker spectrum falls to a tenth at 2.21 times its peak frequency.
+    assert found["in_band"]["high_hz"] == pytest.approx(2.21 * 30, abs=1)
+    assert found["in_band"]["gamma"] > found["gamma"] + 0.2
+    assert scores("cube.sgy --truth cube.truth.sgy --high-hz 50")["in_band"]["high_hz"] == 50
 
 
 def test_a_perfect_and_an_empty_result_have_finite_scores():
@@ -108,6 +136,7 @@ def test_memory_does_not_grow_with_the_file():
     [
         ("good.sgy", 2, "Give --truth, --input or both"),
         ("good.sgy --input good.sgy --max-shift-ms 4", 2, "without --truth"),
+        ("good.sgy --input good.sgy --high-hz 40", 2, "without --truth"),
         ("good.sgy --input good.sgy --set sparsity=1", 2, "Remove sparsity"),
         ("good.sgy --truth short.sgy", 1, "3 traces of 20 samples"),
         ("good.sgy --input coarse.sgy", 1, "at 4 ms"),

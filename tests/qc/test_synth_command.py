@@ -38,7 +38,7 @@ def test_the_readme_command_makes_the_sample_data_again():
     lines = (SAMPLES / "README.md").read_text().splitlines()
     (arguments,) = (line.split("smbd-cli synth")[1] for line in lines if "smbd-cli synth" in line)
     Path("sample_data").mkdir()
-    assert synth(arguments).exit_code == 0
+    assert synth(f"{arguments} --earth smooth").exit_code == 0
     for name in NAMES:
         made = Path("sample_data", name)
         np.testing.assert_allclose(read(made), read(SAMPLES / name), atol=1e-5)
@@ -93,9 +93,28 @@ def test_the_minimum_phase_wavelet_is_causal_with_its_zeros_inside_the_circle():
 
 
 @pytest.mark.parametrize("size", ["1 1", "2 9", "301 30"])
-def test_any_size(size):
-    assert synth(f"section.sgy --size {size}").exit_code == 0
+@pytest.mark.parametrize("earth", ["rough", "dense", "smooth"])
+def test_any_size(size, earth):
+    assert synth(f"section.sgy --size {size} --earth {earth}").exit_code == 0
     assert read("section.sgy").shape == tuple(map(int, size.split()))
+
+
+def test_a_cube_is_numbered_and_can_be_given_back_as_an_array():
+    assert synth("first.sgy --inlines 5 --size 7 60").exit_code == 0
+    np.save("own.npy", np.asfortranarray(segyio.tools.cube("first.truth.sgy")))
+    assert synth("section.sgy --reflectivity own.npy --interval-ms 2").exit_code == 0
+    assert segyio.tools.cube("section.sgy").shape == (5, 7, 60)
+    assert Path("section.sgy").read_bytes() == Path("first.sgy").read_bytes()
+    assert "a .sgy name" in synth("cube.su --inlines 2").stderr
+
+
+def test_the_earths_seed_and_the_attenuation_reach_the_file():
+    for name, flags in (("a", ""), ("b", "--earth-seed 1"), ("c", "--attenuation-q 30")):
+        assert synth(f"{name}.sgy --snr-db inf {flags}").exit_code == 0
+    assert not np.array_equal(read("a.truth.sgy"), read("b.truth.sgy"))
+    assert np.array_equal(read("a.truth.sgy"), read("c.truth.sgy"))
+    plain, faded = (read(name)[:, 200:] for name in ("a.sgy", "c.sgy"))
+    assert np.diff(faded).std() / faded.std() < 0.7 * np.diff(plain).std() / plain.std()
 
 
 def test_the_users_own_reflectivity():
@@ -117,6 +136,9 @@ def test_the_users_own_reflectivity():
         ("--wavelet ormsby --corners-hz 10 5 60 80", 2, "must rise"),
         ("--corners-hz 5 10 60 80", 2, "no use with a Ricker"),
         ("--wavelet minimum-phase --phase-deg 10", 2, "--phase-deg has no use"),
+        ("--earth smooth --inlines 3", 2, "--inlines has no use with --earth smooth"),
+        ("--reflectivity zero.npy --earth dense", 2, "--earth has no use"),
+        ("--inlines 2147483647", 2, "Lower --inlines"),
         ("--snr-db nan", 2, "not a number"),
         ("--reflectivity zero.npy --size 5 5", 2, "--size has no use"),
         ("--reflectivity zero.npy", 2, "Give --interval-ms"),
@@ -131,7 +153,7 @@ def test_the_users_own_reflectivity():
 def test_bad_input_gets_one_message_and_leaves_no_file(arguments, code, words):
     np.save("zero.npy", np.zeros((3, 50)))
     np.save("nan.npy", np.full((3, 50), np.nan))
-    np.save("cube.npy", np.ones((3, 3, 50)))
+    np.save("cube.npy", np.ones((3, 3, 3, 50)))
     Path("text.npy").write_text("1 2 3")
     result = synth(f"section.sgy {arguments}")
     assert result.exit_code == code and words in result.stderr

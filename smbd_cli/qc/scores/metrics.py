@@ -12,6 +12,7 @@ from smbd_cli.numerics.signal.smoothing import smooth_spectrum
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 
 MOST_SHIFT = 25  # samples
+_SHIFTS_PER_SAMPLE = 16  # the worst miss, 1/32 sample, costs 0.1% of gamma at half of Nyquist
 _BULK = 0.95
 _WAVELET_PERIODS, _WINDOW_PERIODS = 4, 28
 _SAMPLES_PER_UNKNOWN = 20
@@ -28,6 +29,15 @@ class Match:
     sign: int
 
 
+@dataclass(frozen=True)
+class BandMatch:
+    """Gamma within a band, after one sign and one shift that need not be a whole sample."""
+
+    gamma: float
+    shift_samples: float  # how late the result is
+    sign: int
+
+
 class Agreement:
     """Of a result with the truth."""
 
@@ -35,11 +45,14 @@ class Agreement:
         self._most_shift = min(most_shift, samples - 1)
         self._size = fast_size(samples + self._most_shift)
         self._cross: Complex = np.zeros(self._size // 2 + 1, complex)
+        self._powers = np.zeros((2, len(self._cross)))
         self.result_energy = self.truth_energy = 0.0
 
     def add(self, result: Real, truth: Real) -> None:
+        """Add a block of each: (traces, samples)."""
         ours, true = (np.fft.rfft(part.astype(float), self._size) for part in (result, truth))
         self._cross += (ours * true.conj()).sum(axis=0)
+        self._powers += [(part.real**2 + part.imag**2).sum(axis=0) for part in (ours, true)]
         self.result_energy += _inner(result, result)
         self.truth_energy += _inner(truth, truth)
 
@@ -53,12 +66,47 @@ class Agreement:
         q_db = float(10 * np.log10(1 / max(1 - gamma**2, 1e-12)))
         return Match(gamma, q_db, int(shifts[best]), -1 if correlation[best] < 0 else 1)
 
+    def match_in_band(self, high: float) -> BandMatch:
+        """With both cut by a filter that falls from 1 at `high` cycles a sample to 0 at 1.5 `high`.
+
+        A reflector between samples spreads over several, up to Nyquist, where the data says
+        nothing of it. So only a score within a band can reach 1.
+        """
+        weight = np.interp(np.fft.rfftfreq(self._size), [high, 1.5 * high], [1, 0]) ** 2
+        weight[[0, -1]] /= 2  # every other frequency stands for its negative too
+        reach = self._most_shift * _SHIFTS_PER_SAMPLE
+        shifts = np.array(sorted(range(-reach, reach + 1), key=abs))
+        lags = np.fft.ifft(self._cross * weight, self._size * _SHIFTS_PER_SAMPLE, norm="forward")
+        correlation = lags.real[shifts] / (np.sqrt(self._powers @ weight).prod() or 1)
+        best = int(np.abs(correlation).argmax())
+        gamma, sign = min(abs(float(correlation[best])), 1.0), -1 if correlation[best] < 0 else 1
+        return BandMatch(gamma, float(shifts[best] / _SHIFTS_PER_SAMPLE), sign)
+
 
 def match(result: Real, truth: Real, most_shift: int = MOST_SHIFT) -> Match:
-    """Score two (traces, samples) arrays."""
-    agreement = Agreement(truth.shape[1], most_shift)
-    agreement.add(result, truth)
-    return agreement.match()
+    """Score two lines or cubes, whose last axis is time."""
+    return _agreement(result, truth, most_shift).match()
+
+
+def match_in_band(
+    result: Real, truth: Real, high: float, most_shift: int = MOST_SHIFT
+) -> BandMatch:
+    """Score two lines or cubes up to `high` cycles a sample, which `band_top` can give."""
+    return _agreement(result, truth, most_shift).match_in_band(high)
+
+
+def band_top(wavelet: Real) -> float:
+    """The highest frequency, in cycles a sample, at which a wavelet is within 20 dB of its peak."""
+    size = 16 * len(wavelet)
+    amplitude = np.abs(np.fft.rfft(wavelet, size))
+    return float(np.flatnonzero(amplitude >= 0.1 * amplitude.max())[-1] / size)
+
+
+def _agreement(result: Real, truth: Real, most_shift: int) -> Agreement:
+    samples = truth.shape[-1]
+    agreement = Agreement(samples, most_shift)
+    agreement.add(result.reshape(-1, samples), truth.reshape(-1, samples))
+    return agreement
 
 
 def bandwidth_hz(power: Real, interval_ms: float) -> float:

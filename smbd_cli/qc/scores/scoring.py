@@ -10,12 +10,15 @@ from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.segy import Geometry, Layout, Reader
 
-from .metrics import MOST_SHIFT, Agreement, Character, Misfit
+from .metrics import MOST_SHIFT, Agreement, Character, Misfit, band_top
 
 _BLOCK_TRACES, _BLOCK_SAMPLES = 128, 2**19
 
 
-def against_truth(result: Layout, truth: Layout, most_shift_ms: float | None) -> dict[str, Any]:
+def against_truth(
+    result: Layout, truth: Layout, most_shift_ms: float | None, high_hz: float | None = None
+) -> dict[str, Any]:
+    """The paper's scores, and gamma up to `high_hz`, or without it up to half of Nyquist."""
     _require_same_grid(result, truth)
     most_shift = MOST_SHIFT if most_shift_ms is None else int(most_shift_ms / truth.interval_ms)
     agreement, step = Agreement(truth.samples, most_shift), _block_traces(truth)
@@ -25,8 +28,24 @@ def against_truth(result: Layout, truth: Layout, most_shift_ms: float | None) ->
             agreement.add(_finite(ours, indices), _finite(true, indices))
     if not agreement.truth_energy:
         raise DataError(f"{truth.path} is all zero, so nothing can match it. Check --truth.")
-    found = agreement.match()
-    return asdict(found) | {"shift_ms": round(found.shift_samples * truth.interval_ms, 9)}
+    high_hz = high_hz or 250 / truth.interval_ms
+    found, in_band = agreement.match(), agreement.match_in_band(high_hz * truth.interval_ms / 1000)
+    return asdict(found) | {
+        "shift_ms": round(found.shift_samples * truth.interval_ms, 9),
+        "in_band": {
+            "gamma": in_band.gamma,
+            "high_hz": high_hz,
+            "shift_ms": round(in_band.shift_samples * truth.interval_ms, 9),
+            "sign": in_band.sign,
+        },
+    }
+
+
+def band_top_hz(wavelet: Layout) -> float:
+    """Where the spectrum of a file's first trace has fallen by 20 dB, to three figures."""
+    with Reader(wavelet) as reader:
+        top = band_top(_finite(reader, np.arange(1))[0])
+    return float(f"{1000 * top / wavelet.interval_ms:.3g}")
 
 
 def against_input(result: Layout, source: Layout, geometry: Geometry) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The project's own reflectivity model: folded layers, thin beds, a wedge and a fault.
+"""The sample's model: smooth folds, thin beds, a wedge and a fault, all on whole samples.
 
 It is drawn on a cell of 100 traces by 400 samples. A smaller section holds the cell shrunk. In a
 larger one it repeats, with the wedge and the fault mirrored from each cell to the next.

@@ -12,7 +12,8 @@ from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.convolution import convolve
 
 from .earth import layered_model
-from .wavelets import SourceWavelet
+from .geology import Geology, reflectivity_rows
+from .wavelets import SourceWavelet, convolve_attenuating
 
 _BLOCK_SAMPLES = 2**20
 
@@ -26,6 +27,14 @@ class Earth:
     interval_ms: float
     read: Callable[[slice], Real]
     delay_ms: float = 0.0
+    inlines: int = 1  # above 1, the traces are a cube's, inline by inline
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        lateral = (
+            (self.inlines, self.traces // self.inlines) if self.inlines > 1 else (self.traces,)
+        )
+        return (*lateral, self.samples)
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Recipe:
     snr_db: float = 15.0  # signal energy over noise energy, in the whole section; inf for none
     band_limited: bool = False  # the noise has the wavelet's spectrum
     seed: int = 0  # of the noise alone
+    q: float = np.inf  # the quality factor: the lower, the faster the wavelet loses its top
 
 
 class Synthetic(NamedTuple):
@@ -43,13 +53,22 @@ class Synthetic(NamedTuple):
 
 
 def layered_earth(traces: int = 100, samples: int = 400, interval_ms: float = 2.0) -> Earth:
+    """The sample's model. Its smooth reflectors on whole samples flatter a score."""
     return Earth(traces, samples, interval_ms, partial(layered_model, traces, samples))
 
 
+def geological_earth(geology: Geology, shape: tuple[int, ...], interval_ms: float = 2.0) -> Earth:
+    """A line of (traces, samples), or a cube of (inlines, crosslines, samples)."""
+    inlines, crosslines, samples = (1, *shape)[-3:]
+    read = partial(reflectivity_rows, geology, shape)
+    return Earth(inlines * crosslines, samples, interval_ms, read, inlines=inlines)
+
+
 def synthesize(earth: Earth, recipe: Recipe) -> Synthetic:
-    """The whole section, in memory."""
+    """The whole line or cube, in memory and in the earth's shape."""
     data, reflectivity, wavelets = zip(*blocks(earth, recipe), strict=True)
-    return Synthetic(np.concatenate(data), np.concatenate(reflectivity), wavelets[0])
+    whole = (np.concatenate(part).reshape(earth.shape) for part in (data, reflectivity))
+    return Synthetic(next(whole), next(whole), wavelets[0])
 
 
 def blocks(earth: Earth, recipe: Recipe) -> Iterator[Synthetic]:
@@ -80,4 +99,4 @@ def _parts(earth: Earth, recipe: Recipe, wavelet: Real) -> Iterator[tuple[Real, 
         noise: Real = generator.standard_normal(shape, np.float32)
         if recipe.band_limited:
             noise = convolve(noise, wavelet)[:, margin:-margin]
-        yield reflectivity, convolve(reflectivity, wavelet), noise
+        yield reflectivity, convolve_attenuating(reflectivity, wavelet, recipe.q), noise

@@ -1,12 +1,13 @@
 """Source wavelets for synthetics. Each peaks at 1, and has time zero at its centre sample."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.signal.convolution import wavelet_of
+from smbd_cli.numerics.signal.convolution import convolve, spectrum_of, wavelet_of
 from smbd_cli.numerics.signal.phase import minimum_phase, tapered_wavelet, unit_peak
 
 _LONGEST_HALF = 1000
@@ -66,3 +67,39 @@ class SourceWavelet:
                 f"a Ricker wavelet of {self.frequency_hz:g} Hz is aliased at this sample interval. "
                 f"Give a --frequency-hz of at most {nyquist_hz / 2:g}."
             )
+
+
+def attenuated(wavelet: Real, q: float, samples: float) -> Real:
+    """The wavelet after so many samples of travel at a constant Q. It is about three times as long.
+
+    The spectrum is multiplied by exp(-pi f t / Q), and each frequency is delayed by
+    t ln(f0 / f) / (pi Q), where f0 is the source's peak frequency. The peak is then put back to 1,
+    as gain recovery would.
+    """
+    half_length = 3 * (len(wavelet) // 2)
+    size = 2 ** math.ceil(math.log2(8 * len(wavelet)))
+    spectrum, frequencies = spectrum_of(wavelet, size)[1:], np.fft.rfftfreq(size)[1:]
+    peak = frequencies[np.abs(spectrum).argmax()]
+    exponent = np.pi * (frequencies - frequencies[0]) + 2j * frequencies * np.log(
+        peak / frequencies
+    )
+    return unit_peak(wavelet_of(np.r_[0, spectrum * np.exp(-exponent * samples / q)], half_length))
+
+
+def convolve_attenuating(reflectivity: Real, wavelet: Real, q: float) -> Real:
+    """(traces, samples), with each reflector given the wavelet `attenuated` from the first sample.
+
+    Wavelets are interpolated between times Q / 4 samples apart, over which a frequency of a fifth
+    of Nyquist loses 8%. An infinite Q is plain convolution.
+    """
+    if math.isinf(q):
+        return convolve(reflectivity, wavelet)
+    samples, step = reflectivity.shape[1], max(round(q / 4), 1)
+    section = np.zeros(reflectivity.shape, np.float32)
+    for time in range(0, samples + step - 1, step):
+        local = attenuated(wavelet, q, time)
+        reach = step + len(local) // 2
+        near = slice(max(time - reach, 0), min(time + reach, samples))
+        share = np.maximum(1 - np.abs(np.arange(near.start, near.stop) - time) / step, 0)
+        section[:, near] += convolve(reflectivity[:, near] * share, local)
+    return section
