@@ -1,11 +1,10 @@
-"""Reads a small text file however an editor or a spreadsheet saved it."""
+"""Reads a text file however an editor or a spreadsheet saved it."""
 
 import codecs
 from pathlib import Path
 
-from .errors import SmbdError
+from smbd_cli.errors import SmbdError
 
-LARGEST_BYTES = 1_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -14,15 +13,17 @@ _MARKS = {
 }
 
 
-def read_text(path: Path, fault: type[SmbdError]) -> str:
+def read_text(path: Path, fault: type[SmbdError], largest_mb: int = 1) -> str:
     """The text, with Unix line ends and plain spaces. What cannot be read raises `fault`."""
     try:
         with path.open("rb") as file:
-            content = file.read(LARGEST_BYTES + 1)
+            content = file.read(largest_mb * 10**6 + 1)
     except OSError as error:
         raise fault(f"cannot read {path}: {error.strerror}. Check the name.") from None
-    if len(content) > LARGEST_BYTES:
-        raise fault(f"{path} is larger than the limit of 1 MB for text. Is it the right file?")
+    if len(content) > largest_mb * 10**6:
+        raise fault(
+            f"{path} is larger than the limit of {largest_mb} MB for text. Is it the right file?"
+        )
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:

@@ -1,0 +1,170 @@
+"""A table of numbers in text: any usual separator, with titles above it and notes below."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from smbd_cli.errors import DataError
+
+from .numbers import column_numbers, decimal_marks, is_number, spelled_number
+
+_SEPARATORS = (";", "|", "\t", ",", " ")  # the first that fits is taken; " " is any white space
+_COMMENT = re.compile(r"^\s*[\"']?(?:[!%*]|//)|(?<!\S)%|(?<![^\s;,])#(?![A-Z/0]+[!?]|N/A)")
+_MISSING = re.compile(r"|-+|[+-]?(nan|inf)|n/?a|null|none|#\S+", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r"\W?\.?\d")
+_RULE = re.compile(r"[-=_+|:;,\s]*")
+_UNIT_WORD = r"(?:m|ft|feet|s|ms|sec|msec)\b"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length. A column of words, such as a well's name, has no numbers."""
+
+    path: Path
+    titles: list[str]  # every line above the rows, comments included
+    names: list[str]  # the heading of each column, or ""
+    lines: list[int]  # the line of each row, from 1
+    cells: list[list[str]]  # by column
+    numbers: dict[int, list[float | None]]  # by column; None where a cell holds no number
+
+    def is_missing(self, column: int, row: int) -> bool:
+        """Whether the cell is empty or says that it has no value, as NaN and #N/A do."""
+        return bool(_MISSING.fullmatch(self.cells[column][row]))
+
+    def unreadable(self, row: int, advice: str) -> DataError:
+        content = " ".join(column[row] for column in self.cells).strip()
+        return _unreadable(self.path, self.lines[row], content, advice)
+
+
+def parse_table(text: str, path: Path, fewest_numbers: int, advice: str) -> Table:
+    """The rows of the commonest form that holds `fewest_numbers`. `advice` ends each refusal."""
+    lines = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").split("\n")
+    contents = {n: _COMMENT.split(line)[0] for n, line in enumerate(lines, 1)}
+    contents = {n: line for n, line in contents.items() if not _RULE.fullmatch(line)}
+    chosen = _choose_separator(list(contents.values()), fewest_numbers)
+    if chosen is None:
+        raise DataError(f"{path} has no line of numbers. {advice}")
+    separator, form = chosen
+    rows = {n: _split(line, separator) for n, line in contents.items()}
+    body = _body(rows, form)
+    for number in body:
+        # Only a visible separator shows which cell of a short row is the empty one.
+        if len(rows[number]) > len(form) or (len(rows[number]) < len(form) and separator == " "):
+            raise _unreadable(path, number, contents[number].strip(), advice)
+    columns = [[(rows[n][k:] or [""])[0] for n in body] for k in range(len(form))]
+    titles = [line for line in lines[: body[0] - 1] if not _RULE.fullmatch(line)]
+    used = [k for k, column in enumerate(columns) if any(column)]
+    names = _names(titles, separator, used, len(form))
+    marks = decimal_marks([cell for k in used if form[k] for cell in columns[k]])
+    numbers = {i: column_numbers(columns[k], marks) for i, k in enumerate(used) if form[k]}
+    return Table(path, titles, names, body, [columns[k] for k in used], numbers)
+
+
+def _unreadable(path: Path, line: int, content: str, advice: str) -> DataError:
+    return DataError(f"{path}, line {line}: cannot read '{content[:60]}'. {advice}")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        cells = [cell.rstrip(",;") for cell in re.findall(r'"[^"]*"|\S+', line)]
+    else:
+        cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True))
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _form(cells: list[str]) -> tuple[bool, ...]:
+    """For each cell, whether it is the place of a number."""
+    return tuple(is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in cells)
+
+
+def _choose_separator(lines: list[str], fewest: int) -> tuple[str, tuple[bool, ...]] | None:
+    """The separator that gives the most rows of one form, with the fewest words in them."""
+    found = []
+    for separator in _SEPARATORS:
+        rows = [_split(line, separator) for line in lines if separator == " " or separator in line]
+        rows = [row for row in rows if sum(map(is_number, row)) >= fewest]
+        if not rows or (separator == "," and fewest == 1 and _has_decimal_commas(rows)):
+            continue
+        counts = Counter(map(_form, rows))
+        scores = {form: count / (1 + form.count(False)) for form, count in counts.items()}
+        form = max(reversed(scores), key=lambda form: scores[form])  # titles come first
+        found.append((scores[form], separator, form))
+    best = max((score for score, _, _ in found), default=0)
+    # White space can gain a row or two from a title, which is no reason to prefer it.
+    return next(((sep, form) for score, sep, form in found if score > 0.75 * best), None)
+
+
+def _has_decimal_commas(rows: list[list[str]]) -> bool:
+    """Lines like 2,15 are two columns only if the part before the comma counts up."""
+    pairs = [row for row in rows if len(row) == 2 and all(map(is_number, row)) and row[0]]
+    if 2 * len(pairs) < len(rows) or any("." in "".join(row) or "-" in row[1][:1] for row in pairs):
+        return False
+    firsts = [spelled_number(row[0]) or 0.0 for row in pairs]
+    return len(firsts) < 3 or not all(a < b for a, b in pairwise(firsts))
+
+
+def _body(rows: dict[int, list[str]], form: tuple[bool, ...]) -> list[int]:
+    """The lines from the first row to the last. A damaged row must not pass for a title."""
+    order = list(rows)
+    whole = [i for i, n in enumerate(order) if _form(rows[n]) == form]
+    first, last = whole[0], whole[-1]
+    while first > 0 and _is_damaged_row(rows[order[first - 1]], form):
+        first -= 1
+    while last + 1 < len(order) and _is_damaged_row(rows[order[last + 1]], form):
+        last += 1
+    # With no names for its columns, pandas heads them with their numbers.
+    unnamed = rows[order[first]] == ["", *map(str, range(len(form) - 1))] and first < last
+    return order[first + unnamed : last + 1]
+
+
+def _is_damaged_row(cells: list[str], form: tuple[bool, ...]) -> bool:
+    places = [cell for cell, numeric in zip(cells, form, strict=False) if numeric and cell]
+    if not places:
+        return False
+    starts = [bool(_STARTS_AS_NUMBER.match(cell) or _MISSING.fullmatch(cell)) for cell in places]
+    if all(map(is_number, places)) and len(cells) <= len(form):
+        return len(cells) == len(form) or not places[0].isdigit()  # a lone count is a title
+    # "Well 7" is a title, and "oops 0.25" is not.
+    ends = starts[0] or (starts[-1] and is_number(places[-1]) and not places[-1].isdigit())
+    return len(cells) == len(form) and ends and not _is_setting(cells)
+
+
+def _is_setting(cells: list[str]) -> bool:
+    """A line such as `dt: 4.0`, or a date, has the form of a row but is a title."""
+    return bool(re.search(r"[:=]$|^~|^\d+[-/.]\w+[-/.]\d+", cells[0]))
+
+
+def _names(titles: list[str], separator: str, used: list[int], width: int) -> list[str]:
+    """From Petrel's list of columns, or from the last titles: names, and perhaps units below."""
+    bare = [title.strip(" \t;,") for title in titles]
+    if "BEGIN HEADER" in bare and "END HEADER" in bare:
+        listed = bare[bare.index("BEGIN HEADER") + 1 : bare.index("END HEADER")]
+        if len(listed) == width:
+            return [listed[k] for k in used]
+    names = [""] * len(used)
+    for title in titles[:-4:-1]:
+        headings = _headings(title.lstrip("#%!* "), separator, used, width)
+        if headings is None:
+            break
+        names = [f"{upper} {lower}".strip() for upper, lower in zip(headings, names, strict=True)]
+        if not all(re.fullmatch(rf"\W*({_UNIT_WORD})?\W*", h, re.IGNORECASE) for h in headings):
+            break
+    return names
+
+
+def _headings(title: str, separator: str, used: list[int], width: int) -> list[str] | None:
+    if separator != " " and len(cells := _split(title, separator)) == width:
+        return [cells[k] for k in used]
+    words = rf"(?i)\s+(?![\s(\[]|{_UNIT_WORD})"  # a unit stays with the word before it
+    for pattern in (r"\s*[\t;|,]\s*", r"\s{2,}", r"(?<=[)\]])\s+", words, r"\s+"):
+        cells = [cell.strip("\"' ") for cell in re.split(pattern, title.strip()) if cell.strip()]
+        if len(cells) == len(used):
+            return cells
+    return None
