@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scenes import correlation, ricker, section, write_segy
+from scipy import signal
 
 from smbd_cli import DataError, deconvolve
 from smbd_cli.pipeline.plan.known_wavelet import read_wavelet
@@ -73,6 +74,11 @@ def test_time_zero_comes_from_the_delay_or_is_stated(here):
         ("0 0.1\n2 0.5\n7 0.2\n", "even steps"),
         ("0 0.1\n1 0.5\n2 0.2\n", "samples or milliseconds"),
         ("0\n0\n0\n", "not all zero"),
+        ("~SR 2\n~TZ 2\n~NS 5\n0.1\n1\n0.1\n", "states 5 samples, but holds 3"),
+        ("Landmark ASCII Wavelet\n3\n2\n0\n0.1\n1\n0.1\n", "interval of 0"),
+        ("Landmark ASCII Wavelet\n3\n2\n", "within its header"),
+        ("Landmark ASCII Wavelet\n3\n2\n2\n0.1\nx\n0.1\n", "line 6"),
+        ("t,near,far\n0,0.1,0.3\n2,0.5,0.2\n4,0.2,0.9\n", "3 columns"),
     ],
 )
 def test_a_bad_wavelet_is_refused_with_the_cause(text, cause, here):
@@ -101,3 +107,100 @@ def test_a_semi_blind_run_mends_a_rough_wavelet(here):
         for fixed in (True, False)
     )
     assert mended > max(fixed + 0.05, 0.9)
+
+
+# At 4 ms, against data at 2 ms, with time zero at the eleventh of 26 samples.
+EXPORT_TIMES = np.arange(-40, 61, 4)
+EXPORTED = ricker(50, 25 / 4, 15)[5:]
+
+
+def rows(form):
+    return "".join(
+        form.format(i=i, n=i + 1, t=t, s=t / 1000, k=t // 4, late=t + 40, v=f"{v:.6f}") + "\n"
+        for i, (t, v) in enumerate(zip(EXPORT_TIMES, EXPORTED, strict=True))
+    )
+
+
+COLUMN = rows("{v}")
+JASON = '"* Exported wavelet\n"* - 1 line with start time\n"wavelet", "none", "time", "{}"\n'
+EXPORTS = {
+    "Petrel": "WAVELET-NAME  tie 2\nWAVELET-TFS   -40.000\nSAMPLE-RATE   4.000\nWAVELET-DESC  x\n"
+    f"   Sample rate: 0.00400000 seconds\n 10 20\nEOH\n{rows('  {late}.00  {v}')}EOD\n",
+    "Petrel with true times": f"WAVELET-TFS -40\nSAMPLE-RATE 4\nEOH\n{rows('{t} {v}')}EOD\n",
+    "Hampson-Russell": "#STRATA_WHIST\nTaper start 10\nWavelet length 100\n#STRATA_WPARAMS\n"
+    f"~SR 4.0\n~TZ 11\n~NS 26\n~PR 0\n{COLUMN}",
+    "OpendTect": "dTect V6.6\nWavelet\nMon 21 Dec 2026, 09:00:00\n!\nLength: 26\n"
+    f"Index First Sample: -10\nSample Rate: 4\n!\n{COLUMN}!\n",
+    "Landmark, from 1": f"Landmark ASCII Wavelet\n26\n11\n4\n{COLUMN}",
+    "Landmark, from 0": f"Landmark ASCII Wavelet\n26\n10\n4\n{COLUMN}",
+    "Landmark, on one line": f"Landmark ASCII Wavelet\n26 10 4.0\n{' '.join(COLUMN.split())}",
+    "SynTool": "Well 7\n\nWavelet Data:\nTotal Samples: 26\nSample Interval: 4\n"
+    f"Time Zero Sample: 10\nTime Amplitude\n--------------\n{rows('{late} {v}')}",
+    "Jason": JASON.format("ms") + f"-40\n4\n26\n{COLUMN}",
+    "Jason in seconds": JASON.format("s") + f"-0.04\n0.004\n26\n{COLUMN}",
+    "plain words": "Sample interval (ms): 4\nNumber of samples: 26\nStart time (ms): -40\n"
+    + COLUMN,
+    "one comment": f"# dt = 0.004 s, t0 = -0.04 s\n{COLUMN}",
+    "a rate in hertz": f"Sampling frequency: 250 Hz\nTime zero: 40 ms\n{COLUMN}",
+    "keys in cells": f"dt,4.0\nt0,-40.0\n{rows('{i},{v}')}",
+    "pandas": ",time_ms,amplitude\n" + rows("{i},{t},{v}"),
+    "pandas with no names": ",0,1\n" + rows("{i},{t},{v}"),
+    "R": '"","t","w"\n' + rows('"{n}",{s},{v}'),
+    "an index, with no heading": rows("{n};{t};{v}").replace(".", ","),
+    "a signed index": "Sample rate: 4 ms\nSample\tAmplitude\n" + rows("{k}\t{v}"),
+    "amplitudes first": "Amplitude,Time (s)\n" + rows("{v},{s}"),
+}
+
+
+@pytest.mark.parametrize("layout", EXPORTS)
+def test_an_export_keeps_its_interval_and_time_zero(layout, here):
+    (here / "w.txt").write_text(EXPORTS[layout])
+    wavelet = read_wavelet(Wavelet(file="w.txt"), 2)[0]
+    assert correlation(wavelet, ricker(50, 12.5, len(wavelet) // 2)) > 0.999
+
+
+def warnings_about(text, here, snr_db=20, wavelet=None, **settings):
+    (here / "w.txt").write_text(text)
+    data = section(12, 300, snr_db, 50, wavelet=wavelet).data
+    found = deconvolve(data, 2, {"wavelet": {"file": "w.txt", **settings}}).summary.warnings
+    return " ".join(warning for warning in found if "wavelet.file" in warning)
+
+
+@pytest.mark.parametrize("snr_db", [30, -3])
+def test_the_right_wavelet_raises_no_warning(snr_db, here):
+    assert not warnings_about(EXPORTS["Petrel"], here, snr_db)
+
+
+def test_a_causal_wavelet_raises_no_warning(here):
+    causal = signal.lfilter(*signal.butter(4, [0.04, 0.25], "band"), np.eye(1, 80)[0])
+    text = table("{:g} {:.6f}", np.arange(80) * 2, causal)
+    assert not warnings_about(text, here, wavelet=np.pad(causal, (79, 0)))
+    wavelet = read_wavelet(Wavelet(file="w.txt"), 2)[0]
+    assert correlation(wavelet[len(wavelet) // 2 :], causal) > 0.999
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (COLUMN, "band"),
+        ("Index,Amplitude\n" + rows("{i},{v}"), "band"),
+        (table("{:g} {:.6f}", 3 * TIMES), "band"),
+        (table("{:g} {:.6f}", TIMES - 20), "file_zero_ms=60"),
+        (table("{:g} {:.6f}", TIMES + 12), "file_zero_ms=60"),
+        (table("{:g} {:.6f}", TIMES + 60), "its centre is taken"),
+    ],
+    ids=["no interval", "an index", "another survey", "early", "late", "times from 0"],
+)
+def test_a_wavelet_that_does_not_fit_is_warned_of(text, words, here):
+    assert words in warnings_about(text, here)
+
+
+def test_times_from_zero_do_not_shift_a_centred_wavelet(here):
+    assert not warnings_about(table("{:g} {:.6f}", TIMES + 60), here, file_zero_ms=60)
+    np.testing.assert_allclose(read_wavelet(Wavelet(file="w.txt"), 2)[0], WAVELET, atol=1e-4)
+
+
+def test_a_short_centred_wavelet_is_not_taken_for_a_causal_one(here):
+    short = ricker(0, half_length=10)
+    np.savetxt("w.txt", short)
+    np.testing.assert_allclose(read_wavelet(Wavelet(file="w.txt"), 2)[0], short, atol=1e-4)

@@ -1,0 +1,87 @@
+"""What the lines above a wavelet's samples state: the interval, time zero and the count."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from smbd_cli.errors import DataError
+from smbd_cli.typed_text import spelled_number
+
+from .stored import UNITS_MS, likeliest_unit
+
+_UNIT = "|".join([*sorted(UNITS_MS, key=len, reverse=True), "hz"])
+_VALUE = (
+    rf"(?: ?(?:in )?[(\[]?(?P<before>{_UNIT})[)\]]?)?[ :=;,\"]+"
+    rf"(?P<number>[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?)(?:[ ,;(\[]*(?P<after>{_UNIT})\b)?"
+)
+# Each package's own key comes before the plain words, which its free text may hold too.
+_INTERVAL = ("~sr", "sampl(?:e|ing) ?(?:rate|interval|period|frequency)", "dt|interval|time step")
+_COUNT = ("~ns", "total samples|(?:number|num|no\\.?) (?:of )?samples|n ?samp(?:les)?|ns")
+_START = (
+    "wavelet tfs",
+    "(?:start(?:ing)?|first(?: sample)?) time|time of (?:the )?first sample|t ?(?:0|min|start)",
+    "start|delay",
+)
+_ZERO_SAMPLE = (
+    "(?:time zero|zero time|zero|cent(?:er|re)) (?:sample|index)(?: number| index)?",
+    "(?:index|sample) (?:of|at) (?:time zero|zero time|cent(?:er|re)(?: sample)?)",
+)
+_ZERO_TIME = ("time zero|zero time",)
+
+
+@dataclass(frozen=True)
+class Header:
+    """None stands for what is not stated."""
+
+    interval_ms: float | None = None
+    count: int | None = None
+    zero_sample: float | None = None  # where the first sample is 0
+    zero_number: float | None = None  # a sample's number, which may count from 0 or from 1
+    start: tuple[float, float | None] | None = None  # the first time, and its unit in ms
+    unit_ms: float | None = None  # the interval's unit
+
+    def start_ms(self, column_unit_ms: float | None = None) -> float | None:
+        if self.start is None:
+            return None
+        return self.start[0] * (self.start[1] or self.unit_ms or column_unit_ms or 1.0)
+
+
+def read_header(titles: list[str], path: Path, data_interval_ms: float) -> Header:
+    """From the keys of Petrel, Hampson-Russell, OpendTect and SynTool, or from plain words."""
+    text = "\n".join(" ".join(title.lower().split()) for title in titles)
+    text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", text)
+
+    def find(*keys: str) -> tuple[float, str | None] | None:
+        for key in keys:
+            # A key begins its line or clause: "taper start 10" is not the wavelet's start.
+            lead = r"(?:^[\W\d]*?|[,;(] ?|\d ?[a-z]{0,4} |wavelet:? )"
+            if found := re.search(rf"{lead}(?:{key}){_VALUE}", text, re.MULTILINE):
+                return spelled_number(found["number"]) or 0.0, found["before"] or found["after"]
+        return None
+
+    interval_ms = unit_ms = None
+    if interval := find(*_INTERVAL):
+        step, unit = interval
+        if not 0 < step < float("inf"):
+            raise DataError(f"{path} states a sample interval of {step:g}. Correct that line.")
+        if unit == "hz":
+            interval_ms = 1000 / step
+        else:
+            unit_ms = UNITS_MS[unit or likeliest_unit(step, data_interval_ms)]
+            interval_ms = step * unit_ms
+    count, number, start = find(*_COUNT), find(*_ZERO_SAMPLE), find(*_START)
+    zero_sample = None
+    if counted_from_one := find("~tz"):
+        zero_sample = max(counted_from_one[0] - 1, 0)
+    elif first := find("index first sample"):
+        zero_sample, count = -first[0], find("length")
+    elif not (start or number) and (zero := find(*_ZERO_TIME)):
+        start, number = ((-zero[0], zero[1]), None) if zero[1] else (None, zero)
+    return Header(
+        interval_ms,
+        int(min(count[0], 1e9)) if count else None,
+        zero_sample,
+        number[0] if number else None,
+        (start[0], UNITS_MS.get(start[1] or "")) if start else None,
+        unit_ms,
+    )
