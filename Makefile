@@ -1,16 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help demo test lint format docs bench ablation reproduce clean
+.PHONY: help demo test lint format docs bench ablation reproduce wells clean
 
 help:  ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
 
-demo: .venv/has-base  ## Install, and deconvolve the sample into out/
+demo: .venv/has-base  ## Install, deconvolve the sample into out/, and tie it to its well
 	mkdir -p out
 	$(BIN)/smbd-cli run sample_data/section.sgy out/demo.sgy --report out/demo.html --overwrite
 	$(BIN)/smbd-cli score out/demo.sgy --truth sample_data/section.truth.sgy
-	@echo "Open out/demo.html in a browser."
+	$(BIN)/smbd-cli tie sample_data/section.sgy sample_data/well.las --trace 30 \
+		--checkshots sample_data/checkshots.txt --result out/demo.sgy --plot out/tie.html --overwrite
+	@echo "Open out/demo.html and out/tie.html in a browser."
 
 test: .venv/has-test  ## Install, and run the tests
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -34,6 +36,9 @@ ablation: .venv/has-base  ## Score each refinement switched off; LINE=FILE adds 
 
 reproduce: .venv/has-base  ## Run the paper's experiments; LINE=FILE adds USGS line 31-81
 	$(BIN)/python benchmarks/reproduce.py $(if $(LINE),--line "$(LINE)")
+
+wells: .venv/has-base  ## Measure ties at made wells; DATA=FOLDER adds the two public ones
+	$(BIN)/python benchmarks/wells.py $(if $(DATA),--data "$(DATA)")
 
 clean:  ## Remove the environment and all results
 	rm -rf .venv out build dist *.egg-info

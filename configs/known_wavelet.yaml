@@ -1,4 +1,5 @@
-# A wavelet from a well tie or a source signature. It keeps its own time and sign.
+# A known wavelet, such as a source signature. It keeps its own time and sign.
+# For a wavelet from a well, first see its held-out score in `smbd-cli tie`.
 version: 1
 wavelet:
   file: ../sample_data/section.wavelet.sgy   # SEG-Y, SU or text; relative to this file

@@ -9,7 +9,7 @@ from ._version import VERSION as __version__
 from .errors import DataError, SettingsError, SmbdError
 
 if TYPE_CHECKING:
-    from .api import Deconvolution, PatchRow, Summary, deconvolve, run
+    from .api import Deconvolution, PatchRow, Summary, Tie, deconvolve, run, tie
 
 __all__ = [
     "DataError",
@@ -18,9 +18,11 @@ __all__ = [
     "SettingsError",
     "SmbdError",
     "Summary",
+    "Tie",
     "__version__",
     "deconvolve",
     "run",
+    "tie",
 ]
 
 

@@ -11,12 +11,13 @@ from .plot import plot
 from .run import run
 from .score import score
 from .synth import synth
+from .tie import tie
 
 
 @click.group(
     "smbd-cli",
     cls=Commands,
-    commands=[run, info, config, synth, score, plot],
+    commands=[run, info, config, synth, score, plot, tie],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="smbd-cli")

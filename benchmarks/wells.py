@@ -1,0 +1,150 @@
+"""Prints the tables of docs/wells.md: how sure a tie is, and what helps at two real wells."""
+
+import argparse
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import table
+
+import smbd_cli
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.signal.band import shaping_filter
+from smbd_cli.settings import Settings
+from smbd_cli.wells import MOST_SHIFT_MS
+from smbd_cli.wells.findings import phase_to_set, write_wavelet
+from smbd_cli.wells.matching import bootstrap_weights, match
+from smbd_cli.wells.seismic import Location
+from smbd_cli.wells.synthetic import analytic, moved
+from smbd_cli.wells.tying import Analysis, TieRequest, tie_well
+from smbd_cli.wells.well_wavelet import fit_wavelet
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from made_wells import random_tie  # the tests' own made wells
+
+TRIALS = 500
+VARIANTS = ("The default", "`sparsity=0`", "The well's phase", "The well's wavelet")
+
+
+def made_wells() -> str:
+    right, wrong = ([random_tie(k, wrong) for k in range(TRIALS)] for wrong in (False, True))
+    misses = np.array([miss / found.phase_error_deg for found, miss in right if found.tied])
+    rows = [
+        ("The right log ties", np.mean([found.tied for found, _ in right]), ""),
+        ("A wrong log ties", np.mean([found.tied for found, _ in wrong]), "at most 5%"),
+        ("The true phase is within one error", np.mean(misses <= 1), "68%"),
+        ("The true phase is within two errors", np.mean(misses <= 2), "95%"),
+    ]
+    cells = [(name, f"{share:.1%}", ideal) for name, share, ideal in rows]
+    return table(f"{TRIALS} made wells", ("", "Measured", "Should be"), cells)
+
+
+def real_wells(data: Path) -> dict[str, TieRequest]:
+    return {
+        "WELL-01": TieRequest(
+            data / "stacks/well01_cube.sgy",
+            data / "wells/WELL-01.las",
+            Location(keys=(2053, 2923)),
+            MOST_SHIFT_MS,
+        ),
+        "F02-1": TieRequest(
+            data / "stacks/f3_il362.sgy",
+            data / "wells/F02-1.las",
+            Location(37),
+            MOST_SHIFT_MS,
+            data / "wells/F02-1_times.txt",
+            (960, 1420),
+        ),
+    }
+
+
+def deconvolved(request: TieRequest, folder: Path, settings: dict[str, Any]) -> Analysis:
+    smbd_cli.run(request.seismic, folder / "out.sgy", settings, overwrite=True)
+    return tie_well(replace(request, result=folder / "out.sgy"), Settings())
+
+
+def tie_column(tie: smbd_cli.Tie) -> dict[str, str]:
+    change = tie.result_score - tie.input_score
+    gain = tie.well_wavelet_score - tie.blind_wavelet_score
+    return {
+        "Window (ms)": "{:g} to {:g}".format(*tie.window_ms),
+        "Correlation, and chance": f"{tie.correlation:.2f}, {tie.chance:.2f}",
+        "Phase (degrees)": f"{tie.phase_deg:.0f} ± {tie.phase_error_deg:.0f}",
+        "Shift (ms)": f"{tie.shift_ms:.1f} ± {tie.shift_error_ms:.1f}",
+        "Band (Hz)": "{:.0f} to {:.0f}".format(*tie.band_hz),
+        "Score of the input, and of the result": f"{tie.input_score:.3f}, {tie.result_score:.3f}",
+        "Change": f"{change:+.3f} ± {tie.change_error:.3f}",
+        "Each follows the log up to (Hz)": (
+            f"{tie.input_follows_to_hz or 0:.0f}, {tie.result_follows_to_hz or 0:.0f}"
+        ),
+        "Held out: well's less blind wavelet": f"{gain:+.2f} ± {tie.wavelet_change_error:.2f}",
+    }
+
+
+def held_out_column(request: TieRequest, default: Analysis, folder: Path) -> dict[str, str]:
+    """Each half of the window is scored by a run that took only the other half from the well."""
+    window, spectrum, log = default.window, default.spectrum, default.reflectivity
+    trace, interval = default.traces["input"].trace, default.traces["input"].interval_ms
+    band, near = (
+        shaping_filter(spectrum.size, spectrum.low, spectrum.high),
+        default.tie.shift_ms / interval,
+    )
+    reference = analytic(log, band).real
+    fixed = [default, deconvolved(request, folder, {"sparsity": 0})]
+    joined = np.zeros((1 + len(VARIANTS), len(trace)))
+    halves = np.array_split(window, 2)
+    for fitted, scored in (halves, halves[::-1]):
+        half = match(moved(trace, -near), log, fitted, spectrum, spectrum.period / 2)
+        phase = replace(default.tie, phase_deg=half.phase_deg, phase_error_deg=half.phase_error_deg)
+        wavelet = fit_wavelet(trace, log, fitted, spectrum, near)[0]
+        write_wavelet(wavelet, interval, folder / "wavelet.txt", "wavelet.txt")
+        informed = (
+            {"wavelet.phase_deg": phase_to_set(phase)},
+            {"wavelet.file": str(folder / "wavelet.txt")},
+        )
+        runs = fixed + [deconvolved(request, folder, settings) for settings in informed]
+        for row, series in enumerate([trace] + [run.traces["result"].trace for run in runs]):
+            lags = near + spectrum.period * np.linspace(-0.5, 0.5, 33)
+            trials = np.array([moved(analytic(series, band).real, -lag) for lag in lags])
+            # As it stands, with no rotation: only the bulk shift is taken from the other half.
+            best = trials[correlation(trials[:, fitted], reference[fitted]).argmax()]
+            joined[row, scored] = best[scored] / best[window].std()
+    scores = correlation(joined[:, window], reference[window])
+    weights = np.sqrt(bootstrap_weights(len(window), spectrum.period))
+    draws = correlation(joined[:, None, window] * weights, reference[window] * weights)
+    column = {"The input": f"{scores[0]:.3f}", VARIANTS[0]: f"{scores[1]:.3f}"}
+    for row, name in enumerate(VARIANTS[1:], 2):
+        error = (draws[row] - draws[1]).std()
+        column[name] = f"{scores[row]:.3f} ({scores[row] - scores[1]:+.3f} ± {error:.3f})"
+    return column
+
+
+def correlation(first: Real, second: Real) -> Real:
+    return (first * second).sum(-1) / np.sqrt((first**2).sum(-1) * (second**2).sum(-1))
+
+
+def by_well(title: str, columns: dict[str, dict[str, str]]) -> str:
+    rows = [(key, *(c[key] for c in columns.values())) for key in next(iter(columns.values()))]
+    return table(title, ("", *columns), rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="The folder of public test data.")
+    data = parser.parse_args().data
+    print(made_wells(), flush=True)
+    if data:
+        ties, trials = {}, {}
+        with tempfile.TemporaryDirectory() as folder:
+            for name, request in real_wells(data).items():
+                default = deconvolved(request, Path(folder), {})
+                ties[name] = tie_column(default.tie)
+                trials[name] = held_out_column(request, default, Path(folder))
+        print(f"\n{by_well('Two real wells', ties)}\n\n{by_well('What helps', trials)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,143 @@
+"""The picture of a well tie, and a page that holds it."""
+
+import base64
+import html
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import signal
+
+from smbd_cli.errors import printable
+from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.wells.comparison import BAND_CHANCE
+from smbd_cli.wells.findings import sources, verdict
+from smbd_cli.wells.tying import Analysis
+
+from .drawing import BLUE, GREY, ORANGE, draw_wiggle, new_figure, style
+
+_COLOURS = {"input": "black", "result": BLUE}
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<style>
+  body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 1400px; margin: auto; padding: 1rem; }}
+  img {{ max-width: 100%; }}
+  pre {{ white-space: pre-wrap; }}
+</style>
+</head>
+<body>
+<h1>{title}</h1>
+{verdict}
+<img alt="Logs, synthetic and seismic in time" src="data:image/png;base64,{image}">
+<pre>{sources}</pre>
+</body>
+</html>
+"""
+
+
+def write_tie_picture(analysis: Analysis, path: Path, kind: str) -> None:
+    """`kind` is png, pdf, svg or html."""
+    drawn, tie = io.BytesIO(), analysis.tie
+    with style():
+        tie_figure(analysis).savefig(drawn, format="png" if kind == "html" else kind)
+    if kind != "html":
+        path.write_bytes(drawn.getvalue())
+        return
+    sentences = [*verdict(tie), *(f"Warning: {warning}" for warning in tie.warnings)]
+    page = _PAGE.format(
+        title=html.escape(printable(f"{tie.well}: well tie")),
+        verdict="\n".join(f"<p>{html.escape(printable(text))}</p>" for text in sentences),
+        image=base64.b64encode(drawn.getvalue()).decode(),
+        sources=html.escape(printable("\n".join(sources(tie)))),
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def tie_figure(analysis: Analysis) -> Figure:
+    """All is in the seismic's time, so the logs are moved by the bulk shift."""
+    tie, logs, figure = analysis.tie, analysis.logs, new_figure(1400, 850)
+    figure.suptitle(printable("{}. {}\n{}".format(tie.well[:60], *verdict(tie))))
+    grid = figure.add_gridspec(1, 2, width_ratios=[3, 1.1])
+    left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    widths = [1, 1, 1.1] + [2.2] * len(analysis.traces)
+    tracks = left.subplots(1, len(widths), sharey=True, width_ratios=widths)
+    times = analysis.traces["input"].times_ms / 1000
+    top, bottom = ((ms + tie.shift_ms) / 1000 for ms in tie.window_ms)
+    margin = 0.04 * (bottom - top)
+    shown = (times >= top - margin) & (times <= bottom + margin)
+
+    log_times = (analysis.log_times_ms + tie.shift_ms) / 1000
+    near = (log_times >= top - margin) & (log_times <= bottom + margin)
+    gaps = np.r_[False, np.diff(log_times) > 4 * (times[1] - times[0])]
+    for axes, values, name, unit in (
+        (tracks[0], logs.velocity / 1000, logs.sonic_name, "velocity (km/s)"),
+        (tracks[1], logs.density, logs.density_name or "Gardner", "density (g/cc)"),
+    ):
+        axes.plot(np.where(gaps, np.nan, values)[near], log_times[near], color=GREY, linewidth=0.6)
+        axes.set(title=printable(name[:12]), xlabel=unit)
+    tracks[0].set(ylabel="time (s)", ylim=(bottom + margin, top - margin))
+    _wiggles(tracks[2], np.tile(analysis.synthetic[shown], (3, 1)), times[shown], [ORANGE] * 3)
+    tracks[2].set(title="Synthetic", xticks=[], xlabel=f"at {tie.phase_deg:.0f} degrees")
+    for axes, (name, traces) in zip(tracks[3:], analysis.traces.items(), strict=True):
+        colours = [_COLOURS[name] if k == traces.row else "0.6" for k in range(len(traces.section))]
+        _wiggles(axes, traces.section[:, shown], times[shown], colours)
+        axes.set_xticks([traces.row], [f"trace {tie.trace}"])
+        axes.set_title(name.capitalize())
+    for axes in tracks:
+        for edge in (top, bottom):
+            axes.axhline(edge, color=GREY, linewidth=0.8, linestyle=":")
+    upper, lower = right.subplots(2)
+    _wavelets(upper, analysis)
+    _correlations(lower, analysis)
+    return figure
+
+
+def _smooth(series: Real, times: Real) -> tuple[Real, Real]:
+    """Four points to a sample, or straight lines between samples would distort the waveform."""
+    fine = np.linspace(times[0], times[-1], 4 * len(times) - 3)
+    return signal.resample_poly(series, 4, 1, axis=-1)[..., : len(fine)], fine
+
+
+def _wiggles(axes: Axes, section: Real, times: Real, colours: list[str]) -> None:
+    section, times = _smooth(section, times)
+    scale = 0.9 / (np.percentile(np.abs(section), 99.5) + TINY)
+    for number, (trace, colour) in enumerate(zip(section, colours, strict=True)):
+        draw_wiggle(axes, number, np.clip(scale * trace, -1.5, 1.5), times, colour)
+    axes.set_xlim(-1.3, len(section) + 0.3)
+
+
+def _wavelets(axes: Axes, analysis: Analysis) -> None:
+    tie, interval = analysis.tie, analysis.traces["input"].interval_ms
+    blind = "the run's" if tie.blind_wavelet == "run" else "zero phase"
+    for wavelet, label, score, colour in (
+        (analysis.blind_wavelet, blind, tie.blind_wavelet_score, BLUE),
+        (tie.wavelet, "the well's", tie.well_wavelet_score, ORANGE),
+    ):
+        if wavelet is not None:
+            lags = (np.arange(len(wavelet)) - len(wavelet) // 2) * interval
+            wavelet, lags = _smooth(wavelet, lags)
+            label += "" if score is None else f" (held out: {score:.2f})"
+            axes.plot(lags, wavelet / np.abs(wavelet).max(), color=colour, label=label)
+    axes.set(title="Wavelets", xlabel="time (ms)", xlim=(lags[0], lags[-1]), ylim=(-1.1, 1.55))
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left", frameon=False)
+
+
+def _correlations(axes: Axes, analysis: Analysis) -> None:
+    to_hz, (low, high) = 1000 / analysis.traces["input"].interval_ms, analysis.tie.band_hz
+    axes.axvspan(low, high, facecolor="0.93", edgecolor="0.7", label="the input's band")
+    for name, curve in analysis.by_frequency.items():
+        axes.plot(curve.frequencies * to_hz, curve.correlations, color=_COLOURS[name], label=name)
+    axes.axhline(BAND_CHANCE, color=GREY, linestyle="--", label="chance")
+    axes.set(title="Correlation with the log", xlabel="frequency (Hz)", ylim=(-0.6, 1.05))
+    axes.set_xlim(0, min(2 * high, to_hz / 2))
+    axes.legend(loc="lower left", frameon=False, ncols=2)

@@ -1,0 +1,155 @@
+"""The bulk shift and constant phase that best match a synthetic to a trace, and how sure they are.
+
+With d and s the analytic trace and synthetic, the complex correlation at a lag is
+
+    c(lag) = sum d(t + lag) conj(s(t)) / sqrt(sum |d(t + lag)|^2  sum |s(t)|^2).
+
+The shift is the lag at which |c| peaks, the phase is the angle of c there, and |c| is the
+correlation of the trace with the synthetic so shifted and rotated. A phase of p multiplies positive
+frequencies by exp(ip). Times and periods are in samples.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from smbd_cli.numerics.arrays import TINY, Complex, Integers, Real
+
+from .synthetic import Spectrum, analytic
+
+_LAGS_IN_A_PERIOD = 16  # the peak is interpolated between them
+_DRAWS = 1000  # of wrong logs, and of the bootstrap: a standard error is then good to 2%
+_BLOCK_PERIODS = 2  # samples further apart than this are taken to be independent
+# A wrong log may tie at most 1 time in 20; this leaves room for the shuffled logs being a model.
+_CHANCE_QUANTILE = 0.98
+
+
+@dataclass(frozen=True)
+class Peak:
+    """Of one correlation, or arrays for many."""
+
+    correlation: Real
+    shift: Real  # positive if the trace is later than the synthetic
+    phase_deg: Real
+
+
+class LaggedTrace:
+    """The analytic trace in the window, at each lag of a search."""
+
+    def __init__(
+        self,
+        trace: Real,
+        response: Real,
+        window: Integers,
+        ends: tuple[float, float],
+        period: float,
+    ) -> None:
+        fine, size = int(np.ceil(_LAGS_IN_A_PERIOD / period)), 2 * (len(response) - 1)
+        steps = np.arange(round(ends[0] * fine), round(ends[1] * fine) + 1)
+        values = fft.ifft(fft.rfft(trace, size) * response, size * fine)[: len(trace) * fine]
+        # Beyond its ends, the trace is zero.
+        places = np.clip(window * fine + steps[:, None], -1, len(values))
+        self.lags, self.window = steps / fine, window
+        self._values = np.append(values, 0)[places]  # (lags, window)
+
+    def peak(self, synthetic: Complex, weights: Real | None = None) -> Peak:
+        """For one synthetic or many, (..., samples); or with many weights, (draws, window)."""
+        inside = synthetic[..., self.window]
+        weights = np.ones(len(self.window)) if weights is None else weights
+        energy = (weights @ np.abs(self._values.T) ** 2) * (weights * np.abs(inside) ** 2).sum(
+            axis=-1, keepdims=True
+        )
+        # A lag at which next to none of the trace is left must not win by its rounding.
+        energy = energy + 1e-6 * energy.max(axis=-1, keepdims=True) + TINY
+        return _interpolated_peak(
+            (weights * inside.conj()) @ self._values.T / np.sqrt(energy), self.lags
+        )
+
+
+def _interpolated_peak(correlation: Complex, lags: Real) -> Peak:
+    """A parabola through the three largest magnitudes, and a straight line through their phases."""
+    best = np.abs(correlation).argmax(axis=-1)
+    near = np.clip(best[..., None] + np.arange(-1, 2), 0, len(lags) - 1)
+    before, at, after = np.moveaxis(np.take_along_axis(correlation, near, axis=-1), -1, 0)
+    curvature = np.abs(before) - 2 * np.abs(at) + np.abs(after) - TINY
+    inner = (best > 0) & (best < len(lags) - 1)
+    offset = inner * (np.abs(before) - np.abs(after)) / (2 * curvature)
+    turn = offset * np.angle(after * before.conj()) / 2
+    shift = np.interp(best + offset, np.arange(len(lags)), lags)
+    return Peak(np.abs(at), shift, np.angle(at * np.exp(1j * turn), deg=True))
+
+
+def bootstrap_weights(samples: int, period: float) -> Real:
+    """How often each sample is drawn, (draws, samples), in a circular bootstrap over blocks.
+
+    One block fewer is drawn than the window holds, which undoes the bootstrap's bias in a variance.
+    """
+    random = np.random.default_rng(0)
+    blocks = max(round(samples / (_BLOCK_PERIODS * period)), 3)
+    starts = random.integers(samples, size=(_DRAWS, blocks - 1, 1))
+    drawn = (starts + np.arange(round(samples / blocks))) % samples
+    return np.array([np.bincount(row.ravel(), minlength=samples) for row in drawn], float)
+
+
+def chance_level(trace: LaggedTrace, reflectivity: Real, spectrum: Spectrum) -> float:
+    """The correlation that the same search beats with one wrong log in fifty.
+
+    A wrong log is this one cut into pieces, which are shuffled, and reversed in time and in sign at
+    random. It is as spiky as the true one, and is given the seismic's spectrum in the same way.
+    """
+    random, window = np.random.default_rng(0), trace.window
+    length = max(min(round(_BLOCK_PERIODS * spectrum.period), len(window) // 4), 1)
+    count = -(-len(window) // length)
+    starts = random.permuted(np.tile(np.arange(count) * length, (_DRAWS, 1)), axis=1)
+    starts += random.integers(len(window), size=(_DRAWS, 1))
+    direction, sign = random.choice([-1, 1], (2, _DRAWS, count, 1))
+    offsets = np.where(direction > 0, np.arange(length), np.arange(length)[::-1])
+    pieces = sign * reflectivity[window][(starts[..., None] + offsets) % len(window)]
+    wrong = np.zeros((_DRAWS, len(reflectivity)))
+    wrong[:, window] = pieces.reshape(_DRAWS, -1)[:, : len(window)]
+    synthetics = analytic(wrong, spectrum.wavelet_for(wrong))
+    return float(np.quantile(trace.peak(synthetics).correlation, _CHANCE_QUANTILE))
+
+
+@dataclass(frozen=True)
+class Match:
+    correlation: float
+    chance: float
+    shift: float
+    shift_error: float
+    phase_deg: float
+    phase_error_deg: float
+    slipped: float  # the share of the bootstrap's draws that prefer a shift over half a period away
+    synthetic: Complex  # analytic, and neither shifted nor rotated
+
+    @property
+    def tied(self) -> bool:
+        return self.correlation > self.chance
+
+
+def match(
+    trace: Real, reflectivity: Real, window: Integers, spectrum: Spectrum, most_shift: float
+) -> Match:
+    """Tie a trace to the reflectivity on the same samples, within the window of them."""
+    everything = np.ones_like(spectrum.amplitude)
+    lagged = LaggedTrace(trace, everything, window, (-most_shift, most_shift), spectrum.period)
+    inside = np.zeros_like(reflectivity)
+    inside[window] = reflectivity[window]
+    synthetic = analytic(reflectivity, spectrum.wavelet_for(inside))
+    best = lagged.peak(synthetic)
+    draws = lagged.peak(synthetic, bootstrap_weights(len(window), spectrum.period))
+    # A draw that slips by a cycle is another tie, and is counted apart from this one's errors.
+    slips = np.abs(draws.shift - best.shift)
+    same = slips <= max(spectrum.period / 2, slips.min())
+    turns = (draws.phase_deg[same] - best.phase_deg + 180) % 360 - 180
+    return Match(
+        float(best.correlation),
+        chance_level(lagged, reflectivity, spectrum),
+        float(best.shift),
+        float(np.sqrt(np.mean(slips[same] ** 2))),
+        float(best.phase_deg),
+        float(np.sqrt(np.mean(turns**2))),
+        float(1 - same.mean()),
+        synthetic,
+    )

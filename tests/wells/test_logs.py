@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from made_wells import FOOT, MadeWell
+
+from smbd_cli import DataError, SettingsError
+from smbd_cli.wells.las import read_las
+from smbd_cli.wells.logs import edit_logs
+
+WELL = MadeWell()
+V, RHO = WELL.velocity, WELL.density
+US_FT, US_M, PLAIN = 1e6 * FOOT / V, 1e6 / V, WELL.las()
+
+
+def logs_of(text, here, sonic=None, density=None):
+    (here / "w.las").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return edit_logs(read_las(here / "w.las"), sonic, density)
+
+
+def assert_true_logs(logs):
+    np.testing.assert_allclose(logs.depths_m, WELL.depths, atol=1e-3)
+    np.testing.assert_allclose(logs.velocity, V, rtol=1e-4)
+    np.testing.assert_allclose(logs.density, RHO, rtol=1e-4)
+
+
+HEADER, _, ROWS = PLAIN.partition("~A\n")
+FILES = {
+    "version 1.2": WELL.las(version="1.2"),
+    "wrapped, in feet": WELL.las(wrap=True, depth="DEPT.FT"),
+    "falling depth": WELL.las(step=-1),
+    "Windows": PLAIN.replace("\n", "\r\n").encode("utf-16"),
+    "decimal commas": f"{HEADER}~A\n{ROWS.replace('.', ',')}",
+    "commas between": f"{HEADER}~A\n{ROWS.replace(' ', ',')}",
+    "small letters": PLAIN.lower(),
+    "a repeated depth": PLAIN + PLAIN.splitlines()[-1],
+}
+
+
+@pytest.mark.parametrize("form", FILES)
+def test_a_file_is_read_however_it_was_saved(form, here):
+    assert_true_logs(logs_of(FILES[form], here))
+    assert read_las(here / "w.las").well.upper() == "MADE-1"
+
+
+@pytest.mark.parametrize(
+    "curves",
+    [
+        {"DT4P.US/M": US_M, "DEN.K/M3": 1000 * RHO},
+        {"AC.usec/ft": US_FT, "ZDEN.gm/cc": RHO},
+        {"DTCO.\N{MICRO SIGN}s/ft": US_FT, "RHOZ.lb/ft3": RHO / 0.016018},
+        {"Vp.km/s": V / 1000, "Rho.": RHO},
+        {"PVEL.ft/s": V / FOOT, "DENSITY.kg/m3": 1000 * RHO},
+        {"DT.": US_M, "RHOB.": RHO},
+        {"L1.uspf : P-wave slowness": US_FT, "L2. : Bulk density": RHO},
+        {"DTS.US/F": 1.8 * US_FT, "DRHO.G/C3": RHO / 50, "DTC.US/F": US_FT, "RHOB.G/C3": RHO},
+        {"DT2.US/F : Delta-T Shear": 1.7 * US_FT, "DTLN.US/F": US_FT, "RHOB.G/C3": RHO},
+        {"VS.M/S": V / 1.7, "VRMS.M/S": V / 1.1, "VP.M/S": V, "RHOMA.G/C3": RHO + 0.4, "DEN.": RHO},
+        {"DT.US/F": np.nan * V, "DT24.US/F": US_FT, "RHOB.G/C3": RHO},
+    ],
+    ids=" ".join,
+)
+def test_curves_are_found_by_name_unit_or_description(curves, here):
+    assert_true_logs(logs_of(WELL.las(curves), here))
+
+
+def test_flags_name_the_curves_and_correct_a_unit(here):
+    text = WELL.las({"DT.US/F": 1.1 * US_FT, "X.US/F": US_M, "RHOB.G/C3": RHO + 0.1, "Y.": RHO})
+    assert_true_logs(logs_of(text, here, "x.us/m", "Y"))
+
+
+def test_spikes_and_nulls_make_no_reflections(here):
+    sonic, density = US_FT.copy(), RHO.copy()
+    sonic[[500, 1500]], sonic[900:910], sonic[2000] = 200, np.nan, 0
+    density[:1000] = np.nan
+    logs = logs_of(WELL.las({"DT.US/F": sonic, "RHOB.G/C3": density}), here)
+    kept = np.isin(WELL.depths, logs.depths_m)
+    assert (~kept).sum() == 11
+    np.testing.assert_allclose(logs.velocity, V[kept], rtol=0.03)
+    join = np.searchsorted(logs.depths_m, WELL.depths[1000])
+    assert logs.density[join - 1] == pytest.approx(logs.density[join], rel=0.01)
+
+
+def test_with_no_density_gardners_relation_is_used_and_named(here):
+    logs = logs_of(WELL.las({"DT.US/F": US_FT}, wrap=True), here)
+    np.testing.assert_allclose(logs.density, 0.23 * (V / FOOT) ** 0.25, rtol=0.003)
+    assert logs.density_name is None and "Gardner" in logs.remarks[0]
+
+
+BAD = {
+    "not a whole LAS": "depth,dt\n1,2\n",
+    "cut short": HEADER + "~A\n",
+    "line 15: the values do not make a row": PLAIN.replace("\n300.2500 ", "\n"),
+    "do not make a row": WELL.las(wrap=True).replace("\n300.2500\n", "\n"),
+    "shear log will not do": WELL.las({"DTSM.US/F": 1.7 * US_FT}),
+    "no velocity of rock": WELL.las({"DT.US/F": US_M}),
+    "not metres or feet": WELL.las(depth="DEPT.S"),
+}
+
+
+@pytest.mark.parametrize("cause", BAD)
+def test_a_bad_log_is_refused_with_the_cause(cause, here):
+    with pytest.raises(DataError, match=cause):
+        logs_of(BAD[cause], here)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("DTS", "shear"), ("DTX9", "nearest is")])
+def test_a_flag_cannot_name_a_shear_log_or_a_missing_one(name, cause, here):
+    with pytest.raises(SettingsError, match=cause):
+        logs_of(WELL.las({"DT.US/F": US_FT, "DTS.US/F": 1.7 * US_FT}), here, name)

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from made_wells import MadeWell, random_tie
+from scenes import correlation, ricker
+
+from smbd_cli.wells.comparison import band_score, by_frequency
+from smbd_cli.wells.logs import Logs
+from smbd_cli.wells.matching import bootstrap_weights, match
+from smbd_cli.wells.synthetic import moved, reflectivity_in_time, signal_spectrum
+from smbd_cli.wells.well_wavelet import fit_wavelet, held_out
+
+WELL, WINDOW = MadeWell(), np.arange(100, 450)
+
+
+def test_the_error_covers_the_true_phase_as_often_as_it_should():
+    trials = [random_tie(seed) for seed in range(120)]
+    misses = np.array([miss / found.phase_error_deg for found, miss in trials if found.tied])
+    assert len(misses) > 110
+    assert 0.58 < np.mean(misses <= 1) < 0.8
+    assert np.mean(misses <= 2) > 0.89
+
+
+def test_a_wrong_log_ties_at_most_one_time_in_twenty():
+    assert sum(random_tie(seed, wrong_log=True)[0].tied for seed in range(160)) <= 8
+
+
+def test_the_bootstrap_gives_the_standard_error_of_a_mean():
+    series, weights = (
+        np.random.default_rng(0).standard_normal((300, 120)),
+        bootstrap_weights(120, 10),
+    )
+    variances = (series @ weights.T / weights.sum(axis=1)).var(axis=1)
+    assert variances.mean() == pytest.approx(1 / 120, rel=0.1)
+
+
+@pytest.mark.parametrize(("phase", "delay"), [(0, 0), (70, 3.4), (-130, -6.7), (180, 0.5)])
+def test_clean_data_give_the_shift_between_samples_and_the_phase(phase, delay):
+    section = np.array([moved(trace, delay) for trace in WELL.section(phase, noise=0.01)])
+    found = match(section[0], WELL.reflectivity, WINDOW, signal_spectrum(section, WINDOW), 20)
+    assert found.correlation > 0.95
+    assert found.shift == pytest.approx(delay, abs=0.1)
+    assert abs((found.phase_deg - phase + 180) % 360 - 180) < 4
+
+
+def test_a_rise_in_impedance_is_a_positive_coefficient_at_its_time():
+    depths = np.arange(0, 200, 0.1)
+    logs = Logs(depths, np.full(2000, 2000.0), np.where(depths < 100, 2.0, 2.2), "", "", "", ())
+    series, logged = reflectivity_in_time(logs, logs.sonic_times_ms() + 20, np.arange(0, 300, 4.0))
+    assert series.argmax() == 30
+    assert series[30] == pytest.approx(0.2 / 4.2, rel=0.01)
+    assert np.flatnonzero(logged)[[0, -1]].tolist() == [5, 54]
+
+
+def test_the_wells_wavelet_finds_a_phase_that_varies_with_frequency():
+    true = ricker(0, 20, 40) + np.roll(ricker(90, 8, 40), 4)
+    trace = np.convolve(WELL.reflectivity, true, "same")
+    section = trace + 0.1 * trace.std() * np.random.default_rng(0).standard_normal((11, 500))
+    data = (section[5], WELL.reflectivity, WINDOW, signal_spectrum(section, WINDOW), 0)
+    wavelet, shift = fit_wavelet(*data)
+    assert correlation(moved(np.pad(wavelet, 40 - len(wavelet) // 2), shift), true) > 0.97
+    scores = held_out(*data, ricker(0, 12))
+    assert scores.well > scores.blind + 2 * scores.error
+    assert held_out(*data, true).blind > scores.well
+
+
+def test_a_wavelet_fitted_to_another_log_gains_nothing_on_held_out_data():
+    section = WELL.section()
+    spectrum = signal_spectrum(section, WINDOW)
+    logs = (MadeWell(seed).reflectivity for seed in range(1, 13))
+    scores = [held_out(section[0], log, WINDOW, spectrum, 0, ricker()).well for log in logs]
+    assert abs(np.mean(scores)) < 0.08
+
+
+@pytest.mark.parametrize("top", [0.12, 0.25])
+def test_a_trace_follows_the_log_as_far_as_it_holds_it(top):
+    spectrum = signal_spectrum(WELL.section(), WINDOW)
+    ours, other = (np.fft.rfft(well.reflectivity) for well in (WELL, MadeWell(1)))
+    trace = np.fft.irfft(np.where(np.fft.rfftfreq(500) < top, ours, other))
+    peak = band_score(trace, WELL.reflectivity, WINDOW, spectrum, (-5, 5)).peak
+    highest = by_frequency(trace, WELL.reflectivity, WINDOW, spectrum, peak).highest
+    assert highest == pytest.approx(top, abs=0.02)

@@ -1,0 +1,144 @@
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from made_wells import MadeWell
+from PIL import Image
+from scenes import ROOT, cli, contents, correlation, ricker, shell, write_segy
+
+import smbd_cli
+from smbd_cli.pipeline.plan.known_wavelet import read_wavelet
+from smbd_cli.settings.schema import Wavelet
+
+WELL, SAMPLE = MadeWell(), ROOT / "sample_data"
+FILES = ("tie", "line.sgy", "well.las", "--checkshots", "shots.txt")
+
+
+def tie(*options):
+    return json.loads(cli(*FILES, "--trace", 11, "--json", *options).stdout)
+
+
+def test_the_tie_gives_a_config_that_takes_the_phase_out(here):
+    WELL.write(phase=-120, late_samples=7)
+    found = tie("--save-config", "tied.yaml")
+    assert found["tied"] and (found["sonic"], found["density"]) == ("DT", "RHOB")
+    assert found["phase_deg"] == pytest.approx(-120, abs=10)
+    assert found["shift_ms"] == pytest.approx(14, abs=1)
+    cli("run", "line.sgy", "out.sgy", "--config", "tied.yaml", "--jobs", 1)
+    after = tie("--result", "out.sgy")
+    assert abs(after["result_phase_deg"]) < 15 and after["blind_wavelet"] == "run"
+    assert after["result_score"] > after["input_score"] + 2 * after["change_error"]
+    assert "Deconvolution helped" in cli(*FILES, "--trace", 11, "--result", "out.sgy").stdout
+
+
+@pytest.mark.parametrize("phase", [0, 180])
+def test_a_phase_within_its_error_of_zero_or_reversed_is_written_as_that(phase, here):
+    WELL.write(phase=phase, noise=0.6)
+    found = tie("--save-config", "tied.yaml", "--set", "geometry.kind=line")
+    assert 0 < abs(abs(found["phase_deg"]) - phase) < found["phase_error_deg"]
+    config = yaml.safe_load(Path("tied.yaml").read_text())
+    assert (config["wavelet"], config["geometry"]) == ({"phase_deg": phase}, {"kind": "line"})
+
+
+@pytest.mark.parametrize("name", ["w.sgy", "w.su", "w.txt"])
+def test_the_saved_wavelet_is_the_true_one_without_the_bulk_shift(name, here):
+    WELL.write(phase=60, late_samples=-5)
+    tie("--save-wavelet", name)
+    wavelet = read_wavelet(Wavelet(file=name), 2)[0]
+    assert correlation(wavelet, ricker(60, half_length=len(wavelet) // 2)) > 0.98
+
+
+def test_no_tie_is_said_plainly_and_sets_no_phase(here):
+    WELL.write()
+    write_segy("line.sgy", MadeWell(1).section())
+    options = ("--save-config", "c.yaml", "--save-wavelet", "w.txt", "--plot", "t.png")
+    done = cli(*FILES, "--trace", 11, *options)
+    assert done.stdout.startswith("There is no tie") and "degrees" not in done.stdout
+    assert "wavelet" not in yaml.safe_load(Path("c.yaml").read_text())
+    assert not Path("w.txt").exists() and "not written" in done.stderr
+
+
+def test_a_result_that_is_noisier_is_said_to_do_harm(here):
+    WELL.write()
+    write_segy("out.sgy", WELL.section(noise=3))
+    assert "did harm" in cli(*FILES, "--trace", 11, "--result", "out.sgy").stdout
+
+
+def test_a_trial_is_compared_at_the_same_trace_and_where_it_is_live(here):
+    WELL.write()
+    cli("run", "line.sgy", "out.sgy", "--traces", "8:20", "--times", "400:800", "--jobs", 1)
+    found = tie("--result", "out.sgy")
+    assert found["result_score"] > found["input_score"] and found["blind_wavelet"] == "run"
+    assert "where the result is live" in found["remarks"][-1]
+    cli(*FILES, "--trace", 2, "--result", "out.sgy", code=1)
+
+
+@pytest.mark.parametrize("place", [("--inline", 11, "--crossline", 24), ("--xy", 1104, 5027)])
+def test_the_well_is_found_in_a_cube(place, here):
+    grid = [(i, k) for i in range(3) for k in range(7)]
+    WELL.write(
+        [
+            {189: 10 + i, 193: 20 + k, 71: -10, 181: 10000 + 250 * k, 185: 50000 + 250 * i}
+            for i, k in grid
+        ]
+    )
+    assert json.loads(cli(*FILES, *place, "--json").stdout)["trace"] == 12
+    assert "nearest to --xy" in cli(*FILES, "--xy", 0, 0, code=2).stderr
+
+
+def test_pictures_are_drawn_and_a_wells_name_stays_text(here):
+    WELL.write()
+    Path("well.las").write_text(WELL.las().replace("MADE-1", "<b>$x^$\x1b"))
+    for kind in ("png", "pdf", "svg", "html"):
+        assert "\x1b" not in cli(*FILES, "--trace", 11, "--plot", f"t.{kind}").output
+    assert np.asarray(Image.open("t.png").convert("L")).std() > 30
+    assert Path("t.pdf").read_bytes().startswith(b"%PDF") and "<svg" in Path("t.svg").read_text()
+    page = Path("t.html").read_text()
+    assert "&lt;b&gt;" in page and "<b>" not in page and "The well ties" in page
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "cause"),
+    [
+        ((), 2, "just one way"),
+        (("--trace", 99), 2, "traces 1 to 21"),
+        (("--inline", 3), 2, "go together"),
+        (("--inline", 3, "--crossline", 4), 2, "no trace at inline 3"),
+        (("--xy", 3, 4), 1, "no coordinates"),
+        (("--trace", 1, "--times", "0.3:0.8"), 2, "in milliseconds"),
+        (("--trace", 1, "--checkshot-units", "yards"), 2, "does not know"),
+        (("--trace", 1, "--save-config", "shots.txt", "--overwrite"), 2, "is the input"),
+        (("--trace", 1, "--plot", "t.gif"), 2, ".png"),
+        (("--trace", 1, "--set", "sparsity=0"), 2, "only input"),
+        (("--trace", 1, "--result", SAMPLE / "section.sgy"), 1, "does not hold"),
+    ],
+)
+def test_bad_usage_gets_one_message_and_writes_nothing(options, code, cause, here):
+    WELL.write()
+    before = contents()
+    assert cause in cli(*FILES, *options, code=code).stderr
+    assert contents() == before
+
+
+def test_the_sample_well_ties_from_python_as_from_the_shell(here):
+    runpy.run_path(SAMPLE / "make_well.py")["main"](here)
+    assert Path("checkshots.txt").read_text() == (SAMPLE / "checkshots.txt").read_text()
+    line, shots = SAMPLE / "section.sgy", SAMPLE / "checkshots.txt"
+    found = smbd_cli.tie(line, "well.las", trace=30, checkshots=shots)
+    assert found.tied and abs(found.phase_deg - 50) < 10 and abs(found.shift_ms) < 1
+    done = shell("tie", line, SAMPLE / "well.las", "--trace", 30, "--checkshots", shots, "--json")
+    assert json.loads(done.stdout)["phase_deg"] == found.phase_deg and not done.stderr
+
+
+def test_the_public_wells_show_their_surveys_phase(public_data):
+    stacks, wells = public_data / "stacks", public_data / "wells"
+    found = smbd_cli.tie(
+        stacks / "well01_cube.sgy", wells / "WELL-01.las", inline=2053, crossline=2923
+    )
+    assert found.tied and -90 < found.phase_deg < -20
+    times = {"checkshots": wells / "F02-1_times.txt", "times_ms": (960, 1420)}
+    found = smbd_cli.tie(stacks / "f3_il362.sgy", wells / "F02-1.las", trace=37, **times)
+    assert found.tied and abs(found.phase_deg) > 150

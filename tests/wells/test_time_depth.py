@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from made_wells import FOOT, MadeWell
+
+from smbd_cli import DataError
+from smbd_cli.wells.checkshots import from_curve, from_file, parse_units
+from smbd_cli.wells.las import read_las
+from smbd_cli.wells.logs import Logs
+from smbd_cli.wells.time_depth import calibrate
+
+WELL = MadeWell()
+FAST = Logs(WELL.depths, 1.04 * WELL.velocity, WELL.density, "DT", "us/m", None, ())
+SHOT = (WELL.depths >= WELL.shots[0, 0]) & (WELL.depths <= WELL.shots[-1, 0])
+DATUM = 25.0
+
+
+def rows(form):
+    values = (
+        {"i": i, "m": m, "ft": m / FOOT, "ss": m - DATUM, "ms": t, "s": t / 1000}
+        | {"owt": t / 2, "ows": t / 2000, "v": 2000 * m / t}
+        for i, (m, t) in enumerate(WELL.shots)
+    )
+    return "".join(form.format(**row) + "\n" for row in values)
+
+
+def timed(text, here, units="", columns=None, logs=FAST):
+    (here / "t.txt").write_text(text)
+    return calibrate(
+        logs, from_file(here / "t.txt", "Made 1", columns, None), parse_units(units), DATUM
+    )
+
+
+PLAIN = rows("{m:.2f} {ms:.2f}")
+PETREL = (
+    "# Petrel checkshots format\n# Unit in depth: ft\nVERSION 1\nBEGIN HEADER\n{}\nEND HEADER\n"
+)
+TABLES = {
+    "bare": PLAIN,
+    "bare, feet and one-way seconds": rows("{ft:.1f},{ows:.5f}"),
+    "bare, time first": rows("{s:.5f}\t{m:.1f}"),
+    "bare, with an index": rows("{i} {m:.1f} {ms:.1f}"),
+    "titles": f"Well 7\nKB 82 ft, datum 0 ft\n\nDepth (m) Two-way time (ms)\n-----\n{PLAIN}End\n",
+    "units below": "Depth;OWT\n[ft];[s]\n" + rows("{ft:.2f};{ows:.5f}").replace(".", ","),
+    "thousands": "MD_ft,TWT_ms\n" + rows('"{ft:,.0f}",{ms:.2f}'),
+    "many columns": "Curve Name\tTVDSS\tMD\tAverage velocity (m/s)\tOWT\tTWT\n"
+    + rows("TIME CKS\t{ss:.1f}\t{m:.1f}\t{v:.0f}\t{owt:.2f}\t{ms:.2f}"),
+    "below sea level": "TVDSS(m) TWT(s)\n" + rows("-{ss:.2f} {s:.5f}"),
+    "Petrel, two wells": PETREL.format("X\nY\nZ\nTWT picked\nMD\nWell")
+    + rows('5 6 -{ss:.1f} -{ms:.2f} {ft:.1f} "MADE-1"')
+    + rows('7 8 -{ss:.1f} -{owt:.2f} {ft:.1f} "MADE 2"'),
+    "nulls, in falling order": "MD,TWT\n2000,-999.25\n1900,\n1800,NaN\n"
+    + "\n".join(rows("{m:.2f},{ms:.2f}").split()[::-1]),
+    "a LAS file": WELL.las({"OWT.s": WELL.times / 2000}, step=200),
+}
+
+
+@pytest.mark.parametrize("layout", TABLES)
+def test_the_sonic_is_drawn_through_the_checkshots(layout, here):
+    found = timed(TABLES[layout], here)
+    np.testing.assert_allclose(found.times_ms[SHOT], WELL.times[SHOT], atol=0.4)
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("line", "scale"),
+    [("CHKS.ms (Two Way time) : Check Shot", 1), ("T.S : One-way time", 2000), ("TIME.", 2)],
+)
+def test_a_curve_of_times_is_found_and_its_unit_checked(line, scale, here):
+    (here / "w.las").write_text(WELL.las({"ETIM.S": WELL.depths, line: WELL.times / scale}))
+    found = calibrate(FAST, from_curve(read_las(here / "w.las"), None), parse_units(""), None)
+    np.testing.assert_allclose(found.times_ms, WELL.times, atol=0.4)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("MD (ft)  TWT (ms)\n" + PLAIN, "--checkshot-units m,ms,two-way"),
+        ("MD (m)  TWT (ms)\n" + rows("{m} {owt}"), "--checkshot-units m,ms,one-way"),
+        (rows("{m} {ss} {ms}"), "--checkshot-columns"),
+        (PLAIN.replace("\n", "\n400 4x0\n", 1), "line 2"),
+        (PLAIN + "720 430\n", "fall with depth, near 720 m"),
+        ("400 280\n", "too few depths"),
+        ("MD TWT\n", "no line of numbers"),
+        ("Well,MD,TWT\n" + rows("A,{m},{ms}") + rows("B,{m},{ms}"), "several wells"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_or_ambiguous_table_is_refused_with_the_cause(text, cause, here):
+    with pytest.raises(DataError, match=cause):
+        timed(text, here)
+
+
+def test_flags_settle_units_and_columns(here):
+    found = timed("A (ft),B,C\n" + rows("{m},{ss},{owt}"), here, "m,one-way", (1, 3))
+    np.testing.assert_allclose(found.times_ms[SHOT], WELL.times[SHOT], atol=0.4)
+
+
+def test_one_labelled_checkshot_hangs_the_sonic_with_a_warning(here):
+    found = timed("MD (m),TWT (ms)\n300,200\n", here)
+    np.testing.assert_allclose(found.times_ms, 200 + (WELL.times - 200) / 1.04, atol=0.3)
+    assert "Too little" in found.warnings[0]
