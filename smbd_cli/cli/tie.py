@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from smbd_cli.atomic import replacing, require_distinct, require_free
-from smbd_cli.errors import SettingsError, printable
+from smbd_cli.errors import SettingsError, one_line
 from smbd_cli.settings import Settings, changed, from_flags, resolve
 from smbd_cli.wells import MOST_SHIFT_MS
 
@@ -106,7 +106,7 @@ def tie(seismic: Path, well: Path, **options: Any) -> None:
     found = analysis.tie
     unwritten = None if found.tied else targets.pop("save_wavelet", None)
     _write(analysis, settings, targets, options["overwrite"])
-    words = printable("\n".join([*verdict(found), "", *sources(found)]))
+    words = "\n".join(map(one_line, [*verdict(found), "", *sources(found)]))
     click.echo(to_json(found) if options["as_json"] else words)
     for warning in found.warnings:
         say(f"Warning: {warning}")

@@ -18,6 +18,8 @@ _MISSING = re.compile(r"|-+|[+-]?(nan|inf)|n/?a|null|none|#\S+", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"\W?\.?\d")
 _RULE = re.compile(r"[-=_+|:;,\s]*")
 _UNIT_WORD = r"(?:m|ft|feet|s|ms|sec|msec)\b"
+_UNIT_ALONE = re.compile(rf"\W*(?:{_UNIT_WORD}\W*)?", re.IGNORECASE)
+_COUNT = re.compile(r"[1-9]\d*")  # alone on its line, it is a title
 
 
 @dataclass(frozen=True)
@@ -126,11 +128,11 @@ def _body(rows: dict[int, list[str]], form: tuple[bool, ...]) -> list[int]:
 
 def _is_damaged_row(cells: list[str], form: tuple[bool, ...]) -> bool:
     places = [cell for cell, numeric in zip(cells, form, strict=False) if numeric and cell]
-    if not places:
+    if all(_UNIT_ALONE.fullmatch(cell) for cell in places):
         return False
     starts = [bool(_STARTS_AS_NUMBER.match(cell) or _MISSING.fullmatch(cell)) for cell in places]
     if all(map(is_number, places)) and len(cells) <= len(form):
-        return len(cells) == len(form) or not places[0].isdigit()  # a lone count is a title
+        return len(cells) == len(form) or not _COUNT.fullmatch(" ".join(cells))
     # "Well 7" is a title, and "oops 0.25" is not.
     ends = starts[0] or (starts[-1] and is_number(places[-1]) and not places[-1].isdigit())
     return len(cells) == len(form) and ends and not _is_setting(cells)
@@ -154,14 +156,15 @@ def _names(titles: list[str], separator: str, used: list[int], width: int) -> li
         if headings is None:
             break
         names = [f"{upper} {lower}".strip() for upper, lower in zip(headings, names, strict=True)]
-        if not all(re.fullmatch(rf"\W*({_UNIT_WORD})?\W*", h, re.IGNORECASE) for h in headings):
+        if not all(map(_UNIT_ALONE.fullmatch, headings)):
             break
     return names
 
 
 def _headings(title: str, separator: str, used: list[int], width: int) -> list[str] | None:
-    if separator != " " and len(cells := _split(title, separator)) == width:
-        return [cells[k] for k in used]
+    cells = _split(title, separator)
+    if separator != " " and (len(cells) == width or all(map(_UNIT_ALONE.fullmatch, cells))):
+        return [(cells[k:] or [""])[0] for k in used]
     words = rf"(?i)\s+(?![\s(\[]|{_UNIT_WORD})"  # a unit stays with the word before it
     for pattern in (r"\s*[\t;|,]\s*", r"\s{2,}", r"(?<=[)\]])\s+", words, r"\s+"):
         cells = [cell.strip("\"' ") for cell in re.split(pattern, title.strip()) if cell.strip()]

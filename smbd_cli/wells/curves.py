@@ -32,10 +32,12 @@ _SONIC_WORDS = re.compile(r"compress|\bp[- _]?(wave|vel|son)|sonic|slowness|delt
 _SHEAR_NAME = re.compile(
     r"(DT_?\d?S(?!ON|PL|MO)|DT[RT]S|DT[XY]|ACS|VS|S_?(VEL|WAVE|SON)|VEL_?S|SHEAR)"
 )
-_SHEAR_WORDS = re.compile(r"shear|\bs[- _]?(wave|vel|son)|stoneley|flexural|dipole")
+_SHEAR_WORDS = re.compile(r"shear|\bs[- _]?(wave|vel|son)|stoneley|flexural")
 _NOT_ROCK = re.compile(r"\b(mud|fluid|matrix|grain|water|casing|circulating|correction)\b|porosity")
 _NOT_A_LOG = re.compile(r"average|\brms\b|stacking|speed|ratio|penetration")
-_NOT_ROCK_NAME = re.compile(r"DTM(A|UD)|DTF\b|DTFL|V_?(RMS|AVG|AVE)|RHO_?(MA|F|G|W)|ECD|MW|DRH")
+_NOT_ROCK_NAME = re.compile(
+    r"VP\W?_?VS|DTM(A|UD)|DTF\b|DTFL|V_?(RMS|AVG|AVE)|RHO_?(MA|F|G|W)|ECD|MW|DRH"
+)
 _DENSITY_NAME = re.compile(r"RHO|ROB|Z?DEN|[HB]DEN|SBD|ALCD|BULK")
 _TIME_NAME = re.compile(r"(CHK|CKS|CHECK|TWT|OWT|T2W|T1W)\w*|\w+_(TWT|OWT)|TIME|TDR")
 _TIME_WORDS = re.compile(r"check[- _]?shot|(one|two|1|2)[- _]?way|time[- _]depth")
@@ -136,7 +138,7 @@ def _sonic_rank(curve: Curve) -> int:
     if _is_speed_unit(unit):
         return told + bool(_sonic_unit(curve, 1.0))
     # With no unit, or one that is not known, the size of its values must bear the name out.
-    return 2 * (told and unit not in _SECONDS and bool(_sonic_unit(curve, 1.0)))
+    return int(told and unit not in _SECONDS and bool(_sonic_unit(curve, 1.0)))
 
 
 def _density_rank(curve: Curve) -> int:

@@ -137,8 +137,8 @@ def verdict(tie: Tie) -> Iterator[str]:
         rival = "the run's blind wavelet" if tie.blind_wavelet == "run" else "a zero-phase one"
         outcome = _outcome(well - blind, error, "better than", "worse than", "much like")
         yield (
-            f"On held-out data the well's wavelet is {outcome} {rival}: {well:.2f} against "
-            f"{blind:.2f} ({well - blind:+.2f} +- {error:.2f})."
+            f"On held-out data the well's wavelet is {outcome} {rival}: {well:.3f} against "
+            f"{blind:.3f} ({well - blind:+.3f} +- {error:.3f})."
         )
 
 

@@ -115,14 +115,13 @@ def _rows(data: str, header: Any, first_line: int, path: Path) -> str:
     width, rows = len(header.curves), []
     wrapped = _value(header.version, "WRAP").upper().startswith("Y")
     row: list[str] = []
-    number = first_line
+    number, opening = first_line, 0  # every row begins with a line of `opening` values
     for number, line in enumerate(data.split("\n~")[0].split("\n"), first_line):
         if not line.strip(" \t,;") or line.lstrip().startswith("#"):
             continue
         words = _words(line, width)
-        if (wrapped and not row and len(words) not in (1, width)) or (
-            len(row) + len(words) > width if wrapped else len(words) != width
-        ):
+        opening = opening or (len(words) if wrapped else width)
+        if len(row) + len(words) > width or (not row and len(words) != opening):
             raise DataError(
                 f"{path}, line {number}: the values do not make a row of the {width} curves that "
                 "the ~Curve section lists. Mend or remove that line."
@@ -138,7 +137,7 @@ def _rows(data: str, header: Any, first_line: int, path: Path) -> str:
 
 def _words(line: str, width: int) -> list[str]:
     """Values, with `nan` for any that is no number, such as a date or a rock's name."""
-    if re.fullmatch(r"(\s*-?\d+\.?\d*(?![^\s]))*\s*", line):
+    if re.fullmatch(r"(\s*-?\d+(\.\d*)?(?!\S))*+\s*", line):
         return line.split()
     # Full columns run together, as in 2.5-999.25.
     words = re.findall(r'"[^"]*"|\S+', line)

@@ -20,8 +20,7 @@ _CDP_XY, _SOURCE_XY, _INLINE_CROSSLINE = (
     (Field(byte, "i4"), Field(byte + 4, "i4")) for byte in (181, 73, 189)
 )
 _TRACES_AT_ONCE = 1000
-# A well is beside the seismic if it lies further from a trace than the neighbours do.
-_FARTHEST_SPACINGS = 100
+_FARTHEST_SPACINGS = 100  # a well that is kilometres away has coordinates of another system
 
 
 @dataclass(frozen=True)
@@ -82,9 +81,9 @@ def locate(survey: Survey, location: Location) -> tuple[Place, tuple[str, ...]]:
                 "use --trace."
             )
         return place, ()
-    if location.trace is None or not 1 <= location.trace <= traces:
+    if location.trace is None or location.trace not in range(1, traces + 1):
         raise SettingsError(f"{name} has traces 1 to {traces}. Give --trace one of them.")
-    return _with_index(survey, location.trace - 1), ()
+    return _with_index(survey, int(location.trace) - 1), ()
 
 
 def same_place(place: Place, survey: Survey, result: Survey) -> Place:

@@ -9,6 +9,7 @@ from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Real
 
 from .checkshots import Checkshots, Units
+from .las import FOOT_M
 from .logs import Logs
 
 # The nearest wrong reading, feet for metres with one-way for two-way, is out by a factor of 1.64.
@@ -75,7 +76,7 @@ def calibrate(
         )
         raise DataError(
             f"the times in {shots.source} fall with depth, near {depth:.0f} m "
-            f"({depth / 0.3048:.0f} ft). Correct or remove the wrong row."
+            f"({depth / FOOT_M:.0f} ft). Correct or remove the wrong row."
         )
     if shots.below_sea and datum_m is None:
         warnings.append(

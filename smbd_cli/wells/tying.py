@@ -71,6 +71,11 @@ class Analysis:
 def tie_well(request: TieRequest, settings: Settings) -> Analysis:
     name, logs, time_depth = _read_well(request)
     survey = open_survey(request.seismic, settings)
+    if (unit := survey.layout.unit.symbol) != "ms":
+        raise DataError(
+            f"the vertical axis of {request.seismic} is in {unit}, and a tie needs two-way time in "
+            "ms. Give the section in time, or set input.unit=ms if that is what it is in."
+        )
     place, warnings = seismic.locate(survey, request.location)
     traces = seismic.read_traces(survey, place)
     interval, trace = traces.interval_ms, traces.trace
@@ -88,7 +93,7 @@ def tie_well(request: TieRequest, settings: Settings) -> Analysis:
     score = band_score(trace, reflectivity, window, spectrum, _around(found.shift, spectrum))
     curve = by_frequency(trace, reflectivity, window, spectrum, score.peak)
 
-    warnings += time_depth.warnings
+    warnings += survey.source.warnings + time_depth.warnings
     if survey.geometry.kind == "gathers":
         warnings += ("The file holds gathers, and one raw trace seldom ties. Use a stack.",)
     if found.tied and abs(found.shift) > reach - 0.5 > 0:
@@ -171,8 +176,7 @@ def _window(usable: Mask, traces: WellTraces, well: TimeDepth, request: TieReque
     if usable.sum() < _FEWEST_SAMPLES:
         raise DataError(
             f"the well and the seismic share {usable.sum()} live samples, and a tie needs "
-            f"{_FEWEST_SAMPLES}: {spans}. Check the checkshots' datum, and that the seismic is "
-            "in time."
+            f"{_FEWEST_SAMPLES}: {spans}. Check the checkshots' datum and units."
         )
     if not _FEWEST_SAMPLES <= len(window) <= _MOST_SAMPLES:
         raise SettingsError(
@@ -200,7 +204,7 @@ def _hertz(frequency: float, interval_ms: float) -> float:
 
 def _for_result(settings: Settings, survey: Survey) -> Settings:
     """A result has the input's keys, but its own true layout."""
-    reading = replace(Settings().input, interval_ms=survey.layout.interval_ms)
+    reading = replace(Settings().input, interval_ms=survey.layout.interval_ms, unit="ms")
     return replace(settings, input=reading)
 
 

@@ -54,6 +54,7 @@ def test_a_file_is_read_however_it_was_saved(form, here):
         {"DTS.US/F": 1.8 * US_FT, "DRHO.G/C3": RHO / 50, "DTC.US/F": US_FT, "RHOB.G/C3": RHO},
         {"DT2.US/F : Delta-T Shear": 1.7 * US_FT, "DTLN.US/F": US_FT, "RHOB.G/C3": RHO},
         {"VS.M/S": V / 1.7, "VRMS.M/S": V / 1.1, "VP.M/S": V, "RHOMA.G/C3": RHO + 0.4, "DEN.": RHO},
+        {"VPVS.": RHO, "DT.": US_M, "RHOB.G/C3": RHO},
         {"DT.US/F": np.nan * V, "DT24.US/F": US_FT, "RHOB.G/C3": RHO},
     ],
     ids=" ".join,

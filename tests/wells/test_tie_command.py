@@ -113,6 +113,7 @@ def test_pictures_are_drawn_and_a_wells_name_stays_text(here):
         (("--trace", 1, "--save-config", "shots.txt", "--overwrite"), 2, "is the input"),
         (("--trace", 1, "--plot", "t.gif"), 2, ".png"),
         (("--trace", 1, "--set", "sparsity=0"), 2, "only input"),
+        (("--trace", 1, "--set", "input.unit=m"), 1, "needs two-way time"),
         (("--trace", 1, "--result", SAMPLE / "section.sgy"), 1, "does not hold"),
     ],
 )

@@ -41,6 +41,7 @@ TABLES = {
     "bare, with an index": rows("{i} {m:.1f} {ms:.1f}"),
     "titles": f"Well 7\nKB 82 ft, datum 0 ft\n\nDepth (m) Two-way time (ms)\n-----\n{PLAIN}End\n",
     "units below": "Depth;OWT\n[ft];[s]\n" + rows("{ft:.2f};{ows:.5f}").replace(".", ","),
+    "a dash for a unit": "Depth (m),TWT\n-,ms\n" + rows("{m:.2f},{ms:.2f}"),
     "thousands": "MD_ft,TWT_ms\n" + rows('"{ft:,.0f}",{ms:.2f}'),
     "many columns": "Curve Name\tTVDSS\tMD\tAverage velocity (m/s)\tOWT\tTWT\n"
     + rows("TIME CKS\t{ss:.1f}\t{m:.1f}\t{v:.0f}\t{owt:.2f}\t{ms:.2f}"),

@@ -85,11 +85,14 @@ def tie_figure(analysis: Analysis) -> Figure:
         axes.plot(np.where(gaps, np.nan, values)[near], log_times[near], color=GREY, linewidth=0.6)
         axes.set(title=printable(name[:12]), xlabel=unit)
     tracks[0].set(ylabel="time (s)", ylim=(bottom + margin, top - margin))
-    _wiggles(tracks[2], np.tile(analysis.synthetic[shown], (3, 1)), times[shown], [ORANGE] * 3)
+    synthetic = _smooth(np.tile(analysis.synthetic[shown], (3, 1)), times[shown])
+    _wiggles(tracks[2], *synthetic, [ORANGE] * 3)
     tracks[2].set(title="Synthetic", xticks=[], xlabel=f"at {tie.phase_deg:.0f} degrees")
     for axes, (name, traces) in zip(tracks[3:], analysis.traces.items(), strict=True):
         colours = [_COLOURS[name] if k == traces.row else "0.6" for k in range(len(traces.section))]
-        _wiggles(axes, traces.section[:, shown], times[shown], colours)
+        drawn = traces.section[:, shown], times[shown]
+        # A result's spikes would ring if they were interpolated.
+        _wiggles(axes, *(_smooth(*drawn) if name == "input" else drawn), colours)
         axes.set_xticks([traces.row], [f"trace {tie.trace}"])
         axes.set_title(name.capitalize())
     for axes in tracks:
@@ -108,7 +111,6 @@ def _smooth(series: Real, times: Real) -> tuple[Real, Real]:
 
 
 def _wiggles(axes: Axes, section: Real, times: Real, colours: list[str]) -> None:
-    section, times = _smooth(section, times)
     scale = 0.9 / (np.percentile(np.abs(section), 99.5) + TINY)
     for number, (trace, colour) in enumerate(zip(section, colours, strict=True)):
         draw_wiggle(axes, number, np.clip(scale * trace, -1.5, 1.5), times, colour)
@@ -138,6 +140,7 @@ def _correlations(axes: Axes, analysis: Analysis) -> None:
     for name, curve in analysis.by_frequency.items():
         axes.plot(curve.frequencies * to_hz, curve.correlations, color=_COLOURS[name], label=name)
     axes.axhline(BAND_CHANCE, color=GREY, linestyle="--", label="chance")
-    axes.set(title="Correlation with the log", xlabel="frequency (Hz)", ylim=(-0.6, 1.05))
-    axes.set_xlim(0, min(2 * high, to_hz / 2))
+    axes.set(title="Correlation with the log", xlabel="frequency (Hz)", ylim=(-1, 1.05))
+    widest = max(2 * high, 1.1 * (analysis.tie.result_follows_to_hz or 0))
+    axes.set_xlim(0, min(widest, to_hz / 2))
     axes.legend(loc="lower left", frameon=False, ncols=2)

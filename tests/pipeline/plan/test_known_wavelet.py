@@ -68,6 +68,7 @@ def test_time_zero_comes_from_the_delay_or_is_stated(here):
         ("0.1\n0.5\noops\n0.2\n", "line 3"),
         ("nan\n0.1\n0.5\n", "line 1"),
         ("0,n/a\n2,0.5\n4,0.1\n", "line 1"),
+        (",t,w\n0,-2,\n1,0,1\n2,2,0.5\n3,4,0.6\n", "line 2"),
         ("0.1\n#N/A\n0.5\n", "line 2"),
         ("-2\n0\n2\n4\n", "like times"),
         ("0 1 2\n2 3 4\n", "line 1"),
