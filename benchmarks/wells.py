@@ -11,10 +11,11 @@ import numpy as np
 from common import table
 
 import smbd_cli
-from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.signal.band import shaping_filter
 from smbd_cli.settings import Settings
 from smbd_cli.wells import MOST_SHIFT_MS
+from smbd_cli.wells.comparison import band_score
 from smbd_cli.wells.findings import phase_to_set, write_wavelet
 from smbd_cli.wells.matching import bootstrap_weights, match
 from smbd_cli.wells.seismic import Location
@@ -84,41 +85,53 @@ def tie_column(tie: smbd_cli.Tie) -> dict[str, str]:
     }
 
 
-def held_out_column(request: TieRequest, default: Analysis, folder: Path) -> dict[str, str]:
-    """Each half of the window is scored by a run that took only the other half from the well."""
+def held_out_columns(request: TieRequest, default: Analysis, folder: Path) -> list[dict[str, str]]:
+    """Each half of the window is scored by runs that took only the other half from the well.
+
+    The first column scores each file as it stands, with a bulk shift from the other half. The
+    second gives each its best shift and phase in the scored half, and so measures sharpness alone.
+    """
     window, spectrum, log = default.window, default.spectrum, default.reflectivity
     trace, interval = default.traces["input"].trace, default.traces["input"].interval_ms
-    band, near = (
-        shaping_filter(spectrum.size, spectrum.low, spectrum.high),
-        default.tie.shift_ms / interval,
-    )
+    band = shaping_filter(spectrum.size, spectrum.low, spectrum.high)
+    lags = default.tie.shift_ms / interval + spectrum.period * np.linspace(-0.5, 0.5, 33)
     reference = analytic(log, band).real
-    fixed = [default, deconvolved(request, folder, {"sparsity": 0})]
-    joined = np.zeros((1 + len(VARIANTS), len(trace)))
+    blind = [default, deconvolved(request, folder, {"sparsity": 0})]
+    joined = np.zeros((2, 1 + len(VARIANTS), len(trace)))
     halves = np.array_split(window, 2)
     for fitted, scored in (halves, halves[::-1]):
-        half = match(moved(trace, -near), log, fitted, spectrum, spectrum.period / 2)
-        phase = replace(default.tie, phase_deg=half.phase_deg, phase_error_deg=half.phase_error_deg)
-        wavelet = fit_wavelet(trace, log, fitted, spectrum, near)[0]
-        write_wavelet(wavelet, interval, folder / "wavelet.txt", "wavelet.txt")
-        informed = (
-            {"wavelet.phase_deg": phase_to_set(phase)},
-            {"wavelet.file": str(folder / "wavelet.txt")},
-        )
-        runs = fixed + [deconvolved(request, folder, settings) for settings in informed]
+        runs = blind + [deconvolved(request, folder, s) for s in from_well(default, fitted, folder)]
         for row, series in enumerate([trace] + [run.traces["result"].trace for run in runs]):
-            lags = near + spectrum.period * np.linspace(-0.5, 0.5, 33)
-            trials = np.array([moved(analytic(series, band).real, -lag) for lag in lags])
-            # As it stands, with no rotation: only the bulk shift is taken from the other half.
-            best = trials[correlation(trials[:, fitted], reference[fitted]).argmax()]
-            joined[row, scored] = best[scored] / best[window].std()
-    scores = correlation(joined[:, window], reference[window])
-    weights = np.sqrt(bootstrap_weights(len(window), spectrum.period))
-    draws = correlation(joined[:, None, window] * weights, reference[window] * weights)
+            filtered = analytic(series, band).real
+            trials = np.array([moved(filtered, -lag) for lag in lags])
+            standing = trials[correlation(trials[:, fitted], reference[fitted]).argmax()]
+            peak = band_score(series, log, scored, spectrum, (lags[0], lags[-1])).peak
+            for column, best in enumerate(
+                (standing, moved(filtered, -peak.shift, -peak.phase_deg))
+            ):
+                joined[column, row, scored] = best[scored] / best[window].std()
+    return [scores_column(part[:, window], reference[window], spectrum.period) for part in joined]
+
+
+def from_well(default: Analysis, part: Integers, folder: Path) -> list[dict[str, Any]]:
+    """Settings with the phase, and with the wavelet, that this part of the window gives."""
+    spectrum, log, traces = default.spectrum, default.reflectivity, default.traces["input"]
+    near, file = default.tie.shift_ms / traces.interval_ms, folder / "wavelet.txt"
+    found = match(moved(traces.trace, -near), log, part, spectrum, spectrum.period / 2)
+    tie = replace(default.tie, phase_deg=found.phase_deg, phase_error_deg=found.phase_error_deg)
+    wavelet = fit_wavelet(traces.trace, log, part, spectrum, near)[0]
+    write_wavelet(wavelet, traces.interval_ms, file, file.name)
+    return [{"wavelet.phase_deg": phase_to_set(tie)}, {"wavelet.file": str(file)}]
+
+
+def scores_column(series: Real, reference: Real, period: float) -> dict[str, str]:
+    """The input's and the default's score, and each variant's change from the default."""
+    scores = correlation(series, reference)
+    weights = np.sqrt(bootstrap_weights(len(reference), period))
+    draws = correlation(series[:, None] * weights, reference * weights)
     column = {"The input": f"{scores[0]:.3f}", VARIANTS[0]: f"{scores[1]:.3f}"}
     for row, name in enumerate(VARIANTS[1:], 2):
-        error = (draws[row] - draws[1]).std()
-        column[name] = f"{scores[row]:.3f} ({scores[row] - scores[1]:+.3f} ± {error:.3f})"
+        column[name] = f"{scores[row] - scores[1]:+.3f} ± {(draws[row] - draws[1]).std():.3f}"
     return column
 
 
@@ -142,7 +155,8 @@ def main() -> None:
             for name, request in real_wells(data).items():
                 default = deconvolved(request, Path(folder), {})
                 ties[name] = tie_column(default.tie)
-                trials[name] = held_out_column(request, default, Path(folder))
+                columns = held_out_columns(request, default, Path(folder))
+                trials[f"{name}, as it stands"], trials[f"{name}, rotated"] = columns
         print(f"\n{by_well('Two real wells', ties)}\n\n{by_well('What helps', trials)}")
 
 

@@ -1,6 +1,6 @@
-# A stacked, zero-phased line or cube that is to be tied to wells.
+# A stacked line or cube that is known to be zero phase.
+# If you have a well, `smbd-cli tie --save-config` measures the phase and polarity instead.
 version: 1
-sparsity: 0            # the mildest result; leave it out to follow the data
 wavelet:
   phase_deg: 0         # leave it out to have the phase estimated
 output:

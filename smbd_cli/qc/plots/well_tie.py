@@ -90,9 +90,10 @@ def tie_figure(analysis: Analysis) -> Figure:
     tracks[2].set(title="Synthetic", xticks=[], xlabel=f"at {tie.phase_deg:.0f} degrees")
     for axes, (name, traces) in zip(tracks[3:], analysis.traces.items(), strict=True):
         colours = [_COLOURS[name] if k == traces.row else "0.6" for k in range(len(traces.section))]
-        drawn = traces.section[:, shown], times[shown]
+        drawn: tuple[Real, Real] = traces.section[:, shown], times[shown]
         # A result's spikes would ring if they were interpolated.
-        _wiggles(axes, *(_smooth(*drawn) if name == "input" else drawn), colours)
+        drawn = _smooth(*drawn) if name == "input" else drawn
+        _wiggles(axes, *drawn, colours)
         axes.set_xticks([traces.row], [f"trace {tie.trace}"])
         axes.set_title(name.capitalize())
     for axes in tracks:
