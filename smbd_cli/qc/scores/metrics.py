@@ -8,7 +8,7 @@ from smbd_cli.numerics.arrays import Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.band import measure_band
 from smbd_cli.numerics.signal.convolution import convolve_part
-from smbd_cli.numerics.signal.smoothing import smooth_spectrum
+from smbd_cli.numerics.signal.passband import effective_bandwidth
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 
 MOST_SHIFT = 25  # samples
@@ -111,10 +111,7 @@ def _agreement(result: Real, truth: Real, most_shift: int) -> Agreement:
 
 def bandwidth_hz(power: Real, interval_ms: float) -> float:
     """The width of the flat spectrum that is as concentrated as this one, 0 to Nyquist."""
-    if not power.any():
-        return 0.0
-    power = smooth_spectrum(power / power.max(), max(len(power) / 4, 2))
-    return float(power.mean() ** 2 / (power**2).mean() * 500 / interval_ms)
+    return effective_bandwidth(power) * 1000 / interval_ms
 
 
 class Character:

@@ -1,0 +1,127 @@
+"""The band in which the data holds signal, as it changes with time; and a spectrum's width."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.kernels.lane_fft import fast_size
+
+from .band import white_floor
+from .smoothing import edge_taper, smooth_spectrum
+
+_HOP_PERIODS = 12  # a window is two hops long, and so resolves a twelfth of the dominant frequency
+_MOST_HOPS = 32  # it bounds the run record, where traces are very long
+_LEAKING_BINS = 2  # a Hann taper spreads a trace's bias over so many frequencies
+_CHANCE_BINS = 2 * _LEAKING_BINS  # and so one chance peak of the noise is as wide as this
+_EDGE_POWER = 0.01  # 20 dB below the peak
+_LEAST_SIGNAL_TO_NOISE = 0.5  # in one trace. Its neighbours make up the rest
+_FEWEST_TRACES = 8  # to have a quartile of wavenumbers
+_HALF_AMPLITUDE = 1.25  # `shaping_filter` passes a half at this multiple of its upper corner
+
+
+class Passband(NamedTuple):
+    """The corners of `shaping_filter` at several times. Each array is (times,)."""
+
+    times: Real  # in samples, rising
+    low: Real  # in cycles per sample
+    high: Real
+
+    @classmethod
+    def from_hertz(
+        cls, rows: Sequence[Sequence[float]], start_ms: float, interval_ms: float
+    ) -> "Passband":
+        """From rows of time in ms, low and high in Hz, for a section that starts at `start_ms`."""
+        times, low, high = np.array(rows, float).T
+        seconds = interval_ms / 1000
+        return cls((times - start_ms) / interval_ms, low * seconds, high * seconds)
+
+
+def measure_passband(sections: Sequence[tuple[int, Real]], period: float) -> Passband:
+    """The band of groups of neighbours, each given as its first sample and (traces, samples).
+
+    At each time, the band ends where the signal is 20 dB below its peak or sinks under the noise.
+    The filter is flat from the lower end, and has fallen to a half at the upper one. Times with
+    no signal take the band of those beside them. `period` is the dominant one, in samples.
+    """
+    first = min(start for start, _ in sections)
+    span = max(start + section.shape[1] for start, section in sections) - first
+    hops = int(np.clip(round(span / (_HOP_PERIODS * period)), 2, _MOST_HOPS))
+    hop = max(span // hops, 1)
+    times = first + hop * np.arange(1, hops)
+    spectra = [
+        np.sum([_power_and_noise(part, time - hop - start, 2 * hop) for start, part in sections], 0)
+        for time in times.tolist()
+    ]
+    edges = {
+        time: found for time, pair in zip(times, spectra, strict=True) if (found := _edges(*pair))
+    }
+    if not edges:  # neighbours share nothing, so all of the power counts
+        power = np.sum(spectra, axis=0)[0]
+        edges = {times[0]: _edges(power, 0 * power) or (0.5 / hop, 0.5)}
+    padded = times[np.r_[0, : len(times), -1]]
+    logs = np.array(
+        [np.interp(padded, list(edges), np.log(end)) for end in zip(*edges.values(), strict=True)]
+    )
+    low, high = np.exp((logs[:, :-2] + 2 * logs[:, 1:-1] + logs[:, 2:]) / 4)
+    return Passband(times.astype(float), low, np.maximum(high / _HALF_AMPLITUDE, low))
+
+
+def effective_bandwidth(power: Real) -> float:
+    """The width, in cycles per sample, of the flat spectrum that is as concentrated as this one.
+
+    It is mean(P)^2 / mean(P^2) of Nyquist, for a power spectrum P that runs from 0 to Nyquist.
+    """
+    if not power.any():
+        return 0.0
+    power = smooth_spectrum(power / power.max(), max(len(power) / 4, 2))
+    return float(power.mean() ** 2 / (power**2).mean() / 2)
+
+
+def _power_and_noise(section: Real, start: int, length: int) -> Real:
+    """(2, frequencies) in one window, summed over traces that are given a like weight.
+
+    Noise is white across wavenumber and geology is not, so the noise comes from the lower quartile
+    of the f-k spectrum at each frequency.
+    """
+    size, times = fast_size(length), np.arange(start, start + length)
+    piece = section.take(times, axis=1, mode="clip") * ((times >= 0) & (times < section.shape[1]))
+    piece = piece[np.count_nonzero(piece, axis=1) > length / 2]
+    traces = len(piece)
+    if not traces:
+        return np.zeros((2, size // 2 + 1))
+    piece = piece / np.abs(piece).max(axis=1, keepdims=True) * edge_taper(length, length / 2)
+    spectra = np.fft.rfft(piece / (np.linalg.norm(piece, axis=1, keepdims=True) + TINY), size)
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    if traces < _FEWEST_TRACES:
+        return np.array([power, np.full_like(power, white_floor(_smoothed(power)))])
+    taper, rank = edge_taper(traces, traces / 2)[:, None], traces // 4
+    by_wavenumber = np.abs(np.fft.fft(spectra * taper, axis=0)) ** 2 / np.mean(taper**2)
+    # The power of noise is exponential, and this is the mean of its value at that rank.
+    expected = np.sum(1 / (traces - np.arange(rank + 1)))
+    return np.array([power, np.partition(by_wavenumber, rank, axis=0)[rank] / expected])
+
+
+def _smoothed(power: Real) -> Real:
+    """Averaged over a third of an octave, which leaves the low end sharp."""
+    bins, sums = np.arange(len(power)), np.cumsum([0, *power])
+    reach = np.rint(bins / 8).astype(int)
+    first, stop = bins - reach, np.minimum(bins + reach + 1, len(power))
+    return np.asarray((sums[stop] - sums[first]) / (stop - first))
+
+
+def _edges(power: Real, noise: Real) -> tuple[float, float] | None:
+    """The ends of the run of frequencies with signal, across notches and without stray peaks."""
+    noise = _smoothed(noise)
+    signal = _smoothed(power) - noise
+    signal[:_LEAKING_BINS] = 0
+    inside = signal > np.maximum(_LEAST_SIGNAL_TO_NOISE * noise, _EDGE_POWER * signal.max())
+    # The run in which frequencies with signal most outnumber those without.
+    lead = np.cumsum([0, *np.where(inside, 1, -1)])
+    gained = lead - np.minimum.accumulate(lead)
+    stop = int(gained.argmax())
+    if gained[stop] <= min(_CHANCE_BINS, len(power) // 16):
+        return None
+    size = 2 * (len(power) - 1)
+    return int(lead[:stop].argmin()) / size, (stop - 1) / size
