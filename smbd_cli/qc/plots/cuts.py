@@ -1,7 +1,8 @@
-"""Which traces a picture shows: a section of a file, or a slice of a cube."""
+"""Which traces a picture shows: a line, some gathers, or a cut through a cube."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.arrays import Integers
 from smbd_cli.pipeline.plan.sources import Panels
 from smbd_cli.pipeline.plan.survey import Survey
-from smbd_cli.segy import AxisUnit, Panel
+from smbd_cli.segy import AxisUnit
 
-_MOST_SAMPLES = 60_000_000  # read for one picture; past that, traces are skipped evenly
-_MOST_PANELS = 600  # about a picture's pixels
+MOST_SAMPLES = 30_000_000  # read for one picture; past that, traces are skipped evenly
 _GATHERS, _GATHER_TRACES = 8, 300  # side by side, so that each trace has a pixel or more
+_PER_TRACE = ("indices", "panel_keys", "trace_keys")
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,21 @@ class Cut:
     """Traces from left to right. A time slice has them row after row, `columns` to a row."""
 
     title: str
-    key_name: str
+    key_name: str  # of the horizontal axis
     indices: Integers  # in the input; -1 is a gap
-    panel_keys: Integers
-    keys: Integers  # along the horizontal axis
+    panel_keys: Integers  # the inline, gather or line
+    trace_keys: Integers  # the crossline, channel or CDP
     start_ms: float
     end_ms: float
     unit: AxisUnit
     columns: int = 0
     panel_name: str = ""  # of a time slice's rows, or of gathers that stand side by side
+    across_panels: bool = False  # as a crossline is
+
+    @property
+    def keys(self) -> Integers:
+        """Along the horizontal axis."""
+        return self.panel_keys if self.across_panels else self.trace_keys
 
     @property
     def drawn_unit(self) -> tuple[str, float]:
@@ -40,8 +48,9 @@ class Cut:
         several = self.panel_name and not self.columns
         return f"{self.panel_keys[place]}/{self.keys[place]}" if several else str(self.keys[place])
 
-    def part(self, traces: slice, start_ms: float, end_ms: float) -> "Cut":
-        arrays = {name: getattr(self, name)[traces] for name in ("indices", "panel_keys", "keys")}
+    def part(self, traces: slice, times_ms: tuple[float, float] | None = None) -> "Cut":
+        start_ms, end_ms = times_ms or (self.start_ms, self.end_ms)
+        arrays = {name: getattr(self, name)[traces] for name in _PER_TRACE}
         return replace(self, start_ms=start_ms, end_ms=end_ms, **arrays)
 
 
@@ -49,127 +58,114 @@ def _drawn(unit: AxisUnit) -> tuple[str, float]:
     return ("s", 1000) if unit.symbol == "ms" else (unit.symbol, 1)
 
 
-def _evenly(count: int, most: int) -> Integers:
-    return np.arange(0, count, -(-count // max(most, 1)))
+def step_for(count: int, most: float) -> int:
+    """The least step that leaves no more than `most` of `count` things, and at least one."""
+    return max(-(-count // max(int(most), 1)), 1)
 
 
-def choose_cuts(
-    survey: Survey, panels: Panels, times_ms: tuple[float, float], key: int | None = None
-) -> list[Cut]:
-    """The middle line or gathers, or the one with this key. A cube also gets two more cuts."""
-    geometry = survey.geometry
-    most = _MOST_SAMPLES // survey.layout.samples
-    numbers = np.arange(_first_component(survey, panels))
-    if geometry.kind == "cube":
-        # Repeated traces follow the inlines, as panels of one.
-        wide = [n for n in _evenly(len(numbers), _MOST_PANELS) if len(panels.panel(n).indices) > 1]
-        numbers = np.array(wide) if wide else numbers
-    middle = (
-        int(numbers[len(numbers) // 2]) if key is None else _find(panels, key, geometry.panel_key)
-    )
-    shown = [panels.panel(middle)]
-    if geometry.kind == "gathers" and key is None:
-        count = min(max(_GATHER_TRACES // len(shown[0].indices), 1), _GATHERS, len(numbers))
-        first = min(max(middle - count // 2, 0), len(numbers) - count)
-        shown = [panels.panel(number) for number in range(first, first + count)]
-    cuts = [_side_by_side(survey, shown, most, times_ms)]
-    if geometry.kind == "cube" and len(numbers) > 1:
-        inlines = numbers[_evenly(len(numbers), min(most, _MOST_PANELS))]
-        crossline = int(shown[0].trace_keys[len(shown[0].indices) // 2])
-        cuts.append(_crossline(survey, panels, inlines, crossline, times_ms))
-        cuts.append(_time_slice(survey, panels, inlines, int(most**0.5), times_ms))
-    return cuts
+def _joined(cuts: list[Cut]) -> Cut:
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(cut, name) for cut in cuts]) for name in _PER_TRACE
+    }
+    return replace(cuts[0], **arrays)
 
 
-def _first_component(survey: Survey, panels: Panels) -> int:
-    """The number of panels that the first component has. They come before all others."""
+class Cutter:
+    """Makes the cuts of a file, or of the part of it that a trial took.
 
-    def component(number: int) -> int:
-        return survey.geometry.component(int(panels.panel(number).indices.max()))
+    `numbers` are the panels of the first component. In a cube they are its inlines, and every
+    inline is laid on the same `crosslines`, so that the cuts line up.
+    """
 
-    return bisect_right(range(len(panels)), component(0), key=component)
+    def __init__(self, survey: Survey, panels: Panels, times_ms: tuple[float, float]) -> None:
+        self.survey, self.panels, self.times_ms = survey, panels, times_ms
+        self._geometry, self._unit = survey.geometry, survey.layout.unit
+        count = bisect_right(range(len(panels)), self.component(0), key=self.component)
+        self.numbers = np.arange(count)
+        self.crosslines = np.empty(0, np.int64)
+        if self._geometry.kind == "cube":
+            # Repeated traces follow the inlines, as panels of one with a key already seen.
+            keys = [panels.panel(number).key for number in range(count)]
+            self.numbers = np.sort(np.unique(keys, return_index=True)[1])
+            for number in self.numbers.tolist():
+                self.crosslines = np.union1d(self.crosslines, panels.panel(number).trace_keys)
+        self.is_cube = len(self.crosslines) > 0 and len(self.numbers) > 1
 
+    def component(self, number: int) -> int:
+        return self._geometry.component(int(self.panels.panel(number).indices.max()))
 
-def _find(panels: Panels, key: int, name: str) -> int:
-    for number in range(len(panels)):
-        if panels.panel(number).key == key:
-            return number
-    first, last = panels.panel(0).key, panels.panel(len(panels) - 1).key
-    raise SettingsError(f"there is no {name} {key}. They run from {first} to {last}.")
+    def find(self, key: int | None) -> int:
+        """The number of the panel with this key, or of the middle one."""
+        if key is None:
+            return int(self.numbers[len(self.numbers) // 2])
+        for number in range(len(self.panels)):
+            if self.panels.panel(number).key == key:
+                return number
+        first, last = (self.panels.panel(int(number)).key for number in self.numbers[[0, -1]])
+        raise SettingsError(
+            f"there is no {self._geometry.panel_key} {key}. They run from {first} to {last}."
+        )
 
+    def panel(self, number: int, crosslines: slice = _ALL) -> Cut:
+        """A line or a gather; or an inline, on some or all of the cube's crosslines."""
+        geometry, panel = self._geometry, self.panels.panel(number)
+        indices, keys = panel.indices, panel.trace_keys
+        if self.is_cube and np.isin(keys, self.crosslines).any():
+            keys = self.crosslines[crosslines]
+            _, wanted, held = np.intersect1d(keys, panel.trace_keys, return_indices=True)
+            indices = np.full(len(keys), -1)
+            indices[wanted] = panel.indices[held]
+        title = f"{geometry.panel_key} {panel.key}"
+        title = "" if geometry.kind == "line" and len(geometry) == 1 else title
+        panel_keys = np.full(len(keys), panel.key)
+        return Cut(title, geometry.trace_key, indices, panel_keys, keys, *self.times_ms, self._unit)
 
-def _side_by_side(survey: Survey, shown: list[Panel], most: int, times: tuple[float, float]) -> Cut:
-    geometry = survey.geometry
-    picks = [_evenly(len(panel.indices), most // len(shown)) for panel in shown]
-    parts = [
-        (panel.indices[pick], np.full(len(pick), panel.key), panel.trace_keys[pick])
-        for panel, pick in zip(shown, picks, strict=True)
-    ]
-    indices, panel_keys, keys = (np.concatenate(column) for column in zip(*parts, strict=True))
-    several = len(shown) > 1
-    title = f"{geometry.panel_key} {shown[0].key}" + f" to {shown[-1].key}" * several
-    name = f"{geometry.panel_key}/" * several + geometry.trace_key
-    title = "" if geometry.kind == "line" and len(geometry) == 1 else title
-    return Cut(
-        title,
-        name,
-        indices,
-        panel_keys,
-        keys,
-        *times,
-        survey.layout.unit,
-        0,
-        geometry.panel_key * several,
-    )
+    def lattice(self, inlines: slice, crosslines: slice) -> Cut:
+        """Whole traces of a cube, inline after inline."""
+        rows = [self.panel(number, crosslines) for number in self.numbers[inlines].tolist()]
+        columns, name = len(rows[0].indices), self._geometry.panel_key
+        return replace(_joined(rows), title="", columns=columns, panel_name=name)
 
+    def crossline(self, place: int) -> Cut:
+        return replace(
+            self.lattice(_ALL, slice(place, place + 1)),
+            title=f"{self._geometry.trace_key} {self.crosslines[place]}",
+            key_name=self._geometry.panel_key,
+            columns=0,
+            panel_name="",
+            across_panels=True,
+        )
 
-def _grid(panels: Panels, inlines: Integers, crosslines: Integers) -> tuple[Integers, Integers]:
-    """The trace at each inline and crossline, or -1; and the inlines' keys."""
-    grid, keys = np.full((len(inlines), len(crosslines)), -1), []
-    for row, number in zip(grid, inlines, strict=True):
-        panel = panels.panel(int(number))
-        _, wanted, held = np.intersect1d(crosslines, panel.trace_keys, return_indices=True)
-        row[wanted] = panel.indices[held]
-        keys.append(panel.key)
-    return grid, np.array(keys)
+    def thinned_lattice(self, most: float) -> tuple[Cut, int, int]:
+        """At most so many traces, evenly spread; and the steps between inlines and crosslines."""
+        inlines, crosslines = len(self.numbers), len(self.crosslines)
+        down = step_for(inlines, min(max((most * inlines / crosslines) ** 0.5, 1), most))
+        across = step_for(crosslines, most / -(-inlines // down))
+        return self.lattice(slice(None, None, down), slice(None, None, across)), down, across
 
+    def pictured(self, key: int | None = None) -> list[Cut]:
+        """The middle line or gathers, or the one with this key. A cube also gets two more cuts."""
+        middle, most = self.find(key), MOST_SAMPLES // self.survey.layout.samples
+        cuts = [self.panel(middle)]
+        if self._geometry.kind == "gathers" and key is None:
+            count = min(max(_GATHER_TRACES // len(cuts[0].indices), 1), _GATHERS, len(self.numbers))
+            first = min(max(middle - count // 2, 0), len(self.numbers) - count)
+            cuts = [self._side_by_side(range(first, first + count))]
+        if self.is_cube:
+            cuts.append(self.crossline(len(self.crosslines) // 2))
+        cuts = [cut.part(slice(None, None, step_for(len(cut.indices), most))) for cut in cuts]
+        return [*cuts, self._time_slice(most)] if self.is_cube else cuts
 
-def _crossline(
-    survey: Survey, panels: Panels, inlines: Integers, crossline: int, times: tuple[float, float]
-) -> Cut:
-    grid, keys = _grid(panels, inlines, np.array([crossline]))
-    geometry = survey.geometry
-    return Cut(
-        f"{geometry.trace_key} {crossline}",
-        geometry.panel_key,
-        grid[:, 0],
-        keys,
-        keys,
-        *times,
-        survey.layout.unit,
-    )
+    def _side_by_side(self, numbers: range) -> Cut:
+        cut, name = _joined([self.panel(number) for number in numbers]), self._geometry.panel_key
+        if len(numbers) == 1:
+            return cut
+        title = f"{cut.title} to {cut.panel_keys[-1]}"
+        return replace(cut, title=title, key_name=f"{name}/{cut.key_name}", panel_name=name)
 
-
-def _time_slice(
-    survey: Survey, panels: Panels, inlines: Integers, side: int, times: tuple[float, float]
-) -> Cut:
-    inlines = inlines[_evenly(len(inlines), side)]
-    crosslines = np.unique(np.concatenate([panels.panel(int(n)).trace_keys for n in inlines]))
-    crosslines = crosslines[_evenly(len(crosslines), side)]
-    grid, keys = _grid(panels, inlines, crosslines)
-    interval, geometry = survey.layout.interval_ms, survey.geometry
-    time_ms = times[0] + (times[1] - times[0]) // (2 * interval) * interval
-    unit = survey.layout.unit
-    symbol, size = _drawn(unit)
-    return Cut(
-        f"{unit.quantity} slice at {time_ms / size:g} {symbol}",
-        geometry.trace_key,
-        grid.ravel(),
-        np.repeat(keys, len(crosslines)),
-        np.tile(crosslines, len(keys)),
-        time_ms,
-        time_ms,
-        unit,
-        len(crosslines),
-        geometry.panel_key,
-    )
+    def _time_slice(self, most: int) -> Cut:
+        (start, end), interval = self.times_ms, self.survey.layout.interval_ms
+        time_ms = start + (end - start) // (2 * interval) * interval
+        symbol, size = _drawn(self._unit)
+        title = f"{self._unit.quantity} slice at {time_ms / size:g} {symbol}"
+        return replace(self.thinned_lattice(most)[0], title=title, start_ms=time_ms, end_ms=time_ms)

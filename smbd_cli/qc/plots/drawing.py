@@ -19,7 +19,7 @@ from .views import View
 
 DPI = 100
 # Okabe and Ito's colours, and a red to blue scale: colour-blind readers can tell both apart.
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
+BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
 AMPLITUDES, MAGNITUDES = "RdBu_r", "cividis"
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a file name may hold dollar signs

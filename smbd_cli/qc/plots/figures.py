@@ -1,7 +1,6 @@
 """The figures of a finished run, and of a single file."""
 
-from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,11 +9,11 @@ from smbd_cli.numerics.signal.smoothing import smooth_spectrum
 from smbd_cli.pipeline.plan.survey import Survey
 from smbd_cli.pipeline.products.table import EMPTY
 
-from .cuts import choose_cuts
+from .cuts import Cutter, step_for
 from .drawing import (
     BLUE,
+    GREEN,
     GREY,
-    MAGNITUDES,
     ORANGE,
     clip_level,
     draw_section,
@@ -23,27 +22,22 @@ from .drawing import (
     label_axes,
     new_figure,
 )
-from .finished import FinishedRun, Placed
+from .finished import SECTIONS, FinishedRun
+from .maps import patch_maps
+from .patches import Patch
 from .views import View, file_sections, make_view
 
 # No image has more cells than the smallest axes that show it have pixels.
 _CELLS = (480, 600)
 _PAGE, _PANEL = (1200, 760), (700, 760)
-_SECTIONS = ("input", "result", "residual")
-_MAPS = {
-    "noise_rms": "Noise (rms)",
-    "misfit": "Misfit (share of norm)",
-    "sparsity": "Sparsity (share of zeros)",
-}
 # What stays legible on a page.
-_MAP_CELLS = 200
 _WAVELET_GRID = (10, 7)
 _ZOOM_TRACES, _ZOOM_PERIODS = 24, 14
 
 
 def file_figure(survey: Survey, name: str, percentile: float, key: int | None) -> Figure:
     times = (survey.extent.start_ms, survey.extent.end_ms)
-    cuts = choose_cuts(survey, survey.geometry, times, key)
+    cuts = Cutter(survey, survey.geometry, times).pictured(key)
     figure = new_figure(_PAGE[0] if len(cuts) == 1 else _PANEL[0] * len(cuts), _PAGE[1])
     cells = (2 * _CELLS[0], _CELLS[1]) if len(cuts) == 1 else _CELLS
     for axes, cut in zip(figure.subplots(1, len(cuts), squeeze=False)[0], cuts, strict=True):
@@ -53,45 +47,37 @@ def file_figure(survey: Survey, name: str, percentile: float, key: int | None) -
 
 
 class RunFigures:
-    """`wide` suits the report, in which each section has the whole page."""
-
-    def __init__(
-        self, run: FinishedRun, percentile: float, key: int | None = None, wide: bool = False
-    ) -> None:
-        self._run, self._percentile, self._cuts = run, percentile, run.cuts(key)
-        self._cells = (_CELLS[0] * (1 + wide), _CELLS[1])
-        self._placed = run.placed(self._cuts[0])
+    def __init__(self, run: FinishedRun, percentile: float, key: int | None = None) -> None:
+        self._run, self._percentile, self._cuts = run, percentile, run.cutter.pictured(key)
         self._chosen = run.record.summary.chosen
 
     @cached_property
     def main(self) -> View:
-        sections = partial(self._run.sections, self._placed)
-        return make_view(self._cuts[0], sections, self._run.survey.source, self._cells)
+        return make_view(self._cuts[0], self._run.sections, self._run.survey.source, _CELLS)
 
-    def views(self) -> Iterator[View]:
-        yield self.main
-        for cut in self._cuts[1:]:
-            sections = partial(self._run.sections, self._run.placed(cut))
-            yield make_view(cut, sections, self._run.survey.source, self._cells)
+    def views(self) -> list[View]:
+        run, others = self._run, self._cuts[1:]
+        return [self.main, *(make_view(c, run.sections, run.survey.source, _CELLS) for c in others)]
 
     def sections(self) -> Figure:
-        figure = new_figure(_PANEL[0] * len(_SECTIONS), _PANEL[1] * len(self._cuts))
-        grid = figure.subplots(len(self._cuts), len(_SECTIONS), squeeze=False)
-        for row, view in zip(grid, self.views(), strict=True):
-            for axes, name in zip(row, _SECTIONS, strict=True):
-                image = draw_section(axes, view, name, name.capitalize(), self._percentile)
-                figure.colorbar(image, ax=axes, aspect=40)
+        """A row for each cut of a cube; two rows for anything else."""
+        views = self.views()
+        rows, columns = (len(views), len(SECTIONS)) if len(views) > 1 else (2, 2)
+        figure = new_figure(_PANEL[0] * columns, _PANEL[1] * rows)
+        panels = [(view, name) for view in views for name in SECTIONS]
+        for axes, (view, name) in zip(figure.subplots(rows, columns).flat, panels, strict=True):
+            image = draw_section(axes, view, name, SECTIONS[name], self._percentile)
+            figure.colorbar(image, ax=axes, aspect=40)
         return figure
 
-    def flips(self, view: View) -> Iterator[tuple[str, Figure]]:
-        """One figure for each section, with the axes fixed so that they flip in place."""
-        for name in _SECTIONS:
-            figure = new_figure(*_PAGE)
-            figure.set_layout_engine("none")
-            axes = figure.add_axes((0.065, 0.075, 0.83, 0.875))
-            image = draw_section(axes, view, name, name.capitalize(), self._percentile)
-            figure.colorbar(image, cax=figure.add_axes((0.905, 0.075, 0.015, 0.875)))
-            yield name, figure
+    def section(self, view: View, name: str) -> Figure:
+        """One section alone, with its axes in a fixed place so that several line up."""
+        figure = new_figure(_PANEL[0], _PANEL[0])
+        figure.set_layout_engine("none")
+        axes = figure.add_axes((0.11, 0.08, 0.74, 0.87))
+        image = draw_section(axes, view, name, SECTIONS[name], self._percentile)
+        figure.colorbar(image, cax=figure.add_axes((0.865, 0.08, 0.02, 0.87)))
+        return figure
 
     def spectra(self) -> Figure:
         figure, view = new_figure(_PAGE[0], 420), self.main
@@ -106,7 +92,8 @@ class RunFigures:
         for name, label, colour, dashes, reference in (
             ("input", "Input", BLUE, "-", "input"),
             ("result", "Result", ORANGE, "-", "result"),
-            ("residual", "Noise: the residual, on the input's scale", GREY, "--", "input"),
+            ("shaped", "Shaped", GREEN, "-", "shaped"),
+            ("residual", "Residual, on the input's scale", GREY, "--", "input"),
         ):
             decibels = 10 * np.log10(powers[name] / (powers[reference].max() or 1) + 1e-12)
             axes.plot(hertz, decibels, dashes, color=colour, label=label)
@@ -128,59 +115,32 @@ class RunFigures:
         axes.set_autoscale_on(False)
         left, right, bottom, top = extent(view.cut, view.interval_ms)
         shown, columns, rows = self._spread_patches()
-        for patch in shown:
-            wavelet = self._run.wavelet(patch.number)
-            middle, centre = (
-                (patch.row.start_ms + patch.row.end_ms) / 2 / view.cut.drawn_unit[1],
-                (patch.first + patch.last) / 2,
-            )
+        wavelets = self._run.wavelets(np.array([patch.number for patch, _ in shown]))
+        for (patch, centre), wavelet in zip(shown, wavelets, strict=True):
+            middle = (patch.start_ms + patch.end_ms) / 2 / view.cut.drawn_unit[1]
             middle = min(max(middle, top), bottom)
             # Stretched to be legible, so only time zero is on the section's axis.
             times = middle + np.linspace(-0.45, 0.45, len(wavelet)) * (bottom - top) / (rows + 1)
             width = 0.3 * (right - left) / max(columns, 4)
             draw_wiggle(axes, centre, wavelet * width, times, BLUE)
-            axes.text(centre + 0.2 * width, times[0], f"{patch.row.phase_deg:.0f}°", va="top")
+            axes.text(centre + 0.2 * width, times[0], f"{round(patch.phase_deg)}°", va="top")
         return figure
 
-    def _spread_patches(self) -> tuple[list[Placed], int, int]:
-        """As many live patches as there is room for; and the numbers of columns and rows."""
-        strips: dict[tuple[int, int], list[Placed]] = {}
-        for patch in (patch for patch in self._placed if patch.row.status != EMPTY):
-            strips.setdefault((patch.first, patch.last), []).append(patch)
-        columns = list(strips.values())[:: -(-len(strips) // _WAVELET_GRID[0]) or 1]
-        columns = [column[:: -(-len(column) // _WAVELET_GRID[1])] for column in columns]
+    def _spread_patches(self) -> tuple[list[tuple[Patch, float]], int, int]:
+        """As many live patches as fit, each with its middle trace; and the columns and rows."""
+        strips: dict[float, dict[float, Patch]] = {}
+        for patch, across in self._run.patches_on(self._cuts[0]):
+            if patch.status != EMPTY.encode():
+                centre = float(np.flatnonzero(across)[[0, -1]].mean())
+                strips.setdefault(centre, {}).setdefault(patch.start_ms, patch)
+        centres = sorted(strips)[:: step_for(len(strips), _WAVELET_GRID[0])]
+        columns = [[(patch, centre) for patch in strips[centre].values()] for centre in centres]
+        columns = [column[:: step_for(len(column), _WAVELET_GRID[1])] for column in columns]
         rows = max(map(len, columns), default=1)
         return [patch for column in columns for patch in column], len(columns), rows
 
     def maps(self) -> Figure:
-        figure, cut = new_figure(_PAGE[0], 440), self._cuts[0]
-        box = extent(cut, self._run.survey.layout.interval_ms)
-        across = np.rint(np.linspace(0, len(cut.indices) - 1, _MAP_CELLS))
-        down = np.linspace(cut.start_ms, cut.end_ms, _MAP_CELLS)[:, None]
-        # Where patches overlap, the one whose centre is nearest shows.
-        nearness = np.full((_MAP_CELLS, _MAP_CELLS), -np.inf)
-        values = np.full((len(_MAPS), *nearness.shape), np.nan)
-        for patch in (patch for patch in self._placed if patch.row.status != EMPTY):
-            row = patch.row
-            columns = slice(*np.searchsorted(across, [patch.first, patch.last + 1]))
-            x = np.abs(across[columns] - (patch.first + patch.last) / 2) / (
-                patch.last - patch.first + 1
-            )
-            t = np.abs(down - (row.start_ms + row.end_ms) / 2) / (row.end_ms - row.start_ms + 1e-9)
-            own = np.where(t <= 0.501, -(x**2) - t**2, -np.inf)
-            wins = own > nearness[:, columns]
-            nearness[:, columns][wins] = own[wins]
-            values[:, :, columns][:, wins] = np.array([getattr(row, name) for name in _MAPS])[
-                :, None
-            ]
-        for axes, layer, title in zip(figure.subplots(1, 3), values, _MAPS.values(), strict=True):
-            image = axes.imshow(
-                layer, MAGNITUDES, aspect="auto", extent=box, vmin=0, interpolation="nearest"
-            )
-            image.set_clim(vmax=None if title == _MAPS["noise_rms"] else 1)
-            figure.colorbar(image, ax=axes, aspect=30)
-            label_axes(axes, cut, title)
-        return figure
+        return patch_maps(self._run, self._cuts)
 
     def wiggles(self) -> Figure:
         """A zoom on the most energetic time, at the middle of the section."""
@@ -193,10 +153,10 @@ class RunFigures:
         start = cut.start_ms + offset // interval * interval
         first = max((len(cut.indices) - _ZOOM_TRACES) // 2, 0)
         zoom = cut.part(
-            slice(first, first + _ZOOM_TRACES), start, start + length // interval * interval
+            slice(first, first + _ZOOM_TRACES), (start, start + length // interval * interval)
         )
-        sections = self._run.sections(self._placed, zoom)
-        for axes, name in zip(figure.subplots(1, 2), _SECTIONS, strict=False):
+        sections = self._run.sections(zoom)
+        for axes, name in zip(figure.subplots(1, 2), SECTIONS, strict=False):
             section = sections[name] / clip_level(sections[name], 99)
             times = (start + interval * np.arange(section.shape[1])) / cut.drawn_unit[1]
             for place, trace in enumerate(section):

@@ -1,33 +1,27 @@
 """A finished run, opened from its files."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.numerics.arrays import Integers, Real
-from smbd_cli.numerics.signal.convolution import convolve_part
+from smbd_cli.numerics.arrays import Integers, Mask, Real
+from smbd_cli.numerics.kernels.lane_fft import fast_size
+from smbd_cli.numerics.signal.band import shaping_filter
+from smbd_cli.numerics.signal.convolution import convolve_part, filtered
 from smbd_cli.pipeline.plan.request import side_files
 from smbd_cli.pipeline.plan.sources import FileSource
 from smbd_cli.pipeline.plan.survey import identity, open_survey
 from smbd_cli.pipeline.plan.trial import Selection, Trial
 from smbd_cli.pipeline.products.record import Record, read_record
-from smbd_cli.pipeline.products.table import PatchRow, read_table
+from smbd_cli.pipeline.products.table import PatchRow
 from smbd_cli.segy import Overrides, probe
 
-from .cuts import Cut, choose_cuts
+from .cuts import Cut, Cutter
+from .patches import Patch, Patches, PatchTable, bell, key_range, panel_range
 from .views import read_window, sample_count
 
-
-@dataclass(frozen=True)
-class Placed:
-    """A patch, and the first and last of a cut's traces that it covers."""
-
-    number: int
-    row: PatchRow
-    first: int
-    last: int
+SECTIONS = {"input": "Input", "result": "Result", "shaped": "Shaped", "residual": "Residual"}
 
 
 class FinishedRun:
@@ -58,20 +52,23 @@ class FinishedRun:
             raise DataError(f"{output} is not the file that {self._files['record']} describes.")
         extent, (start, end) = self.survey.extent, trial.times_within(self.record.settings.time)
         skipped = max((start or extent.start_ms) - extent.start_ms, 0) // layout.interval_ms
-        self.times_ms = (
+        times_ms = (
             extent.start_ms + skipped * layout.interval_ms,
             extent.end_ms if end is None else min(end, extent.end_ms),
         )
+        self.cutter = Cutter(self.survey, self._selection.panels, times_ms)
+        self.table = PatchTable(self._files["patches"], self._component)
 
-    def cuts(self, key: int | None = None) -> list[Cut]:
-        return choose_cuts(self.survey, self._selection.panels, self.times_ms, key)
-
-    def wavelet(self, number: int) -> Real:
-        if not self._wavelets or number >= self._wavelets.layout.traces:
+    def wavelets(self, numbers: Integers) -> Real:
+        """Of these rows of the patch table, from 0: (patches, samples)."""
+        if not len(numbers):
+            return np.empty((0, 1), np.float32)
+        if not self._wavelets or numbers.max() >= self._wavelets.layout.traces:
             raise DataError(f"{self._files['wavelets']} has fewer traces than the table has rows.")
-        return self._wavelets.read(np.array([number])).samples[0]
+        return self._wavelets.read(np.array(numbers)).samples
 
-    def _positions(self, cut: Cut) -> Integers:
+    def positions(self, cut: Cut) -> Integers:
+        """Where the cut's traces lie in the output, from 0. A gap is -1."""
         return np.where(cut.indices >= 0, self._selection.positions(cut.indices), -1)
 
     def _component(self, row: PatchRow) -> int:
@@ -79,51 +76,84 @@ class FinishedRun:
         kept, first = self._selection.kept, min(max(row.first_trace, 1), self._selection.traces) - 1
         return self.survey.geometry.component(first if kept is None else int(kept[first]))
 
-    def placed(self, cut: Cut) -> list[Placed]:
-        """The patches that the cut passes through."""
-        numbers = self._positions(cut) + 1
-        panels = {}
-        for key in np.unique(cut.panel_keys).tolist():
-            places = np.flatnonzero(cut.panel_keys == key)
-            places = places[np.argsort(numbers[places])]
-            panels[key] = (places, numbers[places])
-        found, component = [], self.survey.geometry.component(int(cut.indices.max()))
-        for number, row in enumerate(read_table(self._files["patches"])):
-            in_time = row.start_ms <= cut.end_ms and row.end_ms >= cut.start_ms
-            if in_time and row.panel_key in panels and self._component(row) == component:
-                places, ordered = panels[row.panel_key]
-                first, stop = np.searchsorted(ordered, [row.first_trace, row.last_trace + 1])
-                if len(inside := places[first:stop]):
-                    found.append(Placed(number, row, int(inside.min()), int(inside.max())))
+    def weights(self, patch: Patch, cut: Cut) -> Real:
+        """The patch's weight on each trace of a cut of its component; zero outside the patch."""
+        across = bell(self.positions(cut) + 1, patch.first_trace, patch.last_trace)
+        if self.cutter.is_cube:
+            across = bell(cut.trace_keys, *key_range(patch)) * (across > 0)
+        return across * bell(cut.panel_keys, *panel_range(patch))
+
+    def patches_on(self, cut: Cut) -> list[tuple[Patch, Real]]:
+        """The patches that the cut passes through, each with its `weights`."""
+        numbers = self.positions(cut) + 1
+        if not len(live := np.flatnonzero(numbers)):
+            return []
+        component = self.survey.geometry.component(int(cut.indices.max()))
+        panels, keys = cut.panel_keys[live], cut.trace_keys[live]
+
+        def near(patches: Patches) -> Mask:
+            found = (
+                (patches.component == component)
+                & _meet((patches.start_ms, patches.end_ms), cut.start_ms, cut.end_ms)
+                & _meet((patches.first_trace, patches.last_trace), *_ends(numbers[live]))
+                & _meet(panel_range(patches), *_ends(panels))
+            )
+            return found & _meet(key_range(patches), *_ends(keys)) if self.cutter.is_cube else found
+
+        weights: dict[tuple[float, ...], Real] = {}  # the patches of a strip share theirs
+        found = []
+        for patch in self.table.where(near, *_ends(panels)):
+            strip = (patch.panel_key, patch.first_trace, patch.last_trace)
+            if strip not in weights:
+                weights[strip] = self.weights(patch, cut)
+            if weights[strip].any():
+                found.append((patch, weights[strip]))
         return found
 
-    def sections(self, placed: list[Placed], cut: Cut) -> dict[str, Real]:
-        """Input, result and residual, for any part of the cut that these patches belong to."""
-        interval = self.survey.layout.interval_ms
-        margin = round(self.record.summary.chosen["wavelet_length_ms"] / interval / 2)
-        samples, positions = sample_count(cut, interval), self._positions(cut)
-        window, origin_ms = slice(margin, margin + samples), cut.start_ms - margin * interval
-        data = read_window(self.survey.source, cut.indices, cut.start_ms, samples)
-        result = read_window(self._output, positions, origin_ms, samples + 2 * margin)
+    def sections(self, cut: Cut) -> dict[str, Real]:
+        """Each of `SECTIONS`, as (traces, samples), for a cut that is small enough to hold."""
+        interval, (start_ms, end_ms) = self.survey.layout.interval_ms, self.cutter.times_ms
+        samples = round((end_ms - start_ms) / interval) + 1
+        first = round((cut.start_ms - start_ms) / interval)
+        window = slice(first, first + sample_count(cut, interval))
+        data = read_window(self.survey.source, cut.indices, start_ms, samples)
+        result = read_window(self._output, self.positions(cut), start_ms, samples)
+        shaped = self._shaped(data, result)[:, window]
+        predicted = self._predicted(cut, result, window) * (data[:, window] != 0)
+        layers = (data[:, window], result[:, window], shaped, data[:, window] - predicted)
+        return {name: np.nan_to_num(layer) for name, layer in zip(SECTIONS, layers, strict=True)}
 
-        predicted, weight = np.zeros((2, *result.shape), np.float32)
-        keys, lowest, highest = set(cut.panel_keys.tolist()), positions.min(), positions.max()
-        for number, row in ((patch.number, patch.row) for patch in placed):
-            apart = row.last_trace <= lowest or row.first_trace > highest + 1
-            if apart or row.panel_key not in keys:
-                continue
-            inside = (positions >= row.first_trace - 1) & (positions < row.last_trace)
-            traces = np.flatnonzero(inside & (cut.panel_keys == row.panel_key))
-            first, last = (round((ms - origin_ms) / interval) for ms in (row.start_ms, row.end_ms))
-            times = slice(max(first, window.start), min(last + 1, window.stop))
-            if len(traces) and times.start < times.stop:
-                # The table does not hold the run's own weights; a tent is near enough to draw.
-                tent = 1.01 - np.abs(np.interp(np.r_[times], [first, last], [-1, 1]))
-                own = convolve_part(result[traces], self.wavelet(number), times)
-                predicted[traces, times] += tent * own
-                weight[traces, times] += tent
-        predicted = predicted[:, window] / np.maximum(weight[:, window], 1e-9) * (data != 0)
-        return {"input": data, "result": result[:, window], "residual": data - predicted}
+    def _shaped(self, data: Real, result: Real) -> Real:
+        interval = self.survey.layout.interval_ms
+        low, high = (hertz * interval / 1000 for hertz in self.record.summary.chosen["shaped_hz"])
+        gain = shaping_filter(fast_size(2 * result.shape[1]), low, high)
+        return filtered(result, gain / (gain.mean() or 1)) * (data != 0)
+
+    def _predicted(self, cut: Cut, result: Real, window: slice) -> Real:
+        """The result convolved with the wavelets of its patches, and blended."""
+        interval = self.survey.layout.interval_ms
+        times_ms = self.cutter.times_ms[0] + interval * np.arange(window.start, window.stop)
+        total, weight = np.zeros((2, len(result), len(times_ms)), np.float32)
+        patches = self.patches_on(cut)
+        wavelets = self.wavelets(np.array([patch.number for patch, _ in patches]))
+        for (patch, across), wavelet in zip(patches, wavelets, strict=True):
+            down = bell(times_ms, patch.start_ms, patch.end_ms, interval)
+            traces, inside = np.flatnonzero(across), np.flatnonzero(down)
+            if len(inside):
+                times = slice(inside[0], inside[-1] + 1)
+                in_trace = slice(window.start + times.start, window.start + times.stop)
+                own = across[traces, None] * down[times]
+                total[traces, times] += own * convolve_part(result[traces], wavelet, in_trace)
+                weight[traces, times] += own
+        return np.divide(total, weight, out=total, where=weight > 0)
+
+
+def _ends(values: Integers) -> tuple[int, int]:
+    return int(values.min()), int(values.max())
+
+
+def _meet(ranges: tuple[Real, Real], low: float, high: float) -> Mask:
+    return (ranges[0] <= high) & (ranges[1] >= low)
 
 
 def is_run(path: Path) -> bool:

@@ -10,7 +10,7 @@ from smbd_cli.pipeline.plan.sources import FileSource
 
 from .cuts import Cut
 
-_CHUNK_SAMPLES = 1_000_000
+CHUNK_SAMPLES = 500_000  # read at once
 Sections = Callable[[Cut], dict[str, Real]]
 """Named (traces, samples) sections of a cut that is small enough to hold."""
 
@@ -31,6 +31,8 @@ def read_window(source: FileSource, indices: Integers, start_ms: float, samples:
     """Traces on one time axis. Gaps, NaN and what lies outside a trace are zero."""
     section = np.zeros((len(indices), samples), np.float32)
     present = np.flatnonzero(indices >= 0)
+    if not len(present):
+        return section
     traces = source.read(indices[present])
     offsets = np.rint((traces.delays_ms - start_ms) / source.interval_ms).astype(int)
     for row, offset, trace in zip(present, offsets, traces.samples, strict=True):
@@ -42,6 +44,8 @@ def read_window(source: FileSource, indices: Integers, start_ms: float, samples:
 
 def shrink(section: Real, across: int, down: int) -> Real:
     """Each block's sample of largest magnitude. A mean, or skipping, would lose sparse spikes."""
+    if across == down == 1:
+        return section
     starts = [
         np.arange(0, size, step) for size, step in zip(section.shape, (across, down), strict=True)
     ]
@@ -55,11 +59,11 @@ def shrink(section: Real, across: int, down: int) -> Real:
 def make_view(cut: Cut, sections: Sections, source: FileSource, pixels: tuple[int, int]) -> View:
     traces, samples = len(cut.indices), sample_count(cut, source.interval_ms)
     across, down = 1 if cut.columns else -(-traces // pixels[0]), -(-samples // pixels[1])
-    step = across * max(_CHUNK_SAMPLES // (across * max(samples, source.layout.samples)), 1)
+    step = across * max(CHUNK_SAMPLES // (across * max(samples, source.layout.samples)), 1)
     parts: dict[str, list[Real]] = {}
     powers: dict[str, Real] = {}
     for first in range(0, traces, step):
-        chunk = cut.part(slice(first, first + step), cut.start_ms, cut.end_ms)
+        chunk = cut.part(slice(first, first + step))
         for name, section in sections(chunk).items():
             parts.setdefault(name, []).append(shrink(section, across, down))
             spectra = np.fft.rfft(section[::across].astype(float), 2 * samples)

@@ -1,0 +1,122 @@
+// The buttons, the keys and the links to places.
+
+const byId = (id) => document.getElementById(id);
+const [ZOOM_STEP, PAN_STEP, WIPE_STEP, GAIN_STEP_DB] = [1.5, 0.2, 0.05, 3];
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const SWITCHES = { a: "agc", g: "wiggles", s: "smooth" };
+
+const following = (list, item) => list[(list.indexOf(item) + 1) % list.length];
+
+/** What each key does, wherever the focus is. */
+function keyActions(state) {
+  const { layers, directions } = state.contents;
+  const moveWipe = (by) => { state.wipe = clamp((state.wipe ?? 0.5) + by, 0, 1); };
+  const actions = {
+    f: () => state.show(state.other),
+    w: () => { state.wipe = state.wipe === null ? 0.5 : null; },
+    ",": () => moveWipe(-WIPE_STEP),
+    ".": () => moveWipe(WIPE_STEP),
+    "+": () => state.zoom([ZOOM_STEP, ZOOM_STEP]),
+    "-": () => state.zoom([1 / ZOOM_STEP, 1 / ZOOM_STEP]),
+    x: () => state.zoom([ZOOM_STEP, 1]),
+    X: () => state.zoom([1 / ZOOM_STEP, 1]),
+    y: () => state.zoom([1, ZOOM_STEP]),
+    Y: () => state.zoom([1, 1 / ZOOM_STEP]),
+    0: () => state.lookAt(state.section.box),
+    z: () => state.closeUp(),
+    "[": () => state.setGain(state.gainDb - GAIN_STEP_DB),
+    "]": () => state.setGain(state.gainDb + GAIN_STEP_DB),
+    c: () => { state.colours = following(Object.keys(PALETTES), state.colours); },
+    p: () => state.stepTo(state.index - 1),
+    n: () => state.stepTo(state.index + 1),
+    d: () => directions.length > 1 && state.turnTo(following(directions, state.direction)),
+  };
+  actions["="] = actions["+"];
+  Object.keys(layers).forEach((layer, index) => { actions[index + 1] = () => state.show(layer); });
+  for (const [key, name] of Object.entries(SWITCHES)) actions[key] = () => { state[name] = !state[name]; };
+  return actions;
+}
+
+function attachKeys(state, actions, redraw) {
+  // These keys scroll the page, unless the section has the focus.
+  const focused = { " ": actions.f, PageUp: actions.p, PageDown: actions.n };
+  for (const [key, way] of Object.entries(ARROWS)) {
+    focused[key] = (shift) => (shift ? state.moveCursor(way) : state.pan(way.map((sign) => sign * PAN_STEP)));
+  }
+  document.addEventListener("keydown", (event) => {
+    const shortcut = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState("AltGraph");
+    const own = event.target === byId("section") && focused[event.key];
+    const action = own || actions[event.key] || actions[event.key.toLowerCase()];
+    if (shortcut || !action) return;
+    event.preventDefault();
+    action(event.shiftKey);
+    redraw();
+  });
+}
+
+function attachButtons(state, actions, redraw) {
+  const { layers, directions } = state.contents;
+  const on = (control, event, act) => control.addEventListener(event, () => {
+    act(control);
+    redraw();
+  });
+  Object.entries(layers).forEach(([layer, title], index) => {
+    const button = element("button", title, { value: layer, title: `Key ${index + 1}` });
+    on(byId("layers").appendChild(button), "click", () => state.show(layer));
+    byId("other").add(new Option(title, layer));
+  });
+  for (const name of Object.keys(PALETTES)) byId("colours").add(new Option(name));
+  for (const { name, unit } of directions) byId("direction").add(new Option(unit ? `${name} slice` : name));
+  byId("stepping").hidden = directions.length === 1 && directions[0].sections.length === 1;
+
+  const keys = { flip: "f", wipe: "w", "zoom-in": "+", "zoom-out": "-", whole: "0", "close-up": "z", previous: "p", next: "n" };
+  for (const [id, key] of Object.entries(keys)) on(byId(id), "click", actions[key]);
+  for (const name of Object.values(SWITCHES)) on(byId(name), "change", (box) => { state[name] = box.checked; });
+  on(byId("other"), "change", (list) => state.compareWith(list.value));
+  on(byId("colours"), "change", (list) => { state.colours = list.value; });
+  on(byId("direction"), "change", (list) => state.turnTo(directions[list.selectedIndex]));
+  on(byId("position"), "input", (slider) => state.stepTo(slider.valueAsNumber));
+  on(byId("gain"), "input", (slider) => state.setGain(slider.valueAsNumber));
+}
+
+/** Lists the places and the full-resolution windows, and follows any link to one. */
+function attachPlaces(state, redraw) {
+  const windows = state.contents.directions[0].sections.flatMap(({ tiles, title }, section) =>
+    tiles.slice(1).map(({ box }) => ({ section, box, title })));
+  const places = [...state.contents.places, ...windows.map(({ title, ...place }, index) => ({
+    ...place,
+    name: `window-${index + 1}`,
+    label: [`Full resolution ${index + 1}`, title].filter(Boolean).join(": "),
+    isWindow: true,
+  }))];
+  byId("places").append(...places.map(({ name, label }) => element("a", label, { href: `#${name}` })));
+
+  function follow(fragment) {
+    const place = places.find(({ name }) => `#${name}` === fragment);
+    if (!place) return;
+    state.goTo(place);
+    redraw();
+    byId("viewer").scrollIntoView();
+    byId("section").focus({ preventScroll: true });
+  }
+  document.addEventListener("click", (event) => follow(event.target.closest("a")?.hash));
+  addEventListener("hashchange", () => follow(location.hash));
+  follow(location.hash);
+}
+
+function updateControls(state) {
+  const last = state.direction.sections.length - 1;
+  for (const button of byId("layers").children) button.setAttribute("aria-pressed", button.value === state.layer);
+  byId("wipe").setAttribute("aria-pressed", state.wipe !== null);
+  for (const name of Object.values(SWITCHES)) byId(name).checked = state[name];
+  byId("agc").disabled = byId("wiggles").disabled = state.isSlice;
+  byId("other").value = state.other;
+  byId("colours").value = state.colours;
+  byId("direction").selectedIndex = state.contents.directions.indexOf(state.direction);
+  Object.assign(byId("position"), { max: last, value: state.index });
+  byId("position").setAttribute("aria-valuetext", state.section.title);
+  byId("gain").value = state.gainDb;
+  byId("gain-db").value = `${state.gainDb > 0 ? "+" : ""}${state.gainDb} dB`;
+  // On a touch screen, a finger scrolls the page until there is something to pan.
+  byId("section").style.touchAction = state.isWhole ? "pan-y" : "none";
+}

@@ -1,0 +1,111 @@
+// Unpacks the samples that packing.py stored, and finds them by their place in a section.
+//
+// A position counts traces or samples from a section's top left corner, so sample n spans
+// n to n + 1. A box is [left, right, top, bottom] in positions.
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+async function inflate(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+async function unpack({ peak, codes }, { bytes, steps }) {
+  const top = 2 ** (8 * bytes - 1) - 1;
+  const amplitudes = Float32Array.from({ length: 2 * (top + 1) }, (_, code) =>
+    code < 2 ? 0 : (code & 1 ? -peak : peak) * 2 ** (((code >> 1) - top) / steps));
+  const planes = await inflate(codes);
+  const samples = new Float32Array(planes.length / bytes);
+  for (let i = 0; i < samples.length; i++) {
+    samples[i] = amplitudes[bytes === 1 ? planes[i] : planes[i] | (planes[samples.length + i] << 8)];
+  }
+  return samples;
+}
+
+/** One axis of a tile. Its cell i spans `step` positions, from first + i * step. */
+class TileAxis {
+  constructor(described) {
+    Object.assign(this, described);
+    this.end = this.first + this.count * this.step;
+  }
+
+  cell(position) {
+    return clamp(Math.floor((position - this.first) / this.step), 0, this.count - 1);
+  }
+
+  /** The first and the last cell between two positions. */
+  cells(from, to) {
+    return [this.cell(from), this.cell(to - 1e-6)];
+  }
+
+  centre(cell) {
+    return this.first + (cell + 0.5) * this.step;
+  }
+
+  key(cell, series = this.keys) {
+    return Array.isArray(series) ? series[cell] : series.first + cell * series.increment;
+  }
+
+  /** The position whose key is nearest. */
+  positionOf(key) {
+    let best = 0;
+    for (let cell = 1; cell < this.count; cell++) {
+      if (Math.abs(this.key(cell) - key) < Math.abs(this.key(best) - key)) best = cell;
+    }
+    return this.centre(best);
+  }
+}
+
+class Tile {
+  constructor({ block, across, down, strides, offset }, blocks, axes) {
+    Object.assign(this, { strides, offset, across: axes[across], down: axes[down] });
+    this.layers = blocks[block].layers;
+    this.coarse = blocks[block].bytes === 1;
+    this.box = [this.across.first, this.across.end, this.down.first, this.down.end];
+  }
+
+  /** The samples of a layer, with the index of each column's first and the step down a column. */
+  grid(layer) {
+    const [across, down] = this.strides;
+    return { samples: this.layers[layer], start: (column) => this.offset + column * across, down };
+  }
+
+  value(layer, column, row) {
+    return this.layers[layer][this.offset + column * this.strides[0] + row * this.strides[1]];
+  }
+}
+
+function overlap(a, b) {
+  const box = [Math.max(a[0], b[0]), Math.min(a[1], b[1]), Math.max(a[2], b[2]), Math.min(a[3], b[3])];
+  return box[0] < box[1] && box[2] < box[3] ? box : null;
+}
+
+const area = (box) => (box ? (box[1] - box[0]) * (box[3] - box[2]) : 0);
+
+/** The finest tile that holds this share of the box. */
+function tileFor(section, box, share = 0.999) {
+  const holds = (tile) => area(overlap(tile.box, box)) >= share * area(box);
+  return section.tiles.findLast(holds) ?? section.tiles[0];
+}
+
+const tileAt = (section, [x, y]) => tileFor(section, [x, x + 1e-3, y, y + 1e-3]);
+
+async function loadContents(text) {
+  const contents = JSON.parse(text);
+  const axes = contents.axes.map((axis) => new TileAxis(axis));
+  for (const block of contents.blocks) {
+    await Promise.all(Object.entries(block.layers).map(async ([name, packed]) => {
+      block.layers[name] = await unpack(packed, block);
+    }));
+  }
+  const tile = (described) => new Tile(described, contents.blocks, axes);
+  for (const section of contents.directions.flatMap((direction) => direction.sections)) {
+    section.tiles = section.tiles.map(tile);
+    section.spectra &&= tile(section.spectra);
+    section.box = [0, section.size[0], 0, section.size[1]];
+  }
+  return contents;
+}

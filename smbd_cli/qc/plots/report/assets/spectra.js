@@ -1,0 +1,136 @@
+// The mean amplitude spectra of the visible window.
+
+const SPECTRUM_TRACES = 48; // spread over the window; more hardly change the mean
+const SPECTRUM_PERIODS = 10; // in a segment, which sets the resolution to a tenth of the peak frequency
+const FEWEST_SAMPLES = 8;
+const FLOOR_DB = -60;
+
+/** In place, by radix-2 decimation in frequency. Frequency k ends at k with its bits reversed. */
+function fft(real, imaginary) {
+  for (let half = real.length >> 1; half; half >>= 1) {
+    for (let k = 0; k < half; k++) {
+      const cos = Math.cos((Math.PI * k) / half);
+      const sin = -Math.sin((Math.PI * k) / half);
+      for (let a = k, b = k + half; b < real.length; a += 2 * half, b += 2 * half) {
+        const x = real[a] - real[b];
+        const y = imaginary[a] - imaginary[b];
+        real[a] += real[b];
+        imaginary[a] += imaginary[b];
+        real[b] = x * cos - y * sin;
+        imaginary[b] = x * sin + y * cos;
+      }
+    }
+  }
+}
+
+function bitsReversed(index, size) {
+  let reversed = 0;
+  for (let bit = 1; bit < size; bit <<= 1) reversed = (reversed << 1) | (index & bit ? 1 : 0);
+  return reversed;
+}
+
+/** Welch's estimate, from 0 to Nyquist: the power of half-overlapping segments under Hann tapers. */
+function powerSpectrum({ samples, start, down }, columns, [top, bottom], segment) {
+  const rows = bottom - top + 1;
+  const length = Math.min(segment, rows);
+  const size = 2 ** Math.ceil(Math.log2(Math.max(length, 128)));
+  const taper = Float64Array.from({ length }, (_, i) => Math.sin((Math.PI * (i + 0.5)) / length) ** 2);
+  const hops = Math.ceil((2 * (rows - length)) / length);
+  const [real, imaginary, total] = [0, 1, 2].map(() => new Float64Array(size));
+  for (const column of columns) {
+    for (let hop = 0; hop <= hops; hop++) {
+      const first = start(column) + (top + Math.round((hop * (rows - length)) / (hops || 1))) * down;
+      real.fill(0);
+      imaginary.fill(0);
+      for (let i = 0; i < length; i++) real[i] = taper[i] * samples[first + i * down];
+      fft(real, imaginary);
+      for (let k = 0; k < size; k++) total[k] += real[k] ** 2 + imaginary[k] ** 2;
+    }
+  }
+  return Array.from({ length: size / 2 + 1 }, (_, k) => total[bitsReversed(k, size)]);
+}
+
+/** At most so many cells, evenly from the first to the last. */
+function spread([first, last], most) {
+  return multiples(Math.ceil((last - first + 1) / most), 0, last - first).map((offset) => first + offset);
+}
+
+class SpectraView {
+  #drawn = "";
+
+  constructor(canvas, note, state, levels) {
+    Object.assign(this, { note, state, levels, plot: new Plot(canvas, [44, 10, 26, 38]) });
+    this.segment = Math.max(Math.round(SPECTRUM_PERIODS * state.contents.period), FEWEST_SAMPLES);
+  }
+
+  /** The traces and rows to transform; or the reason that there are none. */
+  #source() {
+    const { section, box, isSlice, usesAgc } = this.state;
+    if (isSlice) return this.#aroundSlice();
+    const finest = tileFor(section, box, 0.5);
+    const tile = finest.coarse ? section.spectra : finest;
+    if (!tile) return { reason: "Go to a window at full resolution to see its spectra." };
+    const columns = spread(tile.across.cells(box[0], box[1]), SPECTRUM_TRACES);
+    const grid = (layer) => this.levels.grid(tile, layer, usesAgc);
+    return { grid, columns, rows: tile.down.cells(box[2], box[3]), times: tile.down };
+  }
+
+  /** Where the whole cube is held, a slice has the spectra of one segment centred on it. */
+  #aroundSlice() {
+    const { section, box, index, contents } = this.state;
+    const [slice, inline] = [section.tiles[0], contents.directions[0].sections[0].tiles[0]];
+    if (slice.layers !== inline.layers) return { reason: "The page holds no whole traces for this slice, so it has no spectra." };
+    const [across, down] = [slice.across.cells(box[0], box[1]), slice.down.cells(box[2], box[3])]
+      .map((ends) => spread(ends, Math.sqrt(SPECTRUM_TRACES)));
+    const columns = down.flatMap((row) => across.map((column) => column * slice.strides[0] + row * slice.strides[1]));
+    const grid = (layer) => ({ samples: slice.layers[layer], start: (first) => first, down: 1 });
+    const reach = Math.ceil(this.segment / 2);
+    return { grid, columns, rows: inline.down.cells(index - reach, index + reach + 1), times: inline.down };
+  }
+
+  draw() {
+    const { plot, state } = this;
+    const { layers, nyquist, frequencyUnit, band } = state.contents;
+    const name = [state.direction.name, state.index, state.box, state.agc, state.layer, plot.canvas.clientWidth].join();
+    if (name === this.#drawn) return;
+    this.#drawn = name;
+
+    plot.begin([0, Math.min(nyquist, 2.5 * band[1]) || nyquist, 3, FLOOR_DB]);
+    plot.context.fillStyle = "#eee";
+    plot.within(plot.box, () => plot.context.fillRect(...plot.rectangle([...band, 3, FLOOR_DB])));
+    const labelled = (values) => values.map((value) => [value, plain(value)]);
+    plot.frame(
+      labelled(multiples(roundStep(plot.box[1] / 6), 0, plot.box[1])),
+      labelled(multiples(10, FLOOR_DB, 0)),
+      `${frequencyUnit.endsWith("Hz") ? "frequency" : "wavenumber"} (${frequencyUnit})`,
+      "dB below peak",
+    );
+    Object.entries(layers).forEach(([layer, title], index) =>
+      plot.text(title, plot.left + (index + 0.45) * (plot.width / 4), 13, "center", LINE_COLOURS[layer]));
+
+    const source = this.#source();
+    this.note.textContent = source.reason ?? this.#drawCurves(source);
+  }
+
+  /** Returns their caption. */
+  #drawCurves({ grid, columns, rows, times }) {
+    if (rows[1] - rows[0] + 1 < FEWEST_SAMPLES) return "Too few samples are in view for a spectrum.";
+    const { plot, state } = this;
+    const { layers, nyquist, frequencyUnit, directions } = state.contents;
+    const powers = Object.fromEntries(Object.keys(layers).map((layer) =>
+      [layer, powerSpectrum(grid(layer), columns, rows, this.segment)]));
+    const peakOf = (power) => power.reduce((a, b) => Math.max(a, b));
+    for (const [layer, power] of Object.entries(powers)) {
+      const peak = peakOf(layer === "residual" ? powers.input : power) || 1;
+      const points = power.map((value, k) =>
+        [plot.x((k * nyquist) / (power.length - 1)), plot.y(10 * Math.log10(value / peak + 1e-12))]);
+      plot.within(plot.box, () =>
+        plot.line(points, LINE_COLOURS[layer], layer === state.layer ? 2.5 : 1.2, layer === "residual" ? [4, 3] : []));
+    }
+    const [from, to] = rows.map((row) => plain(times.key(row)));
+    const peak = (powers.input.indexOf(peakOf(powers.input)) * nyquist) / (powers.input.length - 1);
+    const traces = `${columns.length} trace${columns.length > 1 ? "s" : ""}`;
+    return `${traces}, ${from} to ${to} ${directions[0].down.unit}. The input peaks at ` +
+      `${plain(peak, 2)} ${frequencyUnit}. The data's band is shaded.`;
+  }
+}

@@ -1,0 +1,211 @@
+"""Chooses the samples that the viewer holds, within a budget of characters.
+
+A direction is a list of sections to step through. A section is drawn from tiles: the first covers
+it all, and any others are windows at full resolution on top of it. All of a small file is held.
+Of a larger one, some sections are held whole; and if five of them do not fit, each is an overview.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import Integers, Real
+
+from ..cuts import MOST_SAMPLES, Cut
+from ..finished import SECTIONS, FinishedRun
+from .packing import COARSE, FINE, KEY_COST, SECTION_COST, Json, Packer, tile
+from .places import Place
+from .tiles import TileMaker, whole_cost
+
+_FEWEST, _MOST = 5, 200  # sections to step through in each direction, where not all are held
+_WINDOWS, _WINDOW_SHARE = 4, 1 / 3  # of a survey that is held as overviews, and of its budget
+
+
+def viewer_contents(run: FinishedRun, places: list[Place], key: int | None, budget: float) -> Json:
+    """`key` names the line, inline or gather to open on; None is the middle one."""
+    return _Chooser(run, places, key, budget).contents()
+
+
+def _spread(count: int, wanted: int) -> Integers:
+    """So many of `count` things, each in the middle of an equal share."""
+    return np.unique(
+        ((np.arange(min(wanted, count)) + 0.5) * count / min(wanted, count)).astype(int)
+    )
+
+
+class _Chooser:
+    def __init__(
+        self, run: FinishedRun, places: list[Place], key: int | None, budget: float
+    ) -> None:
+        self._run, self._cutter, self._places = run, run.cutter, places
+        self._budget = budget - SECTION_COST * (len(places) + _WINDOWS)
+        self._home, self._packer = run.cutter.find(key), Packer()
+        self._tiles = TileMaker(run, self._packer)
+        self._times_ms = self._tiles.times_ms
+        self._wanted = {self._home, *(place.panel for place in places)}
+
+    def contents(self) -> Json:
+        cutter, geometry, unit = (
+            self._cutter,
+            self._run.survey.geometry,
+            self._run.survey.layout.unit,
+        )
+        panels, *others = self._whole_cube() if self._cube_fits() else self._some_sections()
+        across, down = {"name": geometry.trace_key}, {"name": unit.quantity, "unit": unit.symbol}
+        inlines = {"name": geometry.panel_key}
+        directions = [inlines | {"across": across, "down": down, "sections": [*panels.values()]}]
+        if cutter.is_cube:
+            crosslines, slices = ([*sections.values()] for sections in others)
+            directions.append(across | {"across": inlines, "down": down, "sections": crosslines})
+            directions.append(down | {"across": across, "down": inlines, "sections": slices})
+        order = list(panels)
+        return {
+            "layers": SECTIONS,
+            "blocks": self._packer.blocks,
+            "axes": self._packer.axes,
+            "directions": directions,
+            "home": order.index(self._home),
+            "places": [self._described(place, order.index(place.panel)) for place in self._places],
+        }
+
+    def _described(self, place: Place, section: int) -> Json:
+        top, bottom = (self._tiles.sample_at(time_ms) for time_ms in place.times_ms)
+        box = [place.traces[0], place.traces[1] + 1, top, bottom + 1]
+        return {"name": place.name, "label": place.label, "section": section, "box": box}
+
+    def _panel_title(self, number: int, cut: Cut) -> str:
+        component = self._cutter.component(number)
+        several = component or self._cutter.component(len(self._cutter.panels) - 1)
+        return ", ".join(filter(None, (cut.title, f"component {component + 1}" * bool(several))))
+
+    def _slice_title(self, sample: int) -> str:
+        unit = self._run.survey.layout.unit
+        return f"{unit.quantity} slice at {self._times_ms[sample]:.10g} {unit.symbol}"
+
+    def _cube_fits(self) -> bool:
+        cutter = self._cutter
+        shape = len(cutter.numbers), len(cutter.crosslines), len(self._times_ms)
+        cost = np.prod(shape, dtype=float) * FINE.cost + sum(shape) * (SECTION_COST + KEY_COST)
+        return cutter.is_cube and cost <= self._budget and self._wanted <= set(cutter.numbers)
+
+    def _whole_cube(self) -> list[dict[int, Json]]:
+        """Every inline, crossline and slice, as views of one block."""
+        cutter, packer = self._cutter, self._packer
+        lattice = cutter.lattice(slice(None), slice(None))
+        keys = lattice.panel_keys[:: lattice.columns], cutter.crosslines, self._times_ms
+        block = packer.block(self._tiles.read(lattice), FINE)
+        axes, sizes = [packer.axis(values) for values in keys], [len(values) for values in keys]
+        strides = sizes[1] * sizes[2], sizes[2], 1
+
+        def section(title: str, axis: int, index: int, across: int, down: int) -> Json:
+            steps, offset = (strides[across], strides[down]), index * strides[axis]
+            tiles = [tile(block, axes[across], axes[down], steps, offset)]
+            size = [sizes[across], sizes[down]]
+            return {"title": title, "at": float(keys[axis][index]), "size": size, "tiles": tiles}
+
+        name = self._run.survey.geometry.trace_key
+        return [
+            {
+                number: section(self._panel_title(number, cutter.panel(number)), 0, index, 1, 2)
+                for index, number in enumerate(cutter.numbers.tolist())
+            },
+            {index: section(f"{name} {key}", 1, index, 0, 2) for index, key in enumerate(keys[1])},
+            {index: section(self._slice_title(index), 2, index, 1, 0) for index in range(sizes[2])},
+        ]
+
+    def _some_sections(self) -> list[dict[int, Json]]:
+        cutter, samples = self._cutter, len(self._times_ms)
+        inlines, crosslines = len(cutter.numbers), len(cutter.crosslines)
+        panel_cost = whole_cost(len(cutter.panel(self._home).indices), samples)
+        slice_cost = inlines * crosslines * FINE.cost + (inlines + crosslines) * KEY_COST
+        others_cost = (whole_cost(inlines, samples) + slice_cost + SECTION_COST) * cutter.is_cube
+        # Start from as many as would fit if all were like the first.
+        count = int(np.clip(self._budget // (panel_cost + others_cost), _FEWEST, _MOST))
+        while True:
+            panels = self._panels(count)
+            cost = sum(whole_cost(len(cut.indices), samples) for cut in panels.values())
+            whole = cost + count * others_cost <= self._budget
+            if whole or count == _FEWEST:
+                break
+            count = max(count * 9 // 10, _FEWEST)
+
+        columns = _spread(crosslines, count).tolist() if cutter.is_cube else []
+        times = _spread(samples, count) if cutter.is_cube else np.empty(0, int)
+        shares = len(panels) + len(columns) + len(times)
+        share = np.inf if whole else self._budget * (1 - _WINDOW_SHARE) / shares
+        found = [
+            {
+                number: self._tiles.section(
+                    replace(cut, title=self._panel_title(number, cut)), share
+                )
+                | {"at": int(cut.panel_keys[0])}
+                for number, cut in panels.items()
+            }
+        ]
+        if not whole:
+            self._add_windows(panels, found[0])
+        if cutter.is_cube:
+            found.append(
+                {
+                    column: self._tiles.section(cutter.crossline(column), share)
+                    | {"at": int(cutter.crosslines[column])}
+                    for column in columns
+                }
+            )
+            found.append(self._slices(times, share))
+        return found
+
+    def _panels(self, count: int) -> dict[int, Cut]:
+        """Evenly spread ones, among which those that must be held replace their nearest."""
+        cutter = self._cutter
+        numbers = cutter.numbers if cutter.is_cube else np.arange(len(cutter.panels))
+        chosen = numbers[_spread(len(numbers), count)]
+        replaced = {int(chosen[np.abs(chosen - number).argmin()]) for number in self._wanted}
+        kept = set(chosen.tolist()) - replaced | self._wanted
+        return {number: cutter.panel(number) for number in sorted(kept)}
+
+    def _add_windows(self, panels: dict[int, Cut], sections: dict[int, Json]) -> None:
+        """On the first places, and then along the section on which the viewer opens."""
+        centres = [
+            (place.panel, float(np.mean(place.traces)), float(np.mean(place.times_ms)))
+            for place in self._places[: _WINDOWS - 1]
+        ]
+        middle_ms = float(np.median(self._times_ms))
+        along = _spread(len(panels[self._home].indices), _WINDOWS - len(centres))
+        centres += [(self._home, trace, middle_ms) for trace in along.tolist()]
+        for number, trace, time_ms in centres:
+            if sections[number].get("overview"):
+                share = self._budget * _WINDOW_SHARE / _WINDOWS
+                window = self._tiles.window(panels[number], trace, time_ms, share)
+                sections[number]["tiles"].append(window)
+
+    def _slices(self, samples: Integers, share: float) -> dict[int, Json]:
+        cutter, packer = self._cutter, self._packer
+        size = [len(cutter.crosslines), len(cutter.numbers)]
+        most = float(size[0] * size[1])
+        if share < np.inf:
+            readable = MOST_SAMPLES / self._run.survey.layout.samples
+            room = share - SECTION_COST - sum(size) * KEY_COST / len(samples)
+            most = min(most, readable, room / COARSE.cost)
+        lattice, down, across = cutter.thinned_lattice(most)
+        overview = down * across > 1 or most * FINE.cost > share
+
+        def at_samples(section: Real) -> Real:
+            return section[:, samples]
+
+        block = packer.block(self._tiles.read(lattice, at_samples), COARSE if overview else FINE)
+        axes = (
+            packer.axis(lattice.trace_keys[: lattice.columns], (1 - across) / 2, across),
+            packer.axis(lattice.panel_keys[:: lattice.columns], (1 - down) / 2, down),
+        )
+        strides = len(samples), len(samples) * lattice.columns
+        return {
+            sample: {
+                "title": self._slice_title(sample),
+                "at": float(self._times_ms[sample]),
+                "size": size,
+                "tiles": [tile(block, *axes, strides, index)],
+                "overview": overview,
+            }
+            for index, sample in enumerate(samples.tolist())
+        }

@@ -1,0 +1,161 @@
+"""Puts the report's page together: its words, its pictures and the viewer."""
+
+import base64
+import html
+import io
+import json
+import re
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from smbd_cli.errors import printable
+from smbd_cli.pipeline.products.summary import Summary, fit_in_words, notes
+from smbd_cli.qc.scores.metrics import bandwidth_hz
+from smbd_cli.settings import changed
+
+from ..drawing import style
+from ..figures import RunFigures
+from ..finished import SECTIONS, FinishedRun
+from ..views import View
+from .contents import viewer_contents
+from .places import NAMED_PATCH, Place, find_places
+
+MOST_BYTES = 14_900_000  # of the page: small enough to send by mail
+_MOST_TEXT = 100_000  # characters of the input's text header
+_GOOD_FIT, _WIDER = 0.75, 1.1  # they choose the headline's words; the figures stand below it
+# They are joined into one script, in which each may use those before it.
+_SCRIPTS = (
+    "samples",
+    "levels",
+    "colours",
+    "raster",
+    "axes",
+    "state",
+    "section",
+    "spectra",
+    "readout",
+    "pointer",
+    "controls",
+    "main",
+)
+
+
+def write_report(run: FinishedRun, path: Path, percentile: float, key: int | None = None) -> None:
+    """`key` names the line, inline or gather to show first. Colours saturate at the percentile."""
+    places, layout = find_places(run), run.survey.layout
+    parts = {name: _text(text) for name, text in _words(run).items()}
+    parts["warnings"] = "".join(_warning(text, places) for text in run.record.summary.warnings)
+    parts["style"] = _asset("page.css")
+    parts["script"] = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    with style():
+        parts |= _pictures(run, RunFigures(run, percentile, key))
+    before, after = (
+        Template(half).substitute(parts).encode() for half in _asset("page.html").split("$contents")
+    )
+    # The viewer's samples have all the room that the rest leaves.
+    contents = viewer_contents(run, places, key, MOST_BYTES - len(before) - len(after))
+    chosen = run.record.summary.chosen
+    contents |= {
+        "percentile": percentile,
+        "nyquist": 500 / layout.interval_ms,
+        "frequencyUnit": layout.unit.frequency,
+        "band": chosen["band_hz"],
+        "period": 1000 / chosen["dominant_hz"] / layout.interval_ms,  # in samples
+    }
+    # With no "<" in it, no text can end the element that holds it.
+    held = json.dumps(contents, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    with path.open("wb") as file:
+        file.writelines((before, held.encode(), after))
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
+
+
+def _words(run: FinishedRun) -> dict[str, str]:
+    record, survey = run.record, run.survey
+    source = "stdin" if record.input_path == "-" else Path(record.input_path).name
+    settings = ", ".join(f"{key} = {value}" for key, value in changed(record.settings).items())
+    trial = " This is a trial on part of it." * bool(record.signature.trial)
+    header = survey.layout.text or "Seismic Unix files have none."
+    return {
+        "output": run.output_name,
+        "subtitle": f"{source}, deconvolved with {record.settings.method} by smbd-cli "
+        f"{record.signature.program}. {survey.geometry.description}{trial}",
+        "changed": f"Changed from the defaults: {settings or 'nothing'}.",
+        "record": record.to_yaml(),
+        "text_header": header[:_MOST_TEXT]
+        + "\n(The rest is left out.)" * (len(header) > _MOST_TEXT),
+    }
+
+
+def _pictures(run: FinishedRun, figures: RunFigures) -> dict[str, str]:
+    headline, *details = _verdict(run.record.summary, figures.main)
+    parts = {
+        name: _image(getattr(figures, name)(), name) for name in ("spectra", "wavelets", "maps")
+    }
+    parts["verdict"] = f"<p><strong>{_text(headline)}</strong></p>" + "".join(
+        f"<p>{_text(sentence)}</p>" for sentence in details if sentence
+    )
+    parts["sections"] = "".join(
+        _image(figures.section(view, name), f"{title} {view.cut.title}".strip(), lossy=True)
+        for view in figures.views()
+        for name, title in SECTIONS.items()
+    )
+    return parts
+
+
+def _verdict(summary: Summary, view: View) -> Iterator[str]:
+    before, after = (
+        bandwidth_hz(view.powers[name], view.interval_ms) for name in ("input", "result")
+    )
+    if summary.warnings:
+        yield "Do not use this result before you have read the warnings below."
+    elif summary.explained < _GOOD_FIT:
+        yield "Much of the input was taken for noise. Check the residual for lost reflectors."
+    elif after < _WIDER * before:
+        yield "The result fits the data, but is hardly sharper."
+    else:
+        yield "The result is sharper than the input, and fits it."
+    unit = view.cut.unit
+    hertz = unit.frequency
+    widths = f"Its effective bandwidth is {after:.3g} {hertz}, against the input's {before:.3g}."
+    yield f"{fit_in_words(summary)} {widths}"
+    yield " ".join(notes(summary))
+    low, high = summary.chosen["band_hz"]
+    yield (
+        f"The data supports {low:g} to {high:g} {hertz}; detail outside that band is inferred. "
+        f"Absolute {unit.quantity}, polarity and scale follow a convention unless a wavelet is "
+        "given: tie them to wells."
+    )
+
+
+def _warning(text: str, places: list[Place]) -> str:
+    """Each patch that it names is a link to that place in the viewer."""
+    names = {place.name for place in places}
+
+    def link(found: re.Match[str]) -> str:
+        name = f"patch-{found[1]}"
+        return f'<a href="#{name}">{found[0]}</a>' if name in names else found[0]
+
+    return f'<p class="warning"><strong>Warning:</strong> {NAMED_PATCH.sub(link, _text(text))}</p>'
+
+
+def _text(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _image(figure: Figure, name: str, lossy: bool = False) -> str:
+    """Sections are lossy and the rest have a palette, to leave room for the viewer's samples."""
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
+    image = Image.open(drawn).convert("RGB")
+    kind = "jpeg" if lossy else "png"
+    (image if lossy else image.quantize(256)).save(packed, kind)
+    source = base64.b64encode(packed.getvalue()).decode()
+    return f'<img alt="{_text(name)}" src="data:image/{kind};base64,{source}">'
