@@ -40,13 +40,13 @@ class Progress(Observer):
             self._bar = tqdm(total=traces, initial=done, unit=" traces", leave=False)
 
     def advance(self, solved: Solved) -> None:
-        self._done += len(solved.task.finished)
+        self._done += solved.traces
         for number, row in enumerate(solved.rows if self._verbose else ()):
             say(f"  {row.place()}: {row.status}, misfit {row.misfit:.2f}, {row.iterations} steps")
             if fault := solved.faults.get(number):
                 say(*(fault.traceback.rstrip() or fault.cause).splitlines())
         if self._bar is not None:
-            self._bar.update(len(solved.task.finished))
+            self._bar.update(solved.traces)
         elif (now := time.monotonic()) - self._logged >= _LOG_SECONDS:
             left = (
                 (now - self._began) * (self._traces - self._done) / max(self._done - self._first, 1)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from smbd_cli.pipeline.plan.request import Request
 
 _EXTRAS = ("predicted", "residual", "shaped")
+_TRIAL_FLAGS = ("traces", "inlines", "times", "crosslines")
 _SHORTCUTS = {
     "method": "method",
     "solver": "solver",
@@ -44,6 +45,7 @@ _SHORTCUTS = {
 @click.option("--side-files", type=FILE, metavar="PREFIX", help="Write PREFIX.run.yaml and so on.")
 @click.option("--traces", type=RANGE, help="Trial: only these traces, from 1 in file order.")
 @click.option("--inlines", type=RANGE, help="Trial: only these inlines, or gathers, by key.")
+@click.option("--crosslines", type=RANGE, help="Trial: only these crosslines, or CDPs, by key.")
 @click.option("--times", type=RANGE, help="Trial: only these times, in ms.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes. Default: every usable core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -84,7 +86,7 @@ def run(source: Path, target: Path, **options: Any) -> None:
             output,
             options["side_files"],
             {name: options[name] for name in _EXTRAS if options[name]},
-            Trial(*(options[name] or (None, None) for name in ("traces", "inlines", "times"))),
+            Trial(*(options[name] or (None, None) for name in _TRIAL_FLAGS)),
             from_pipe=traces != source,
             config=options["config"],
             **{name: options[name] for name in ("jobs", "scheduler", "overwrite", "resume")},

@@ -9,12 +9,13 @@ from .detect.probe import probe
 from .format.axis import UNITS, AxisUnit
 from .format.layout import MAX_SAMPLES, Layout, Overrides
 from .format.sample_formats import SAMPLE_FORMATS
-from .geometry.model import Geometry, GeometryOptions, Panel
+from .geometry.model import Geometry, GeometryOptions, Panel, Volume
 from .geometry.scan import scan
+from .geometry.volumes import regular_geometry
 from .io.new_writer import NewWriter
 from .io.output_headers import OutputForm, container_for
 from .io.reader import Reader, Traces
-from .io.writer import Writer
+from .io.writer import TraceSlots, Writer
 from .unpacking import COMPRESSED_SUFFIXES
 
 __all__ = [
@@ -31,10 +32,13 @@ __all__ = [
     "Overrides",
     "Panel",
     "Reader",
+    "TraceSlots",
     "Traces",
     "VariableLengthError",
+    "Volume",
     "Writer",
     "container_for",
     "probe",
+    "regular_geometry",
     "scan",
 ]

@@ -12,7 +12,12 @@ class Patching:
     length_ms: float | None = number(
         None, 1e-6, 1e8, "auto is 28 dominant periods, or whole traces for a filter."
     )
-    traces: int | None = integer(None, 1, 2048, "auto is at most 128.")
+    traces: int | None = integer(
+        None, 1, 2048, "Along a line, gather or inline. auto is at most 128, or 64 in 3D."
+    )
+    inlines: int | None = integer(
+        None, 1, 2048, "Across a cube, for the default method. 1 solves each inline alone."
+    )
     overlap: float | None = number(
         None, 0, 0.5, "Share that overlaps in time; half of it in traces. auto is 0.25 or 0.5."
     )

@@ -136,7 +136,7 @@ def _patch_at(rows: list[PatchRow], place: Place, time_ms: float) -> int | None:
     distances = {
         number: abs((row.start_ms + row.end_ms) / 2 - time_ms)
         for number, row in enumerate(rows)
-        if row.panel_key == place.panel.key and row.first_trace <= place.index + 1 <= row.last_trace
+        if row.covers(place.index + 1, *place.keys)
     }
     return min(distances, key=lambda number: distances[number], default=None)
 

@@ -1,21 +1,149 @@
-"""The blend across strips."""
+"""The blend across blocks, done by whoever solves them.
 
+A trace that is in one block only goes straight to the output. The weighted share of any other is
+put aside for the block that owns it. Once the owner and all blocks before it are solved, the shares
+are added in a fixed order. Each step only sets bytes, so it may be repeated after a fault.
+"""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from smbd_cli.atomic import disk_fault
+from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.pipeline.products.solved import Solved
+from smbd_cli.pipeline.plan.tasks import SHIFTS, Block, Place
+from smbd_cli.segy import TraceSlots
+
+Records = np.ndarray
+"""One for each trace, by rising position: `position`, `header`, and each product's samples."""
 
 
-class Blender:
-    """Adds up the overlaps of strips that arrive in order."""
+def record_type(header_bytes: int, samples: int, products: tuple[str, ...]) -> np.dtype:
+    sections = [(name, "<f4", (samples,)) for name in products]
+    return np.dtype([("position", "<i8"), ("header", "u1", (header_bytes,)), *sections])
 
-    def __init__(self) -> None:
-        self._waiting: dict[str, Real] = {}
 
-    def add(self, solved: Solved) -> dict[str, Real]:
-        """Each product's finished traces."""
-        finished, blended = len(solved.task.finished), {}
-        for name, traces in solved.products.items():
-            if name in self._waiting:
-                traces = traces.copy()
-                traces[: len(self._waiting[name])] += self._waiting[name]
-            blended[name], self._waiting[name] = traces[:finished], traces[finished:]
-        return blended
+class Overlap(NamedTuple):
+    """The traces that a block owns and shares."""
+
+    owner: Place
+    counts: tuple[int, ...]  # of the traces in the share from the block at each of SHIFTS back
+
+    @classmethod
+    def of(cls, block: Block) -> "Overlap":
+        return cls(block.place, tuple(int(block.shared_with(shift).sum()) for shift in SHIFTS))
+
+    def shares(self) -> dict[str, int]:
+        return {_name(self.owner, side): count for side, count in enumerate(self.counts) if count}
+
+
+def _name(owner: Place, side: int) -> str:
+    return "-".join(map(str, (*owner, side)))
+
+
+class Store(Protocol):
+    """The outputs, and the shares that wait to be added."""
+
+    def write(self, records: Records) -> None: ...
+
+    def put(self, name: str, records: Records) -> None: ...
+
+    def get(self, name: str, count: int) -> Records: ...
+
+
+def deliver(block: Block, records: Records, store: Store) -> None:
+    """Write the block's traces that no other has, and put the rest aside."""
+    written = block.positions >= 0
+    order = np.argsort(block.positions[written])
+    shared = block.shared_with((0, 0))
+    for side, shift in enumerate(SHIFTS):
+        share = (block.owned_by(shift) if side else shared)[written][order]
+        if share.any():
+            store.put(_name(block.place.shifted(shift), side), records[share])
+    alone = (block.owned_by((0, 0)) & ~shared)[written][order]
+    if alone.any():
+        store.write(records[alone])
+
+
+def blend(overlap: Overlap, store: Store) -> None:
+    """Add up the shares of these traces, and write them."""
+    shares = (store.get(name, count) for name, count in overlap.shares().items())
+    if (total := next(shares, None)) is None:
+        return
+    for share in shares:
+        rows = np.searchsorted(total["position"], share["position"])
+        for name in (total.dtype.names or ())[2:]:
+            with np.errstate(over="ignore"):
+                total[name][rows] += share[name]
+    store.write(total)
+
+
+@dataclass
+class ArrayStore:
+    """For the reflectivity alone, in memory."""
+
+    reflectivity: Real  # (traces, samples)
+    _shares: dict[str, Records] = field(default_factory=dict)
+
+    def write(self, records: Records) -> None:
+        self.reflectivity[records["position"]] = records["reflectivity"]
+
+    def put(self, name: str, records: Records) -> None:
+        self._shares[name] = records
+
+    def get(self, name: str, count: int) -> Records:
+        return self._shares.pop(name)
+
+
+@dataclass(frozen=True)
+class FileStore:
+    """The run's hidden outputs, and a folder for the shares. Small enough to send to a worker."""
+
+    outputs: dict[str, TraceSlots]
+    folder: Path  # named at random, so that only a worker of this very run finds it
+    record_type: np.dtype
+    durable: bool = False  # sync each write, since the command's own sync reaches only its machine
+
+    def is_within_reach(self) -> bool:
+        """Whether this process may write there. A cluster's worker may see only the input."""
+        paths = [self.folder, *(slots.path for slots in self.outputs.values())]
+        return all(os.access(path, os.W_OK) for path in paths)
+
+    def write(self, records: Records) -> None:
+        for name, slots in self.outputs.items():
+            try:
+                slots.write(records["position"], records["header"], records[name], self.durable)
+            except OSError as error:
+                raise disk_fault(error, slots.path) from None
+
+    def put(self, name: str, records: Records) -> None:
+        # Not truncated: a worker that was given up for lost may write it again as it is read.
+        def keep(path: str, flags: int) -> int:
+            return os.open(path, flags & ~os.O_TRUNC, 0o600)
+
+        try:
+            with open(self.folder / name, "wb", opener=keep) as file:
+                file.write(records.view(np.uint8).data)
+        except OSError as error:
+            raise disk_fault(error, self.folder) from None
+
+    def get(self, name: str, count: int) -> Records:
+        records = np.empty(count, self.record_type)
+        try:
+            with (self.folder / name).open("rb") as file:
+                if file.readinto(records.view(np.uint8).data) == records.nbytes:
+                    return records
+        except FileNotFoundError:
+            pass
+        raise DataError(
+            f"{self.folder / name} is gone or cut short. Leave the hidden files alone while a run "
+            "works, and continue with --resume."
+        )
+
+    def forget(self, overlap: Overlap) -> None:
+        for name in overlap.shares():
+            os.unlink(f"{self.folder}/{name}")  # noqa: PTH108 (the collector's time counts)

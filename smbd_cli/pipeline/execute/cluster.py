@@ -11,11 +11,9 @@ from typing import Any
 from smbd_cli._version import VERSION
 from smbd_cli.errors import DataError, SettingsError, SmbdError
 from smbd_cli.pipeline.plan.planning import thread_pools
-from smbd_cli.pipeline.plan.tasks import Job, Task
-from smbd_cli.pipeline.products.solved import Solved
 
-from .solving import solve_strip
-from .workers import in_order
+from .collecting import Answer, Task, Workforce
+from .workers import Work, in_order
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 120  # with no worker at all; a batch queue may be starting them
@@ -23,7 +21,7 @@ _GLANCE_SECONDS = 2
 _MUST_MATCH = ("smbd_cli", "python", "dask", "distributed")
 
 
-def _solve_remotely(job: Job, task: Task, path: Path, size: int, version: str) -> Solved:
+def _solve_remotely(work: Work, task: Task, path: Path, size: int, version: str) -> Answer:
     worker = f"the worker on {socket.gethostname()}"
     if version != VERSION:
         raise DataError(f"{worker} has smbd-cli {VERSION}, not {version}. Install the same one.")
@@ -34,7 +32,7 @@ def _solve_remotely(job: Job, task: Task, path: Path, size: int, version: str) -
         )
     thread_pools().limit(limits=1)  # for good, since a worker's threads would undo each other
     try:
-        return solve_strip(job, task)
+        return work(task)
     except OSError as error:  # or the client would take it for a fault of its own connection
         raise DataError(
             f"{worker} could not read {path} ({error.strerror or repr(error)}). Check its file "
@@ -80,10 +78,7 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
-def on_cluster(client: Any, job: Job, tasks: Iterable[Task], path: Path) -> Iterator[Solved]:
-    from distributed import KilledWorker
-    from distributed.client import FutureCancelledError
-
+def on_cluster(client: Any, work: Work, path: Path) -> Workforce:
     size = path.stat().st_size
     threads, counted = 0, -float("inf")
 
@@ -94,9 +89,9 @@ def on_cluster(client: Any, job: Job, tasks: Iterable[Task], path: Path) -> Iter
         return threads
 
     def submit(task: Task) -> Any:
-        return client.submit(_solve_remotely, job, task, path, size, VERSION, pure=False)
+        return client.submit(_solve_remotely, work, task, path, size, VERSION, pure=False)
 
-    def collect(future: Any) -> Solved:
+    def collect(future: Any) -> Answer:
         staffed = time.monotonic()
         while time.monotonic() - staffed < _PATIENCE_SECONDS:
             try:
@@ -110,11 +105,24 @@ def on_cluster(client: Any, job: Job, tasks: Iterable[Task], path: Path) -> Iter
             "the cluster has no workers. Start `dask worker ADDRESS`, and use --resume."
         )
 
+    def answers(tasks: Iterable[Task]) -> Iterator[Answer]:
+        with _faults_in_words(client):
+            yield from in_order(tasks, submit, collect, lambda: 3 * count_threads() + 1)
+
+    # Only `answers` asks the scheduler, so that a fault is put in words.
+    return Workforce(answers, lambda: threads)
+
+
+@contextlib.contextmanager
+def _faults_in_words(client: Any) -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
     mismatch = None
     try:
         # Asked now, since a cluster that has failed may not answer.
         mismatch = _mismatch(client.get_versions(packages=["smbd_cli"]))
-        yield from in_order(tasks, submit, collect, lambda: 3 * count_threads() + 1)
+        yield
     except SmbdError:
         raise
     except Exception as error:

@@ -10,47 +10,57 @@ from numpy.typing import ArrayLike, NDArray
 
 from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.pipeline.plan.planning import Extent, make_plan, one_thread
-from smbd_cli.pipeline.plan.sources import ArraySource, Line
-from smbd_cli.pipeline.plan.tasks import Job, tasks
+from smbd_cli.pipeline.plan.sources import ArraySource
+from smbd_cli.pipeline.plan.tasks import Job, blocks
+from smbd_cli.pipeline.plan.trial import Selection, Trial
 from smbd_cli.pipeline.products.summary import Summary, Tally
 from smbd_cli.pipeline.products.table import PatchRow
-from smbd_cli.segy import UNITS
+from smbd_cli.segy import UNITS, regular_geometry
 from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import RULES
 
-from .blending import Blender
-from .solving import solve_strip
+from .blending import ArrayStore, Overlap, blend, deliver
+from .solving import solve_block
+
+_WANTED = "traces must be real numbers of shape (traces, samples) or (inlines, crosslines, samples)"
 
 
 @dataclass(frozen=True)
 class Deconvolution:
     """The result of `deconvolve`."""
 
-    reflectivity: NDArray[np.float32]  # (traces, samples), in the input's units
+    reflectivity: NDArray[np.float32]  # in the shape and the units of the input
     wavelets: NDArray[np.float32]  # (patches, odd length): time zero at the centre, peak 1
     patches: list[PatchRow]  # where each wavelet belongs
     summary: Summary
 
 
 def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) -> Deconvolution:
-    """Deconvolve (traces, samples), as one line whose first sample is at time zero."""
-    section, interval_ms = _section(traces), _interval(interval_ms)
-    unit = UNITS.get(settings.input.unit, UNITS["ms"])
-    source, line = ArraySource(section, interval_ms, unit), Line(len(section))
+    """Deconvolve a line, (traces, samples), or a cube, (inlines, crosslines, samples).
+
+    The first sample is at time zero.
+    """
+    array, interval_ms = _section(traces), _interval(interval_ms)
+    section, unit = array.reshape(-1, array.shape[-1]), UNITS.get(settings.input.unit, UNITS["ms"])
     count, samples = section.shape
+    source = ArraySource(section, interval_ms, unit)
+    width = count if settings.geometry.kind == "line" or array.shape[-2] == 1 else array.shape[-2]
+    geometry = regular_geometry(count // width, width, settings.geometry.kind == "gathers")
     extent = Extent(count, samples, 0.0, (samples - 1) * interval_ms, interval_ms, unit)
     with one_thread():
-        plan = make_plan(source, line, extent, settings)
+        plan = make_plan(source, geometry, extent, settings)
     job = Job(source, plan, (settings.time.start_ms, settings.time.end_ms))
-    blender, tally, parts, wavelets, rows = Blender(), Tally(), [], [], []
-    for task in tasks(line, plan):
-        solved = solve_strip(job, task)
-        parts.append(blender.add(solved)["reflectivity"])
+    store, tally, wavelets, rows = ArrayStore(np.empty(section.shape, np.float32)), Tally(), [], []
+    for block in blocks(geometry, plan, Selection(geometry, count, Trial())):
+        solved, records = solve_block(job, block)
+        deliver(block, records, store)
+        blend(Overlap.of(block), store)
         wavelets.append(solved.wavelets)
         rows += solved.rows
         tally.add(solved)
     tally.require_a_result()
-    return Deconvolution(np.concatenate(parts), np.concatenate(wavelets), rows, tally.summary(plan))
+    reflectivity = store.reflectivity.reshape(array.shape)
+    return Deconvolution(reflectivity, np.concatenate(wavelets), rows, tally.summary(plan))
 
 
 def _section(traces: ArrayLike) -> np.ndarray:
@@ -58,14 +68,10 @@ def _section(traces: ArrayLike) -> np.ndarray:
         section = np.atleast_2d(np.ma.filled(traces, 0))
     except (ValueError, TypeError):
         raise DataError(
-            "traces must be real numbers of shape (traces, samples), but its rows are ragged. Pad "
-            "them with zeros to one length."
+            f"{_WANTED}, but its rows are ragged. Pad them with zeros to one length."
         ) from None
-    if section.ndim != 2 or section.size == 0 or section.dtype.kind not in "fiu":
-        raise DataError(
-            f"traces must be real numbers of shape (traces, samples), not {section.dtype} of "
-            f"shape {section.shape}."
-        )
+    if section.ndim > 3 or section.size == 0 or section.dtype.kind not in "fiu":
+        raise DataError(f"{_WANTED}, not {section.dtype} of shape {section.shape}.")
     return section
 
 

@@ -9,7 +9,7 @@ from smbd_cli.errors import DataError
 from smbd_cli.pipeline.products.record import Signature
 from smbd_cli.pipeline.products.summary import Tally
 
-JOURNAL_VERSION = 1
+JOURNAL_VERSION = 2  # in 1, the tally counted the strips of single inlines
 
 
 @dataclass
@@ -19,10 +19,11 @@ class Journal:
     tally: Tally = field(default_factory=Tally)
     table_bytes: int = 0
     complete: bool = False  # only the renaming is left
+    version: int = JOURNAL_VERSION
 
     def save(self, path: Path) -> None:
         with replacing(path, overwrite=True) as partial:
-            partial.write_text(json.dumps({"version": JOURNAL_VERSION} | asdict(self)))
+            partial.write_text(json.dumps(asdict(self)))
 
 
 def read_journal(path: Path) -> Journal | None:
@@ -30,7 +31,7 @@ def read_journal(path: Path) -> Journal | None:
         return None
     try:
         stored = json.loads(path.read_bytes())
-        if stored.pop("version") > JOURNAL_VERSION:
+        if stored["version"] > JOURNAL_VERSION:
             raise DataError(f"{path} is from a later release. Upgrade smbd-cli to resume.")
         nested = {"signature": Signature(**stored["signature"]), "tally": Tally(**stored["tally"])}
         return Journal(**stored | nested)

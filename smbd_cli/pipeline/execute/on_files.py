@@ -1,6 +1,6 @@
 """The pipeline from file to file, in a way that survives being killed."""
 
-import time
+import functools
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -15,23 +15,23 @@ from smbd_cli.numerics.kernels.compiled import cache_in_words, on_first_compile
 from smbd_cli.pipeline.plan.planning import make_plan, one_thread, require_times
 from smbd_cli.pipeline.plan.request import Request
 from smbd_cli.pipeline.plan.survey import Survey, open_survey
-from smbd_cli.pipeline.plan.tasks import Job, tasks
+from smbd_cli.pipeline.plan.tasks import Job, blocks
 from smbd_cli.pipeline.plan.trial import Selection
 from smbd_cli.pipeline.products.record import Record, Signature, read_record
 from smbd_cli.pipeline.products.solved import Solved
-from smbd_cli.pipeline.products.summary import Summary
+from smbd_cli.pipeline.products.summary import Summary, Tally
 from smbd_cli.portable import most_workers, sync_file, usable_cores
 from smbd_cli.settings import Settings
 
 from . import cluster
-from .blending import Blender
-from .journal import Journal, read_journal
+from .blending import FileStore
+from .checkpoints import Checkpoints
+from .collecting import finished_blocks, work
+from .journal import JOURNAL_VERSION, Journal, read_journal
 from .outputs import Outputs
 from .workers import end_if_worker, locally
 
 NOTHING_DONE = "The output was already finished, so nothing was done."
-_CHECKPOINT_SECONDS = 0.3
-_CHECKPOINT_SHARE = 0.2  # of the run's time, at most, on a slow disk
 
 
 class Observer:
@@ -44,7 +44,7 @@ class Observer:
         """The plan is made. `done` of the traces were finished by an earlier run."""
 
     def advance(self, solved: Solved) -> None:
-        """A strip is written."""
+        """A block is written."""
 
 
 def run_files(request: Request, settings: Settings, observer: Observer | None = None) -> Summary:
@@ -79,10 +79,10 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
                     return summary
                 for path in request.files.values():
                     require_free(path, request.overwrite)
-            work = None if journal and journal.complete else _Work(request, settings, survey)
+            run = None if journal and journal.complete else _Work(request, settings, survey)
         journal = journal or Journal(signature(), request.overwrite)
         paths = {name: partial.path for name, partial in partials.items()}
-        summary = work.do(paths, journal, client, observer) if work else None
+        summary = run.do(paths, journal, client, observer) if run else None
         for partial in partials.values():
             # A kill may have come between two renames: what is empty has been renamed already.
             if partial.path.stat().st_size:
@@ -118,7 +118,8 @@ def _journal_to_resume(path: Path, signature: Signature) -> Journal | None:
         return None
     signature.require_same(journal.signature, "the interrupted run")
     # Two releases may differ in their numbers, and one file must not hold both.
-    return journal if journal.complete or journal.signature.program == VERSION else None
+    same = (journal.signature.program, journal.version) == (VERSION, JOURNAL_VERSION)
+    return journal if journal.complete or same else None
 
 
 def _finished(request: Request, signature: Signature) -> Summary | None:
@@ -163,25 +164,22 @@ class _Work:
         with ExitStack() as stack:
             outputs = Outputs(request, hidden, layout, self._selection, plan, journal)
             stack.enter_context(outputs)
-            results, blender = self._results(stack, client, tally.strips), Blender()
+            finished = self._finished_blocks(stack, client, outputs.store, tally)
             observer.begin(self._job, self._survey, tally.traces, self._selection.traces)
-            if tally.strips:
-                blender.add(next(results))  # done again, for the traces that it shares
-            due = time.monotonic() + _CHECKPOINT_SECONDS
-            for solved in map(outputs.renumbered, results):
-                outputs.write(solved, blender.add(solved))
+            # Only now, since workers must not be forked from a process that has threads.
+            checkpoints = stack.enter_context(Checkpoints(journal, self._path, outputs))
+            for solved in finished:
+                outputs.add(solved)
                 tally.add(solved)
                 observer.advance(solved)
-                if (now := time.monotonic()) >= due:
-                    self._checkpoint(journal, outputs)
-                    taken = time.monotonic() - now
-                    due = now + max(_CHECKPOINT_SECONDS, taken / _CHECKPOINT_SHARE)
+                checkpoints.begin_if_due()
+            checkpoints.wait()
             try:
                 tally.require_a_result()
             except DataError:
                 self._path.unlink(missing_ok=True)  # there is nothing worth resuming
                 raise
-            outputs.sync()
+            outputs.flush()
             record = Record(
                 plan.settings,
                 journal.signature,
@@ -192,17 +190,19 @@ class _Work:
             hidden["record"].write_text(record.to_yaml(), encoding="utf-8", newline="\n")
             sync_file(hidden["record"])
             journal.complete = True
-            self._checkpoint(journal, outputs)
+            checkpoints.begin()
+            checkpoints.wait()
         return record.summary
 
-    def _results(self, stack: ExitStack, client: object, done: int) -> Iterator[Solved]:
-        """The strips that are left, after the last of those that are done."""
-        waiting = islice(tasks(self._selection.panels, self._job.plan), max(done - 1, 0), None)
+    def _finished_blocks(
+        self, stack: ExitStack, client: object, store: FileStore, done: Tally
+    ) -> Iterator[Solved]:
+        """Starts the workers, on the blocks that are left."""
+        waiting = blocks(self._survey.geometry, self._job.plan, self._selection, done.strips)
+        do = functools.partial(work, self._job, store)
         if client:
-            return cluster.on_cluster(client, self._job, waiting, self._survey.layout.path)
-        first = list(islice(waiting, most_workers(self._request.jobs or usable_cores())))
-        return stack.enter_context(locally(self._job, chain(first, waiting), len(first)))
-
-    def _checkpoint(self, journal: Journal, outputs: Outputs) -> None:
-        journal.table_bytes = outputs.sync()
-        journal.save(self._path)
+            workforce = cluster.on_cluster(client, do, self._survey.layout.path)
+        else:
+            first = list(islice(waiting, most_workers(self._request.jobs or usable_cores())))
+            workforce, waiting = stack.enter_context(locally(do, len(first))), chain(first, waiting)
+        return finished_blocks(waiting, self._selection.traces - done.traces, store, workforce)

@@ -1,8 +1,10 @@
 """The open, still hidden, files of a run."""
 
 import os
-from contextlib import ExitStack
-from dataclasses import replace
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from smbd_cli.pipeline.products.solved import Solved
 from smbd_cli.pipeline.products.table import HEADER
 from smbd_cli.segy import COMPRESSED_SUFFIXES, Layout, NewWriter, OutputForm, Writer, container_for
 
+from .blending import FileStore, record_type
 from .journal import Journal
 
 WAVELETS_VERSION = 1
@@ -40,9 +43,10 @@ class Outputs(ExitStack):
         journal: Journal,
     ) -> None:
         super().__init__()
-        self._selection = selection
+        self._new_wavelets: list[Real] = []
         settings, half_length = plan.settings, plan.scales.half_length
         with ExitStack() as opened:
+            folder = opened.enter_context(_folder_for_overlaps(request.overlaps))
             self._writers = {}
             for name, target in request.products.items():
                 history = f"smbd-cli {VERSION}: {name} by {settings.method}"
@@ -75,30 +79,42 @@ class Outputs(ExitStack):
             self._table.truncate(journal.table_bytes)
             self._table.write(b"" if journal.table_bytes else HEADER.encode())
             self.push(opened.pop_all())
+        self.store = FileStore(
+            {name: writer.slots for name, writer in self._writers.items()},
+            folder,
+            record_type(layout.header_bytes, layout.samples, tuple(request.products)),
+            durable=bool(request.scheduler),
+        )
         self.notes = self._writers["reflectivity"].notes
         if request.target.suffix.lower() in COMPRESSED_SUFFIXES:
             self.notes += ("The output is not compressed, whatever its name says.",)
 
-    def write(self, solved: Solved, blended: dict[str, Real]) -> None:
-        positions = self._selection.positions(solved.task.finished)
-        for name, traces in blended.items():
-            self._writers[name].write(positions, solved.headers[: len(positions)], traces)
-        self._wavelets.append(solved.wavelets)
+    def add(self, solved: Solved) -> None:
+        """Its rows and wavelets. The traces are written by whoever solves and blends them."""
         self._table.write("".join(row.line() for row in solved.rows).encode())
+        self._new_wavelets.append(solved.wavelets)
 
-    def renumbered(self, solved: Solved) -> Solved:
-        """The table counts the output's traces, which in a trial are not the input's."""
-        rows = []
-        for row in solved.rows:
-            ends = np.array([row.first_trace, row.last_trace]) - 1
-            first, last = (self._selection.positions(ends) + 1).tolist()
-            rows.append(replace(row, first_trace=first, last_trace=last))
-        return replace(solved, rows=rows)
+    def flush(self) -> int:
+        """Hand all that was added to the system. Returns the size of the table."""
+        if self._new_wavelets:
+            self._wavelets.append(np.concatenate(self._new_wavelets))
+            self._new_wavelets.clear()
+        self._table.flush()
+        return os.fstat(self._table.fileno()).st_size
 
-    def sync(self) -> int:
-        """Flush everything to the disk. Returns the size of the table."""
+    def sync(self) -> None:
+        """Return once what was flushed is on the disk. Another thread may go on adding."""
         for writer in (*self._writers.values(), self._wavelets):
             writer.sync()
-        self._table.flush()
         os.fsync(self._table.fileno())
-        return os.fstat(self._table.fileno()).st_size
+
+
+@contextmanager
+def _folder_for_overlaps(parent: Path) -> Iterator[Path]:
+    """A killed run's folder goes first. That turns away any of its workers that still run."""
+    shutil.rmtree(parent, ignore_errors=True)
+    try:
+        parent.mkdir(0o700, exist_ok=True)
+        yield Path(tempfile.mkdtemp(dir=parent))
+    finally:
+        shutil.rmtree(parent, ignore_errors=True)

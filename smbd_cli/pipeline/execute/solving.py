@@ -1,4 +1,4 @@
-"""Solves one strip of traces, patch by patch, and blends the patches in time."""
+"""Solves one block of traces, patch by patch, and blends the patches in time."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,75 +8,107 @@ import numpy as np
 from smbd_cli import methods
 from smbd_cli.errors import SmbdError
 from smbd_cli.methods import Estimate
-from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.band import shaping_filter
-from smbd_cli.numerics.signal.convolution import convolve_part, filtered, spike
+from smbd_cli.numerics.arrays import Integers, Mask, Real
+from smbd_cli.numerics.signal.convolution import convolve_part, spike
 from smbd_cli.numerics.signal.phase import peak_and_phase
+from smbd_cli.pipeline.plan.grids import live_area
 from smbd_cli.pipeline.plan.planning import one_thread
 from smbd_cli.pipeline.plan.sampling import cut_patch
 from smbd_cli.pipeline.plan.sources import Strip
-from smbd_cli.pipeline.plan.tasks import Job, Task
+from smbd_cli.pipeline.plan.tasks import Block, Job
 from smbd_cli.pipeline.plan.tiling import Span
+from smbd_cli.pipeline.products.sections import PRODUCTS, SolvedBlock
 from smbd_cli.pipeline.products.solved import Fault, Solved
 from smbd_cli.pipeline.products.table import EMPTY, FAILED, NOT_CONVERGED, OK, PatchRow
+
+from .blending import Records, record_type
 
 _LARGEST = 3.4e38  # that a float32 holds
 
 
-def solve_strip(job: Job, task: Task) -> Solved:
+def solve_block(job: Job, block: Block) -> tuple[Solved, Records]:
+    """What was found, and the traces to be written, weighted for their blend with other blocks."""
     with one_thread():
-        return _StripSolver(job, task).solved()
+        solved, result = _BlockSolver(job, block).solve()
+        return solved, _records(job, block, result)
+
+
+def _records(job: Job, block: Block, result: SolvedBlock) -> Records:
+    present, raw = block.indices >= 0, result.strip.raw
+    positions = block.positions[present]
+    rows: Integers | slice = np.argsort(positions)[np.count_nonzero(positions < 0) :]
+    if (np.diff(positions, prepend=-1) > 0).all():
+        rows = slice(None)  # which saves a copy
+    weights = block.weights()[present][rows, None]
+    kind = record_type(raw.headers.shape[1], raw.samples.shape[1], job.products)
+    records = np.empty(len(weights), kind)
+    records["position"], records["header"] = positions[rows], raw.headers[rows]
+    for name in job.products:
+        np.clip(PRODUCTS[name](result)[rows], -_LARGEST, _LARGEST, out=records[name])
+        records[name] *= weights
+    return records
 
 
 class _Outcome(NamedTuple):
     span: Span
-    estimate: Estimate  # in the strip's unit, with a wavelet that peaks at 1
+    wavelet: Real  # it peaks at 1
+    noise_rms: float  # in the block's unit
+    spikes: int  # samples of the reflectivity that are not zero
+    iterations: int
     status: str
-    fault: Fault | None = None
+    fault: Fault | None
 
 
-class _StripSolver:
-    def __init__(self, job: Job, task: Task) -> None:
-        self._job, self._plan, self._task = job, job.plan, task
-        self._strip = strip = Strip(job.source, task.panel.indices, job.plan.settings.edit)
+class _BlockSolver:
+    def __init__(self, job: Job, block: Block) -> None:
+        self._plan, self._block, self._area = job.plan, block, live_area(block.indices)
+        self._strip = strip = Strip(job.source, block.indices[self._area], job.plan.settings.edit)
         self._window = strip.window(*job.times_ms)
-        # Squares of the input's units may not fit float32, so the strip has a unit of its own.
-        self._unit = float(np.abs(strip.data[:, self._window]).max(initial=0)) or 1.0
-        self._data = strip.data / np.float32(self._unit)
-        self._reflectivity, self._predicted = np.zeros((2, *strip.data.shape), np.float32)
+        # Squares of the input's units may not fit float32, so the block has a unit of its own.
+        processed = strip.data[:, self._window]
+        self._unit = float(max(processed.max(initial=0), -processed.min(initial=0))) or 1.0
+        self._reflectivity, self._predicted = (np.zeros_like(strip.data) for _ in range(2))
 
-    def solved(self) -> Solved:
-        task, first, length = self._task, self._window.start, self._window.stop - self._window.start
-        spans = self._plan.in_time.spans(length, first) if length else ()
-        outcomes = [self._solve_patch(span) for span in spans]
-        for span, estimate, *_ in outcomes:
-            self._reflectivity[:, span.slice] += estimate.reflectivity * span.weights()
-        rows = [self._row(outcome, self._predict(outcome)) for outcome in outcomes]
-
-        finished = np.s_[: len(task.span) - task.span.fall, self._window]
-        residual, data = (
-            (float(np.linalg.norm(part)) * self._unit) ** 2
-            for part in (self._data[finished] - self._predicted[finished], self._data[finished])
-        )
-        wavelets = np.array([outcome.estimate.wavelet for outcome in outcomes], np.float32)
-        return Solved(
-            task,
-            {name: self._product(name) for name in self._job.products},
-            self._strip.raw.headers,
+    def solve(self) -> tuple[Solved, SolvedBlock]:
+        plan, strip, window = self._plan, self._strip, self._window
+        length = window.stop - window.start
+        spans = list(plan.in_time.spans(length, window.start)) if length else []
+        outcomes = [self._add_patch(span) for span in spans]
+        place = self._place()
+        rows = [self._row(place, outcome, self._predict(outcome)) for outcome in outcomes]
+        wavelets = np.array([outcome.wavelet for outcome in outcomes], np.float32)
+        wavelets = wavelets.reshape(len(rows), 2 * plan.scales.half_length + 1)
+        owned = self._block.owned_by((0, 0))[self._area].ravel()
+        solved = Solved(
+            int(owned.sum()),
             rows,
-            wavelets.reshape(len(rows), 2 * self._plan.scales.half_length + 1),
-            self._strip.damage[: len(task.finished)].sum(axis=0),
-            (residual, data),
+            wavelets,
+            strip.damage[owned[strip.present]].sum(axis=0),
+            self._energies(owned, spans),
             {number: outcome.fault for number, outcome in enumerate(outcomes) if outcome.fault},
-            self._strip.hum_hz,
+            strip.hum_hz,
+        )
+        sections = self._reflectivity, self._predicted
+        return solved, SolvedBlock(plan, strip, window, self._unit, *sections, spans, wavelets)
+
+    def _data(self, times: slice) -> Real:
+        return self._strip.data[:, times] / np.float32(self._unit)
+
+    def _add_patch(self, span: Span) -> _Outcome:
+        estimate, status, fault = self._solve_patch(span)
+        self._reflectivity[:, span.slice] += estimate.reflectivity * span.weights()
+        spikes = int(np.count_nonzero(estimate.reflectivity != 0))
+        return _Outcome(
+            span, estimate.wavelet, estimate.noise_rms, spikes, estimate.iterations, status, fault
         )
 
-    def _solve_patch(self, span: Span) -> _Outcome:
+    def _solve_patch(self, span: Span) -> tuple[Estimate, str, Fault | None]:
+        """The estimate is in the block's unit, with a wavelet that peaks at 1."""
         plan, data = self._plan, self._strip.data[:, span.slice]
-        nothing = Estimate(np.zeros_like(data), spike(plan.scales.half_length), 0.0, 0)
+        zeros = np.broadcast_to(np.float32(0), data.shape)
+        nothing = Estimate(zeros, spike(plan.scales.half_length), 0.0, 0)
         if plan.design is None or not data.any():
-            return _Outcome(span, nothing, EMPTY)
+            return nothing, EMPTY, None
         patch, peak = cut_patch(self._strip, span.slice, plan.settings)
         method = methods.load(plan.settings.method)
         try:
@@ -84,63 +116,63 @@ class _StripSolver:
         except (SmbdError, MemoryError):
             raise
         except Exception as error:  # one bad patch must not cost a survey
-            return _Outcome(span, nothing, FAILED, Fault.of(error))
+            return nothing, FAILED, Fault.of(error)
         height, scale = float(np.abs(estimate.wavelet).max()), peak / self._unit
         reflectivity = estimate.reflectivity * (patch.observed * np.float32(height * scale))
         if not np.isfinite(reflectivity).all():
-            return _Outcome(span, nothing, FAILED, Fault("the result was not finite"))
+            return nothing, FAILED, Fault("the result was not finite")
         estimate = replace(
             estimate,
             reflectivity=reflectivity,
             wavelet=estimate.wavelet / height if height else nothing.wavelet,
             noise_rms=estimate.noise_rms * scale,
         )
-        return _Outcome(span, estimate, OK if estimate.converged else NOT_CONVERGED)
+        return estimate, OK if estimate.converged else NOT_CONVERGED, None
 
     def _predict(self, outcome: _Outcome) -> float:
         """Add the patch's share of the predicted data, and return its relative misfit."""
         times = outcome.span.slice
-        own = convolve_part(self._reflectivity, outcome.estimate.wavelet, times)
+        own = convolve_part(self._reflectivity, outcome.wavelet, times)
         own *= self._strip.observed[:, times]
         self._predicted[:, times] += own * outcome.span.weights()
-        data = self._data[:, times]
+        data = self._data(times)
         return float(np.linalg.norm(data - own) / (np.linalg.norm(data) or 1))
 
-    def _row(self, outcome: _Outcome, misfit: float) -> PatchRow:
-        (span, estimate, status, _), strip, panel = outcome, self._strip, self._task.panel
-        indices, keys = panel.indices[strip.present], panel.trace_keys[strip.present]
+    def _energies(self, traces: Mask, spans: list[Span]) -> tuple[float, float]:
+        """Of the residual and of the data, in the input's units. A patch at a time saves memory."""
+        energies = np.zeros(2)
+        for span in spans:
+            times = slice(span.start, span.stop - span.fall)
+            data = self._data(times)
+            parts = (data - self._predicted[:, times], data)
+            energies += [np.einsum("ij,ij->i", x, x)[traces].sum(dtype=float) for x in parts]
+        return float(energies[0]) * self._unit**2, float(energies[1]) * self._unit**2
+
+    def _place(self) -> dict[str, int]:
+        """The columns of the table that say which traces the block's patches hold."""
+        block, written = self._block, self._block.positions >= 0
+        inlines, crosslines = block.panel_keys[written.any(1)], block.trace_keys[written.any(0)]
+        return {
+            "first_trace": int(block.positions[written].min()) + 1,
+            "last_trace": int(block.positions.max()) + 1,
+            "panel_key": int(inlines[0]),
+            "last_panel_key": int(inlines[-1]),
+            "first_key": int(crosslines[0]),
+            "last_key": int(crosslines[-1]),
+            "volume": block.volume,
+        }
+
+    def _row(self, place: dict[str, int], outcome: _Outcome, misfit: float) -> PatchRow:
+        span, strip = outcome.span, self._strip
         observed = int(np.count_nonzero(strip.observed[:, span.slice])) or 1
         return PatchRow(
-            first_trace=int(indices.min()) + 1,
-            last_trace=int(indices.max()) + 1,
+            **place,
             start_ms=strip.time_ms(span.start),
             end_ms=strip.time_ms(span.stop - 1),
-            panel_key=panel.key,
-            first_key=int(keys[0]),
-            last_key=int(keys[-1]),
-            noise_rms=float(f"{estimate.noise_rms * self._unit:.4g}"),
+            noise_rms=float(f"{outcome.noise_rms * self._unit:.4g}"),
             misfit=round(misfit, 4),
-            sparsity=round(1 - int(np.count_nonzero(estimate.reflectivity)) / observed, 4),
-            phase_deg=round(peak_and_phase(estimate.wavelet)[1], 1) + 0.0,  # never -0
-            iterations=int(estimate.iterations),
-            status=status,
+            sparsity=round(1 - outcome.spikes / observed, 4),
+            phase_deg=round(peak_and_phase(outcome.wavelet)[1], 1) + 0.0,  # never -0
+            iterations=int(outcome.iterations),
+            status=outcome.status,
         )
-
-    def _product(self, name: str) -> Real:
-        """In the file's own rows, times and units, and weighted for the blend across strips."""
-        section = self._predicted if name in ("predicted", "residual") else self._reflectivity
-        section = self._shaped() if name == "shaped" else section
-        traces = self._strip.as_stored(section) * np.float32(self._unit)
-        if name == "residual":
-            traces = np.nan_to_num(self._strip.raw.samples, posinf=0, neginf=0) - traces
-        weights = self._task.span.weights()[self._strip.present, None]
-        return np.clip(traces, -_LARGEST, _LARGEST) * weights
-
-    def _shaped(self) -> Real:
-        strip, window = self._strip, self._window
-        low, high = (hertz * strip.interval_ms / 1000 for hertz in self._plan.shaped_hz)
-        gain = shaping_filter(fast_size(2 * strip.samples), low, high)
-        shaped = np.zeros_like(self._reflectivity)
-        # A lone spike keeps its height.
-        shaped[:, window] = filtered(self._reflectivity, gain / (gain.mean() or 1))[:, window]
-        return shaped * strip.observed

@@ -12,13 +12,12 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
 from smbd_cli.errors import DataError, SettingsError
-from smbd_cli.pipeline.plan.tasks import Job, Task
-from smbd_cli.pipeline.products.solved import Solved
 from smbd_cli.portable import start_method, start_worker
 
-from .solving import solve_strip
+from .collecting import Answer, Task, Workforce
 
 Ticket = TypeVar("Ticket")
+Work = Callable[[Task], Answer]
 _TASKS_HELD = 2  # by each worker: one in hand, and the next
 _WORKER_NAME = "smbd-cli worker"
 _DIED = (
@@ -40,9 +39,9 @@ def end_if_worker() -> None:
 def in_order(
     tasks: Iterable[Task],
     submit: Callable[[Task], Ticket],
-    collect: Callable[[Ticket], Solved],
+    collect: Callable[[Ticket], Answer],
     most_in_flight: Callable[[], int],
-) -> Iterator[Solved]:
+) -> Iterator[Answer]:
     flying: deque[Ticket] = deque()
     for task in tasks:
         flying.append(submit(task))
@@ -52,8 +51,8 @@ def in_order(
         yield collect(flying.popleft())
 
 
-def _serve(job: Job, line: Connection) -> None:
-    def send(answer: Solved | Exception) -> None:
+def _serve(work: Work, line: Connection) -> None:
+    def send(answer: Answer | Exception) -> None:
         try:
             line.send(answer)
         except Exception:
@@ -64,7 +63,7 @@ def _serve(job: Job, line: Connection) -> None:
         while True:
             task = line.recv()
             try:
-                sender.submit(send, solve_strip(job, task))
+                sender.submit(send, work(task))
             except Exception as error:
                 sender.submit(send, error)
 
@@ -76,10 +75,10 @@ class _Pool(contextlib.ExitStack):
         super().__init__()
         self._held: dict[Connection, deque[int]] = {}  # the tickets that each worker holds
         self._waiting: deque[tuple[int, Task]] = deque()
-        self._answers: dict[int, Solved | Exception] = {}
+        self._answers: dict[int, Answer | Exception] = {}
         self._tickets = count()
 
-    def start(self, job: Job, workers: int) -> None:
+    def start(self, work: Work, workers: int) -> None:
         method = start_method()
         context: Any = multiprocessing.get_context(method)
         processes = {}
@@ -97,7 +96,7 @@ class _Pool(contextlib.ExitStack):
         for line, process in processes.items():
             try:
                 line.recv()
-                line.send(partial(_serve, job))
+                line.send(partial(_serve, work))
             except (EOFError, OSError):
                 process.join()
                 if method == "spawn" and process.exitcode >= 0:  # not ended by a signal
@@ -108,7 +107,7 @@ class _Pool(contextlib.ExitStack):
         self._waiting.append((ticket := next(self._tickets), task))
         return ticket
 
-    def collect(self, ticket: int) -> Solved:
+    def collect(self, ticket: int) -> Answer:
         try:
             self._hand_out()
             while ticket not in self._answers:
@@ -127,7 +126,8 @@ class _Pool(contextlib.ExitStack):
     def _hand_out(self) -> None:
         while self._waiting:
             line, held = min(self._held.items(), key=lambda worker: len(worker[1]))
-            if len(held) >= _TASKS_HELD:
+            # The last tasks wait for a worker that is free, so that all finish together.
+            if len(held) >= (_TASKS_HELD if len(self._waiting) >= len(self._held) else 1):
                 return
             ticket, task = self._waiting.popleft()
             line.send(task)
@@ -135,10 +135,14 @@ class _Pool(contextlib.ExitStack):
 
 
 @contextlib.contextmanager
-def locally(job: Job, tasks: Iterable[Task], jobs: int) -> Iterator[Iterator[Solved]]:
+def locally(work: Work, jobs: int) -> Iterator[Workforce]:
     if jobs <= 1:
-        yield (solve_strip(job, task) for task in tasks)
+        yield Workforce(partial(map, work), lambda: 1)
         return
     with _Pool() as pool:
-        pool.start(job, jobs)
-        yield in_order(tasks, pool.submit, pool.collect, lambda: 2 * _TASKS_HELD * jobs)
+        pool.start(work, jobs)
+
+        def answers(tasks: Iterable[Task]) -> Iterator[Answer]:
+            return in_order(tasks, pool.submit, pool.collect, lambda: 2 * _TASKS_HELD * jobs)
+
+        yield Workforce(answers, lambda: jobs)

@@ -10,6 +10,7 @@ from smbd_cli.numerics.editing.damage import KINDS
 from smbd_cli.numerics.lateral.signal_to_noise import signal_to_noise
 from smbd_cli.settings import Settings
 
+from .grids import Grids
 from .planning import band_of, in_hertz, one_thread, waveform_warnings
 from .sampling import sample_patches, sample_strips
 from .sources import Strip, each
@@ -26,7 +27,7 @@ def inspect(path: Path, settings: Settings) -> dict[str, Any]:
     survey = open_survey(path, settings)
     layout, geometry, extent = survey.layout, survey.geometry, survey.extent
     with one_thread():
-        strips = sample_strips(survey.source, geometry, layout.samples, settings)
+        strips = sample_strips(survey.source, Grids(geometry, False), layout.samples, settings)
         signal = _signal(strips, settings) if strips else dict.fromkeys(_SIGNAL_KEYS)
     return {
         "file": str(path),

@@ -1,6 +1,7 @@
 """Everything that is decided once for a file: scales, patch size and the method's design."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -14,13 +15,14 @@ from smbd_cli.errors import SettingsError
 from smbd_cli.methods import Design, Scales
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, Band, measure_band
-from smbd_cli.segy import UNITS, AxisUnit
+from smbd_cli.segy import UNITS, AxisUnit, Geometry
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET
 
+from .grids import Grids
 from .known_wavelet import read_wavelet, wavelet_warnings
 from .sampling import design_window, sample_patches, sample_strips
-from .sources import Panels, Strip, TraceSource
+from .sources import MOST_STRIP_SAMPLES, Strip, TraceSource
 from .tiling import Tiling
 
 MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's arrays
@@ -29,6 +31,11 @@ MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's
 _WAVELET_PERIODS, _PATCH_PERIODS = 8, 28
 _PATCH_TRACES = 128  # the paper's 100, rounded up to fill the vector lanes
 _STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
+# In 3D, patches are square. These keep a worker near 300 MB, at about 25 bytes for each sample of a
+# block and 100 for each of a patch; but a patch is no narrower than two of the method's windows.
+_WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
+_BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 3_500_000, 900_000
+_SHARED_TRACES = 6
 _FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
 _BAND_SAMPLES = 8192  # it bounds the work, and holds 34 of the longest period
 _PIPELINE_KEYS = (
@@ -51,13 +58,15 @@ class Extent:
 
 @dataclass(frozen=True)
 class Plan:
-    """What every strip of a run is solved with."""
+    """What every block of a run is solved with."""
 
     settings: Settings
     scales: Scales
     design: Design | None  # None if the data is all zero
     in_time: Tiling
+    in_inlines: Tiling
     in_traces: Tiling
+    in_3d: bool  # whether a cube's inlines are taken side by side
     band: Band
     shaped_hz: tuple[float, float]
     remarks: tuple[str, ...]
@@ -73,6 +82,7 @@ class Plan:
             "wavelet_length_ms": round(2 * self.scales.half_length * interval_ms, 9),
             "patch_length_ms": round(self.in_time.size * interval_ms, 9),
             "patch_traces": self.in_traces.size,
+            "patch_inlines": self.in_inlines.size,
             "patch_overlap": self.in_time.overlap,
         } | (self.design.chosen if self.design else {})
 
@@ -91,14 +101,21 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Settings) -> Plan:
+def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings: Settings) -> Plan:
     """From a bounded sample of the design window. Raises SettingsError if a range misses it."""
     _check_ranges(extent, settings)
     interval_ms, method = source.interval_ms, methods.load(settings.method)
-    strips = sample_strips(source, panels, extent.samples, settings)
+    solves_cubes = getattr(method, "solves_cubes", lambda _: False)(settings)
+    grids = Grids(geometry, solves_cubes and settings.patch.inlines != 1)
+    strips = sample_strips(source, grids, extent.samples, settings)
     band = band_of(strips, settings)
-    scales, remarks = _scales(band, interval_ms, panels.kind, settings)
+    scales, remarks = _scales(band, interval_ms, geometry.kind, settings)
     warnings = source.warnings + _unused(settings, method.uses(settings))
+    if (settings.patch.inlines or 1) > 1 and not grids.volumes:
+        reason = "the data is no 3D cube" if solves_cubes else "these settings solve in 2D"
+        warnings += (f"patch.inlines is not used, since {reason}.",)
+    if solves_cubes and geometry.kind == "cube" and not geometry.volumes:
+        remarks += ("Few traces have neighbours on both axes, so each inline is solved alone.",)
     design = None
     if strips:
         sample = sample_patches(strips, band.period, settings)
@@ -110,7 +127,7 @@ def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Set
         raise SettingsError("the design window holds no live samples. Move it, or remove it.")
     else:
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
-    in_time, in_traces = _tilings(scales, extent, settings, design or Design())
+    tilings = _tilings(scales, extent, grids, settings, design or Design())
     if design and design.band:
         band = Band(band.period, *design.band, band.centre)
     low, high = in_hertz(band, interval_ms)
@@ -121,7 +138,8 @@ def make_plan(source: TraceSource, panels: Panels, extent: Extent, settings: Set
             f"the shaped band, {shaped[0]:g} to {shaped[1]:g} {source.unit.frequency}, must "
             f"rise and end by {500 / interval_ms:g}. Correct output.low_hz and output.high_hz."
         )
-    return Plan(settings, scales, design, in_time, in_traces, band, shaped, remarks, warnings)
+    in_3d = bool(grids.volumes)
+    return Plan(settings, scales, design, *tilings, in_3d, band, shaped, remarks, warnings)
 
 
 def band_of(strips: list[Strip], settings: Settings) -> Band:
@@ -203,8 +221,9 @@ def _scales(
 
 
 def _tilings(
-    scales: Scales, extent: Extent, settings: Settings, design: Design
-) -> tuple[Tiling, Tiling]:
+    scales: Scales, extent: Extent, grids: Grids, settings: Settings, design: Design
+) -> tuple[Tiling, Tiling, Tiling]:
+    """In time, in inlines and in crosslines."""
     patch = settings.patch
     samples = max(round(_PATCH_PERIODS * scales.period), 4 * scales.half_length)
     if design.whole_traces:
@@ -215,15 +234,44 @@ def _tilings(
             raise SettingsError(
                 f"patch.length_ms must be at least {_FEWEST_SAMPLES * scales.interval_ms:g}."
             )
-    traces = patch.traces or min(_PATCH_TRACES, max(_STRIP_SAMPLES // extent.samples, 3))
-    if min(samples, extent.samples) * min(traces, extent.traces) > MOST_PATCH_SAMPLES:
-        raise SettingsError(
-            f"a patch of {traces} traces by {min(samples, extent.samples)} samples is past the "
-            f"limit of {MOST_PATCH_SAMPLES:,} samples. Lower patch.traces or patch.length_ms."
-        )
     overlap = design.overlap if patch.overlap is None else patch.overlap
-    in_traces = Tiling(traces, overlap / 2, at_most=patch.traces is None)
-    return Tiling(max(samples, 1), overlap), in_traces
+    length = min(samples, extent.samples)
+    if grids.volumes:
+        shape = np.max([volume.shape for volume in grids.volumes], axis=0).tolist()
+        lateral = _across_cube(shape, extent.samples, length, settings)
+    else:
+        traces = patch.traces or min(_PATCH_TRACES, max(_STRIP_SAMPLES // extent.samples, 3))
+        shape = [1, extent.traces]
+        lateral = Tiling(1, 0), Tiling(traces, overlap / 2, at_most=patch.traces is None)
+    traces = min(lateral[0].size, shape[0]) * min(lateral[1].size, shape[1])
+    if length * traces > MOST_PATCH_SAMPLES:
+        raise SettingsError(
+            f"a patch of {traces} traces by {length} samples is past the limit of "
+            f"{MOST_PATCH_SAMPLES:,} samples. Lower patch.traces"
+            f"{', patch.inlines' * bool(grids.volumes)} or patch.length_ms."
+        )
+    return Tiling(max(samples, 1), overlap), *lateral
+
+
+def _across_cube(
+    shape: list[int], samples: int, patch_samples: int, settings: Settings
+) -> tuple[Tiling, Tiling]:
+    """In inlines and in crosslines, which are treated alike."""
+    patch = settings.patch
+    roomy = max(min(_BLOCK_SAMPLES // samples, _BLOCK_PATCH_SAMPLES // patch_samples), 1)
+    # Past the narrowest side, memory grows with the trace, up to half of its limits.
+    possible = min(MOST_STRIP_SAMPLES // samples, MOST_PATCH_SAMPLES // patch_samples) // 2
+    traces = max(roomy, min(_NARROWEST_SIDE**2, possible))
+    side = min(math.isqrt(traces), _WIDEST_SIDE)
+
+    along = patch.traces or side
+    across = patch.inlines or max(min(side, along, traces // min(along, shape[1])), 1)
+
+    def tiling(size: int, given: int | None) -> Tiling:
+        share = min((_SHARED_TRACES + 0.5) / size, 0.25)
+        return Tiling(size, share if patch.overlap is None else patch.overlap / 2, not given)
+
+    return tiling(across, patch.inlines), tiling(along, patch.traces)
 
 
 def _unused(settings: Settings, used: tuple[str, ...]) -> tuple[str, ...]:

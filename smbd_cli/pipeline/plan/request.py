@@ -45,6 +45,11 @@ class Request:
         return beside(self.target, "journal")
 
     @property
+    def overlaps(self) -> Path:
+        """The folder in which the traces that blocks share wait to be blended."""
+        return beside(self.target, "overlaps")
+
+    @property
     def products(self) -> dict[str, Path]:
         """The files that mirror the input."""
         return {"reflectivity": self.target} | self.extras

@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count, product, zip_longest
 
 import numpy as np
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.methods import Patch
+from smbd_cli.numerics.arrays import Integers
 from smbd_cli.numerics.lateral.noise import silent_level
 from smbd_cli.settings import Settings
 
-from .sources import Panels, Strip, TraceSource
+from .grids import Grid, Grids, live_area
+from .sources import Strip, TraceSource
 from .tiling import Tiling
 
 # These bound the work of a design, so that its time does not grow with the file.
 PIECES = 8
 _PIECE_TRACES, _PIECE_PERIODS = 64, 80  # a piece is half a patch wide, and ten wavelets long
-_PIECE_SAMPLES = 500_000  # in one strip of the sample
+_STRIP_SAMPLES = 500_000  # in one strip of a line's sample
+_BLOCKS, _BLOCK_SIDE, _BLOCK_SAMPLES = 4, 28, 1_000_000  # the same for a cube's
+_BLOCK_PIECE_SAMPLES = 250_000  # in a piece of a block, unless that leaves it too short:
+_FEWEST_PERIODS = 28  # a patch's length
 _MOST_PROBES = 200  # strips read in search of more live ones, once one is found
+
+_Candidates = tuple[tuple[int, ...], list[Integers]]  # a key to sort by, and the strips' indices
 
 
 def design_window(strip: Strip, settings: Settings) -> slice:
@@ -31,19 +38,27 @@ def design_window(strip: Strip, settings: Settings) -> slice:
 
 
 def sample_strips(
-    source: TraceSource, panels: Panels, samples: int, settings: Settings
+    source: TraceSource, grids: Grids, samples: int, settings: Settings
 ) -> list[Strip]:
-    """Up to PIECES strips with something in their design window, spread over the file."""
-    width = min(_PIECE_TRACES, max(_PIECE_SAMPLES // samples, 3))
+    """Strips with something in their design window, spread over the file.
+
+    Lines give up to PIECES of them. A cube gives about `_BLOCKS` blocks, more if they are ragged,
+    and the same ones if its inlines are called crosslines.
+    """
     first, last = settings.design.first_trace or 1, settings.design.last_trace or np.inf
-    strips: dict[tuple[int, int], Strip] = {}
-    for probes, (place, indices) in enumerate(_candidates(panels, width, first - 1, last - 1)):
-        strip = Strip(source, indices, settings.edit)
-        if strip.data[:, design_window(strip, settings)].any():
-            strips[place] = strip
-        if len(strips) == PIECES or (strips and probes >= _MOST_PROBES):
+    find = _in_volumes if grids.volumes else _in_panels
+    found: list[tuple[tuple[float, ...], Strip]] = []
+    for probes, (place, group) in enumerate(find(grids, samples, first - 1, last - 1)):
+        for indices in group:
+            strip = Strip(source, indices, settings.edit)
+            if (part := strip.data[:, design_window(strip, settings)]).any():
+                # Only its samples tell a block from its mirror image.
+                found.append(((*place, float(part.max()), float(part.min())), strip))
+        filled = sum(strip.observed.any(axis=1).mean() for _, strip in found)
+        enough = len(found) >= PIECES or (grids.volumes and round(filled) >= _BLOCKS)
+        if enough or (found and probes >= _MOST_PROBES):
             break
-    return [strips[place] for place in sorted(strips)]
+    return [strip for _, strip in sorted(found, key=lambda item: item[0])]
 
 
 def _spread(length: int, first: int = 0) -> Iterator[int]:
@@ -52,32 +67,64 @@ def _spread(length: int, first: int = 0) -> Iterator[int]:
     return ((length // 2 + step * stride) % length for step in range(first, length))
 
 
-def _candidates(
-    panels: Panels, width: int, first: float, last: float
-) -> Iterator[tuple[tuple[int, int], np.ndarray]]:
+def _in_panels(grids: Grids, samples: int, first: float, last: float) -> Iterator[_Candidates]:
     """Groups of neighbours within the range of traces: one from each panel, then a second..."""
+    width = min(_PIECE_TRACES, max(_STRIP_SAMPLES // samples, 3))
     for turn in count():
         exhausted = True
-        for number in _spread(len(panels)):
-            indices = panels.panel(number).indices
+        for number in _spread(len(grids)):
+            indices = grids[number].indices(slice(None), slice(None))[0]
             if first > 0 or last < np.inf:
                 indices = indices[(indices >= first) & (indices <= last)]
             groups = -(-len(indices) // width)
             if groups > turn:
                 group, exhausted = next(_spread(groups, turn)), False
                 rows = slice(group * len(indices) // groups, (group + 1) * len(indices) // groups)
-                yield (number, group), np.array(indices[rows])
+                yield (number, group), [np.array(indices[rows])]
         if exhausted:
             return
 
 
+def _in_volumes(grids: Grids, samples: int, first: float, last: float) -> Iterator[_Candidates]:
+    """Blocks within the range of traces, from each volume in turn; then the panels outside them."""
+    side = min(_BLOCK_SIDE, max(math.isqrt(_BLOCK_SAMPLES // samples), 3))
+    pairs = [_mirrored_blocks(grids[n], side) for n in _spread(len(grids.volumes))]
+    alone = ([grids[n].indices(np.s_[:], np.s_[:])] for n in range(len(grids.volumes), len(grids)))
+    in_turn = (pair for turn in zip_longest(*pairs) for pair in turn if pair)
+    for number, pair in enumerate(chain(in_turn, alone)):
+        wanted = [np.where((block >= first) & (block <= last), block, -1) for block in pair]
+        if held := [block[live_area(block)] for block in wanted if block.max() >= 0]:
+            yield (number,), held
+
+
+def _mirrored_blocks(grid: Grid, side: int) -> Iterator[list[Integers]]:
+    """Every block once and well spread, each beside its mirror image in the grid's diagonal."""
+    rows, columns = (list(Tiling(side, 0).spans(length)) for length in grid.shape)
+    cells, seen = max(len(rows), len(columns)), set[tuple[int, int]]()
+    for turn, (step, one) in product(range(cells), enumerate(_spread(cells))):
+        other = (round(cells * ((0.5 + step * math.sqrt(2)) % 1)) + turn) % cells
+        places = {
+            (a * len(rows) // cells, b * len(columns) // cells)
+            for a, b in ((one, other), (other, one))
+        } - seen
+        seen |= places
+        if places:
+            yield [grid.indices(rows[row].slice, columns[column].slice) for row, column in places]
+
+
 def sample_patches(strips: list[Strip], period: float, settings: Settings) -> list[Patch]:
     """Up to PIECES patches of the strips, spread over their places and times."""
-    tiling = Tiling(round(_PIECE_PERIODS * period), 0, at_most=True)
     pieces = []
     for place, strip in enumerate(strips):
         window = design_window(strip, settings)
-        spans = tiling.spans(window.stop - window.start, window.start)
+        length = _PIECE_PERIODS * period
+        if strip.inlines > 1:
+            length = min(
+                length, max(_BLOCK_PIECE_SAMPLES / len(strip.data), _FEWEST_PERIODS * period)
+            )
+        spans = Tiling(round(length), 0, at_most=True).spans(
+            window.stop - window.start, window.start
+        )
         live = [span.slice for span in spans if strip.data[:, span.slice].any()]
         # Each strip begins its list at another time, so that the first of all cover every time.
         order = np.roll(list(_spread(len(live))), -place)
@@ -94,7 +141,9 @@ def cut_patch(strip: Strip, times: slice, settings: Settings) -> tuple[Patch, fl
     level = None if level is None else min(level / peak, 1e3)
     first = times.start + round(strip.start_ms / strip.interval_ms)
     observed = np.ascontiguousarray(strip.observed[:, times])
-    return Patch(strip.data[:, times] / np.float32(peak), observed, first, level), peak
+    return Patch(
+        strip.data[:, times] / np.float32(peak), observed, first, level, strip.inlines
+    ), peak
 
 
 def known_noise(strip: Strip, settings: Settings) -> float | None:

@@ -14,6 +14,7 @@ from smbd_cli.settings.input_file import Edit
 
 MOST_STRIP_SAMPLES = 20_000_000  # a limit on memory: 80 MB for each of a strip's arrays
 _EVERY_EDIT = Edit()
+_SPIKES, _WILD = map(damage.KINDS.index, ("spikes", "wild_traces"))
 
 
 class TraceSource(Protocol):
@@ -48,7 +49,11 @@ class FileSource:
 
     def read(self, indices: Integers) -> Traces:
         with Reader(self.layout) as reader:
-            return reader.read(indices)
+            if (np.diff(indices) > 0).all():
+                return reader.read(indices)
+            order = np.argsort(indices)  # traces that lie together are read together
+            traces, back = reader.read(indices[order]), np.argsort(order)
+            return Traces(*(values[back] for values in vars(traces).values()))
 
 
 @dataclass(frozen=True)
@@ -79,36 +84,19 @@ class Panels(Protocol):
     def panel(self, index: int) -> Panel: ...
 
 
-@dataclass(frozen=True)
-class Line:
-    """Traces that are all neighbours, in order."""
-
-    traces: int
-    kind: str = "line"
-
-    def __len__(self) -> int:
-        return 1
-
-    def panel(self, index: int) -> Panel:
-        return Panel(1, np.arange(self.traces), np.arange(1, self.traces + 1))
-
-
 def each(panels: Panels) -> Iterator[Panel]:
     return (panels.panel(index) for index in range(len(panels)))
-
-
-def part_of(panel: Panel, rows: slice) -> Panel:
-    return Panel(panel.key, np.array(panel.indices[rows]), np.array(panel.trace_keys[rows]))
 
 
 class Strip:
     """Neighbouring traces on one time axis, edited. An index of -1 is a gap.
 
-    `data` and `observed` are (indices, samples). `damage` and `gains` have a row for each trace
-    that is present, as `raw` has.
+    `indices` are a line's, or (inlines, crosslines). `data` and `observed` have a row for each,
+    inline after inline. `damage` and `gains` have one for each trace that is present, as `raw` has.
     """
 
     def __init__(self, source: TraceSource, indices: Integers, edit: Edit = _EVERY_EDIT) -> None:
+        self.inlines, indices = len(np.atleast_2d(indices)), indices.ravel()
         self.interval_ms, self.present = source.interval_ms, indices >= 0
         self.raw = source.read(indices[self.present])
         delays = self.raw.delays_ms
@@ -119,16 +107,13 @@ class Strip:
         if len(indices) * self.samples > MOST_STRIP_SAMPLES:
             raise DataError(
                 f"{len(indices)} traces that span {self.samples:,} samples, delays included, are "
-                f"past the limit of {MOST_STRIP_SAMPLES:,} samples at once. Lower patch.traces."
+                f"past the limit of {MOST_STRIP_SAMPLES:,} samples at once. Lower patch.traces"
+                f"{' and patch.inlines' * (self.inlines > 1)}."
             )
-        cleaned = self.raw.samples.copy()
-        cleaned[self.raw.flagged] = 0
         edits = {name for name, wanted in vars(edit).items() if wanted}
         if source.unit.symbol != "ms":
             edits.discard("hum")
-        observed, self.damage, self.gains, self.hum_hz = damage.edit(
-            cleaned, self.interval_ms, edits
-        )
+        cleaned, (observed, self.damage, self.gains, self.hum_hz) = self._edited(edits)
         if (padding := cleaned.shape[1] - self.raw.lengths).any():  # which is no damage
             observed &= np.arange(cleaned.shape[1]) < self.raw.lengths[:, None]
             cleaned *= observed
@@ -136,6 +121,20 @@ class Strip:
             muted -= np.minimum(muted, padding)
         self.data: Real = self.aligned(cleaned)
         self.observed: Mask = self.aligned(observed)
+
+    def _edited(self, edits: set[str]) -> tuple[Real, damage.Editing]:
+        """In a cube, a spike or a loud trace must stand out from its neighbours on both axes."""
+
+        def edited(order: Integers | slice) -> tuple[Real, damage.Editing]:
+            section = np.where(self.raw.flagged[order, None], 0, self.raw.samples[order])
+            return section, damage.edit(section, self.interval_ms, edits)
+
+        section, found = edited(slice(None))
+        if self.inlines > 1 and (found.counts[:, _SPIKES].any() or (_excess(found) > 1).any()):
+            crosslines = np.flatnonzero(self.present) % (len(self.present) // self.inlines)
+            order = np.argsort(crosslines, kind="stable")
+            _keep_the_milder(section, found, *edited(order), np.argsort(order))
+        return section, found
 
     def window(self, start_ms: float | None, end_ms: float | None) -> slice:
         """The samples from one time to the other, both inclusive."""
@@ -167,3 +166,22 @@ class Strip:
     def _places(self) -> tuple[Integers, Integers]:
         times = self._offsets[:, None] + np.arange(self.raw.samples.shape[1])
         return np.flatnonzero(self.present)[:, None], times
+
+
+def _excess(found: damage.Editing) -> Real:
+    """How many times too loud each trace was taken to be."""
+    return np.where(found.counts[:, _WILD], np.inf, found.gains)
+
+
+def _keep_the_milder(
+    section: Real, found: damage.Editing, turned: Real, other: damage.Editing, rows: Integers
+) -> None:
+    """Undo, in place, what a second editing did not do too. Trace k is its row `rows[k]`."""
+    ours, theirs = _excess(found), _excess(other)[rows]
+    milder = theirs < ours
+    for mine, its in zip((section, *found[:3]), (turned, *other[:3]), strict=True):
+        mine[milder] = its[rows[milder]]
+    for trace in np.flatnonzero((theirs == ours) & (found.counts[:, _SPIKES] > 0)):
+        kept = other.observed[rows[trace]] & ~found.observed[trace]
+        section[trace, kept], found.observed[trace, kept] = turned[rows[trace], kept], True
+        found.counts[trace, _SPIKES] -= kept.sum()

@@ -22,6 +22,7 @@ class Trial:
     traces: Range = _WHOLE  # from 1, in file order
     inlines: Range = _WHOLE  # by key; for gathers, the gathers' key
     times_ms: Range = _WHOLE
+    crosslines: Range = _WHOLE  # by key; along a line or a gather, its traces' key
 
     def given(self) -> dict[str, list[float | None]]:
         return {name: list(ends) for name, ends in vars(self).items() if tuple(ends) != _WHOLE}
@@ -44,20 +45,23 @@ class Selection:
         self.panels: Panels = geometry
         self.traces, self.kind = traces, geometry.kind
         self.kept: Integers | None = None  # the input's traces, from 0; None for all
-        if not trial.given().keys() & {"traces", "inlines"}:
+        if not trial.given().keys() & {"traces", "inlines", "crosslines"}:
             return
         self._panels = []
         for panel in (panel for panel in each(geometry) if _within(panel.key, trial.inlines)):
             keep = (panel.indices >= 0) & _within(panel.indices + 1, trial.traces)
+            keep &= _within(panel.trace_keys, trial.crosslines)
             if keep.any():
                 rows = slice(keep.argmax(), len(keep) - keep[::-1].argmax())
                 indices = np.where(keep[rows], panel.indices[rows], -1)
                 self._panels.append(Panel(panel.key, indices, np.array(panel.trace_keys[rows])))
         if not self._panels:
             ends = sorted(geometry.panel(index).key for index in (0, len(geometry) - 1))
+            keys = geometry.panel(len(geometry) // 2).trace_keys
             raise SettingsError(
                 f"the trial range holds no traces. The file has traces 1 to {traces}, and "
-                f"{geometry.panel_key} keys from {ends[0]} to {ends[1]}."
+                f"{geometry.panel_key} keys from {ends[0]} to {ends[1]}. In the middle one, "
+                f"{geometry.trace_key} keys run from {keys.min()} to {keys.max()}."
             )
         indices = np.concatenate([panel.indices for panel in self._panels])
         self.kept = np.sort(indices[indices >= 0])
@@ -72,3 +76,10 @@ class Selection:
     def positions(self, indices: Integers) -> Integers:
         """Where these input traces lie in the output. Both count from 0."""
         return indices if self.kept is None else np.searchsorted(self.kept, indices)
+
+    def written(self, indices: Integers) -> Integers:
+        """The same for any indices: -1 for a gap, or for a trace that the trial leaves out."""
+        if self.kept is None:
+            return indices
+        positions = self.positions(indices).clip(max=self.traces - 1)
+        return np.where(self.kept[positions] == indices, positions, -1)

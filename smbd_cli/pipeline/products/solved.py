@@ -1,12 +1,9 @@
-"""What a worker sends back for one task."""
+"""What is known of a block once it is solved, apart from its traces."""
 
 import traceback
 from dataclasses import dataclass
 
-import numpy as np
-
 from smbd_cli.numerics.arrays import Integers, Real
-from smbd_cli.pipeline.plan.tasks import Task
 
 from .table import PatchRow
 
@@ -25,14 +22,12 @@ class Fault:
 
 @dataclass(frozen=True)
 class Solved:
-    """A strip's traces, weighted for their blend with the strips on either side."""
+    """A block's patches, from early to late. Counts are of the traces that the block owns."""
 
-    task: Task
-    products: dict[str, Real]
-    headers: np.ndarray
+    traces: int
     rows: list[PatchRow]
     wavelets: Real
-    damage: Integers  # a count of each kind, in the finished traces
+    damage: Integers  # a count of each kind
     energies: tuple[float, float]  # of the residual, and of the data
     faults: dict[int, Fault]  # by row: why the patch failed
     hum_hz: set[float]  # the nominal frequencies of the hum that was removed

@@ -1,4 +1,4 @@
-"""What a run found, counted as its strips arrive."""
+"""What a run found, counted as its blocks arrive."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -61,7 +61,7 @@ def hum_in_words(hum_hz: list[float]) -> str:
 class Tally:
     """Plain values only, since the journal stores them."""
 
-    strips: int = 0
+    strips: int = 0  # the blocks
     traces: int = 0
     patches: int = 0
     residual_energy: float = 0.0
@@ -74,7 +74,7 @@ class Tally:
 
     def add(self, solved: Solved) -> None:
         self.strips += 1
-        self.traces += len(solved.task.finished)
+        self.traces += solved.traces
         self.residual_energy += solved.energies[0]
         self.data_energy += solved.energies[1]
         for kind, count in zip(KINDS, solved.damage.tolist(), strict=True):

@@ -2,13 +2,19 @@
 
 import csv
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 
-from smbd_cli.errors import DataError
+import numpy as np
+from numpy.typing import ArrayLike
 
-TABLE_VERSION = 1
+from smbd_cli.errors import DataError
+from smbd_cli.numerics.arrays import Mask
+
+TABLE_VERSION = 2
 OK, EMPTY, NOT_CONVERGED, FAILED = "ok", "empty", "not_converged", "failed"
+_VERSION_COLUMN = 13  # the last of version 1; later columns follow it, so that none moves
+_AS_PANEL_KEY = -(1 << 62)  # no header holds it
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,7 @@ class PatchRow:
     last_trace: int
     start_ms: float
     end_ms: float
-    panel_key: int  # the inline, gather or line
+    panel_key: int  # the first inline, or the gather or line
     first_key: int  # the crossline, channel or CDP
     last_key: int
     noise_rms: float  # in the input's units
@@ -28,18 +34,51 @@ class PatchRow:
     phase_deg: float  # of the wavelet, at its envelope's peak
     iterations: int
     status: str  # ok, empty, not_converged or failed
+    # The columns from version 2 on. A table that lacks one gives its default.
+    last_panel_key: int = _AS_PANEL_KEY  # the last inline
+    volume: int = 0  # the component, or the offset or angle volume, from 1; 0 if not recorded
+
+    def __post_init__(self) -> None:
+        if self.last_panel_key == _AS_PANEL_KEY:
+            object.__setattr__(self, "last_panel_key", self.panel_key)
+
+    def covers(
+        self, traces: ArrayLike, panel_keys: ArrayLike, trace_keys: ArrayLike, volume: int = 0
+    ) -> Mask:
+        """Which of these traces the patch holds, given their numbers in the output and their keys.
+
+        `volume` is theirs, which is `Geometry.component` plus 1; 0 stands for any.
+        """
+
+        def within(values: ArrayLike, first: int, last: int) -> Mask:
+            return (np.asarray(values) >= first) & (np.asarray(values) <= last)
+
+        inside = within(traces, self.first_trace, self.last_trace)
+        inside = inside & within(panel_keys, self.panel_key, self.last_panel_key)
+        if self.last_panel_key != self.panel_key:  # along a line or a gather, keys need not rise
+            inside = inside & within(trace_keys, self.first_key, self.last_key)
+        return inside & (not (volume and self.volume) or volume == self.volume)
 
     def line(self) -> str:
-        cells = (f"{v:.10g}" if isinstance(v, float) else str(v) for v in vars(self).values())
-        return f"{','.join(cells)},{TABLE_VERSION}\n"
+        cells = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in vars(self).values()]
+        return _line(cells, str(TABLE_VERSION))
 
     def place(self) -> str:
-        return (
-            f"traces {self.first_trace}-{self.last_trace} at {self.start_ms:g}-{self.end_ms:g} ms"
-        )
+        traces = f"traces {self.first_trace}-{self.last_trace}"
+        if self.last_panel_key != self.panel_key:
+            traces = (
+                f"volume {self.volume}, " * (self.volume > 1)
+                + f"inlines {self.panel_key}-{self.last_panel_key}, "
+                + f"crosslines {self.first_key}-{self.last_key}"
+            )
+        return f"{traces} at {self.start_ms:g}-{self.end_ms:g} ms"
 
 
-HEADER = ",".join(field.name for field in fields(PatchRow)) + ",version\n"
+def _line(cells: list[str], version: str) -> str:
+    return ",".join([*cells[:_VERSION_COLUMN], version, *cells[_VERSION_COLUMN:]]) + "\n"
+
+
+HEADER = _line([field.name for field in fields(PatchRow)], "version")
 
 
 def read_table(path: Path) -> Iterator[PatchRow]:
@@ -49,7 +88,8 @@ def read_table(path: Path) -> Iterator[PatchRow]:
             for row in reader:
                 if int(row["version"]) > TABLE_VERSION:
                     raise DataError(f"{path} is from a later release. Upgrade smbd-cli.")
-                yield PatchRow(*(f.type(row[f.name]) for f in fields(PatchRow)))  # type: ignore[operator]
+                given = [f for f in fields(PatchRow) if f.default is MISSING or f.name in row]
+                yield PatchRow(**{f.name: f.type(row[f.name]) for f in given})  # type: ignore[operator]
         except (KeyError, TypeError, ValueError, csv.Error):
             raise DataError(
                 f"{path}, line {reader.line_num}: not a patch table as `run` writes it. Run again."

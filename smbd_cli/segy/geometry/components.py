@@ -23,6 +23,7 @@ class Components(NamedTuple):
     sets: int  # not counting those
     evidence: str
     in_doubt: bool = False  # only the samples show it
+    noun: str = "components or channels"
 
 
 def by_trace_code(table: KeyTable, flagged_codes: tuple[int, ...]) -> Components | None:

@@ -102,6 +102,18 @@ def distinct(first: Integers, second: Integers | None = None) -> int:
     return 1 + int(np.count_nonzero(np.diff(np.sort(values))))
 
 
+def is_grid(inlines: Integers, crosslines: Integers, least_fill: float) -> bool:
+    """Whether nearly each trace has a place of its own, and the places fill enough of an area."""
+    placed = (inlines != 0) | (crosslines != 0)  # padding traces often have no keys
+    rows, columns = inlines[placed], crosslines[placed]
+    places, height, width = distinct(rows, columns), distinct(rows), distinct(columns)
+    return (
+        places >= NEARLY_ALL * len(rows)
+        and max(height, width) <= 0.7 * (places + (not placed.all()))
+        and places >= least_fill * height * width
+    )
+
+
 class _Keys:
     """Questions about the keys of the first traces."""
 
@@ -198,16 +210,8 @@ class _Keys:
         return self.varies(OFFSET) and int(turns) <= 1
 
     def _is_grid(self, inline: int, crossline: int, least_fill: float) -> bool:
-        if not (self.varies(inline) and self.varies(crossline)):
-            return False
-        placed = (self[inline] != 0) | (self[crossline] != 0)  # padding traces often have no keys
-        rows, columns = self[inline][placed], self[crossline][placed]
-        places, height, width = distinct(rows, columns), distinct(rows), distinct(columns)
-        return (
-            places >= NEARLY_ALL * len(rows)
-            and max(height, width) <= 0.7 * (places + (not placed.all()))
-            and places >= least_fill * height * width
-        )
+        vary = self.varies(inline) and self.varies(crossline)
+        return vary and is_grid(self[inline], self[crossline], least_fill)
 
     def _are_gathers(self, byte: int) -> bool:
         if byte == CDP:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smbd_cli.errors import SettingsError
-from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES, Integers
+from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES, Integers, Mask
 
 Kind = Literal["line", "cube", "gathers"]
 
@@ -52,6 +52,42 @@ class Panels:
 
 
 @dataclass(frozen=True)
+class Axis:
+    """The evenly spaced inlines of a volume, or its crosslines."""
+
+    keys: Integers  # rising; a line with no trace has the key of the one before
+    used: Mask  # whether the line has a trace
+
+
+@dataclass(frozen=True)
+class Volume:
+    """Inlines side by side on one grid: a cube, or one of its offsets or components."""
+
+    inlines: Axis
+    crosslines: Axis
+    panels: Integers  # the number of each inline's panel; -1 if it has none
+    _step: int  # between the trace keys of a panel
+    _panels: Panels
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.inlines.keys), len(self.crosslines.keys)
+
+    def keys(self, rows: slice, columns: slice) -> tuple[Integers, Integers]:
+        """The inline numbers of these rows, and the crossline numbers of these columns."""
+        return self.inlines.keys[rows], self.crosslines.keys[columns]
+
+    def indices(self, rows: slice, columns: slice) -> Integers:
+        """The traces of the file, from 0, as (inlines, crosslines); -1 where there is none."""
+        store, panels = self._panels, self.panels[rows, None]
+        start, stop = store.edges[panels.clip(0)], store.edges[panels.clip(0) + 1]
+        steps, rest = np.divmod(self.crosslines.keys[columns] - store.trace_keys[start], self._step)
+        held = (panels >= 0) & self.crosslines.used[columns] & (rest == 0)
+        held &= (steps >= 0) & (steps < stop - start)
+        return np.where(held, store.indices[start + steps * held], -1)
+
+
+@dataclass(frozen=True)
 class Arrangement:
     """Which header keys order a file. A byte of None: panels or traces are just counted."""
 
@@ -61,6 +97,7 @@ class Arrangement:
     trace_key: str
     trace_byte: int | None
     second_byte: int | None = None  # the crossline, for gathers that take two keys
+    counted: bool = False  # the two bytes hold coordinates, from which a cube's keys are counted
 
 
 @dataclass(frozen=True)
@@ -68,7 +105,8 @@ class Geometry:
     """What `scan` found. Every trace of the file is in exactly one panel.
 
     In a file of several components, the panels of the first all come before those of the second,
-    and the keys of inlines and gathers repeat from one component to the next.
+    and the keys of inlines and gathers repeat from one component to the next. The offsets or angles
+    of a pre-stack cube count as components. `volumes` lay a cube's panels side by side.
     """
 
     kind: Kind
@@ -83,12 +121,13 @@ class Geometry:
     _panels: Panels
     warnings: tuple[str, ...] = ()
     _components: NDArray[np.int8] | None = None
+    volumes: tuple[Volume, ...] = ()
 
     def __len__(self) -> int:
         return len(self._panels.keys)
 
     def component(self, trace: int) -> int:
-        """The component or interleaved channel, from 0, to which a trace of the file belongs."""
+        """The component, interleaved channel or offset volume of a trace. Both count from 0."""
         return 0 if self._components is None else int(self._components[trace])
 
     def panel(self, index: int) -> Panel:

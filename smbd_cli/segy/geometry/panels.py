@@ -13,7 +13,7 @@ from .model import Arrangement, Panels
 
 _WIDEST_GAP = 5  # in trace spacings; past it, two traces of a line are not neighbours
 _SHORTEST_LINE = 16  # for a change of inline number alone to end it; shorter runs cross a cube
-_COORDINATES = ((181, 185), (73, 77))  # of the CDP, then of the source
+COORDINATES = ((181, 185), (73, 77))  # of the CDP, then of the source
 _HALO = 3  # traces either side that a test for a break looks at
 
 Breaks = Callable[[slice], Mask]  # for each step between these traces: does a panel end there?
@@ -32,7 +32,7 @@ def lines(table: KeyTable, arrangement: Arrangement) -> Panels:
         tests.append(lambda part: _jumps(table.values(byte, part)[:, None], step))
     if detection.mean_run(table.values(detection.INLINE, WINDOW)) >= _SHORTEST_LINE:
         tests.append(lambda part: _lasting_changes(table.values(detection.INLINE, part)))
-    for pair in _COORDINATES:
+    for pair in COORDINATES:
         if spacing := _even_spacing(_points(table, pair, WINDOW)):
             tests.append(lambda part: _jumps(_points(table, pair, part), spacing))  # noqa: B023
             break

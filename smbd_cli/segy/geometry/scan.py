@@ -1,6 +1,7 @@
 """Reads every trace header once, and arranges the traces in panels."""
 
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from smbd_cli.segy.format.fields import Integers
 from smbd_cli.segy.format.layout import Layout
 
 from . import components, detection, panels
+from .bins import counted_from_coordinates
 from .components import Components
 from .detection import WINDOW
 from .key_table import KeyTable, places_of, read_keys
 from .likeness import Likeness, are_out_of_order, runs_on
-from .model import Arrangement, Geometry, GeometryOptions, Panels
+from .model import Arrangement, Geometry, GeometryOptions, Panels, Volume
+from .offset_volumes import by_volume
+from .volumes import volume_of
 
 # The least share of an inline's places that hold a trace: a survey's holes leave more than the
 # first, and keys that a user names are refused only if they are next to empty.
@@ -44,14 +48,19 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
         if options == _AUTOMATIC:
             traces = subsets[0][WINDOW] if parted else table.values(None, WINDOW) - 1
             arrangement = _borne_out(arrangement, first, traces, likeness, notes)
+        if binned := _binned(table, first, arrangement, options):
+            table, pair = binned
+            first = table.subset(subsets[0]) if parted else table
+            arrangement = Arrangement("cube", "inline", pair[0], "crossline", pair[1], counted=True)
         arrangement, found = _arranged(first, arrangement, options, notes)
-        description = _description(arrangement, found, first.traces)
+        description, counts = _description(arrangement, found, first.traces), [len(found.keys)]
         if parted:
             others = [(_alike(table.subset(s), arrangement), s) for s in subsets[1:]]
+            counts += [len(other.keys) for other, _ in others]
             found = panels.joined([(found, subsets[0]), *others])
             if arrangement.panel_byte is None:
                 found = replace(found, keys=np.arange(1, len(found.keys) + 1))
-            description = f"{parted.sets} components or channels. The first: {description}"
+            description = f"{parted.sets} {parted.noun}. The first: {description}"
             (warnings if parted.in_doubt else notes).append(_parting_in_words(parted))
         # The standard's own keys put each trace of a cube in its place, whatever its footprint.
         if (arrangement.kind, arrangement.panel_byte) != ("cube", detection.INLINE):
@@ -59,16 +68,39 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
     return Geometry(
         arrangement.kind,
         arrangement.panel_key,
-        arrangement.panel_byte,
+        None if arrangement.counted else arrangement.panel_byte,
         arrangement.trace_key,
-        arrangement.trace_byte,
+        None if arrangement.counted else arrangement.trace_byte,
         description,
         tuple(notes),
         *table.delays_ms,
         found,
         tuple(warnings),
         parted.numbers if parted else None,
+        _volumes(found, counts) if arrangement.kind == "cube" else (),
     )
+
+
+def _volumes(found: Panels, counts: list[int]) -> tuple[Volume, ...]:
+    """`counts` are the numbers of panels in each component."""
+    volumes = (volume_of(found, range(*ends)) for ends in pairwise(accumulate(counts, initial=0)))
+    return tuple(volume for volume in volumes if volume)
+
+
+def _binned(
+    table: KeyTable, first: KeyTable, arrangement: Arrangement, options: GeometryOptions
+) -> tuple[KeyTable, tuple[int, int]] | None:
+    """Inline and crossline from the coordinates, where no keys make a cube or gathers."""
+    if replace(options, kind="auto") != _AUTOMATIC or options.kind not in ("auto", "cube"):
+        return None
+    if arrangement.kind == "cube":
+        # Rounded coordinates can pass for keys, but then step unevenly and fill no grid.
+        keys = [first.values(b, WINDOW) for b in (arrangement.panel_byte, arrangement.trace_byte)]
+        suspect = arrangement.panel_byte in panels.COORDINATES[0]
+        suspect |= not detection.is_grid(keys[0], keys[1], 0)
+        if not suspect or panels.inlines(first, arrangement, _FILL_IF_FOUND):
+            return None
+    return None if arrangement.kind == "gathers" else counted_from_coordinates(table, first)
 
 
 def _components(
@@ -77,6 +109,8 @@ def _components(
     if options.kind == "line":
         return None
     parted = components.by_trace_code(table, layout.flagged_codes)
+    if not (parted or options.kind == "gathers" or options.gather_byte):
+        parted = by_volume(table, _cube_bytes(table, options, layout))
     if parted or options != _AUTOMATIC:
         return parted
     parted = components.by_samples(table, likeness)
@@ -84,11 +118,22 @@ def _components(
     return None if parted and detection.is_standard_cube(table) else parted
 
 
+def _cube_bytes(table: KeyTable, options: GeometryOptions, layout: Layout) -> tuple[int, int]:
+    """Where inline and crossline would be. Other bytes show only if the first volume is large."""
+    if options.inline_byte or options.crossline_byte or detection.CROSSLINE in table.columns:
+        return (
+            options.inline_byte or detection.INLINE,
+            options.crossline_byte or detection.CROSSLINE,
+        )
+    found = detection.detect(table, replace(options, kind="cube"), layout.stacked)
+    return found.panel_byte or detection.INLINE, found.trace_byte or detection.CROSSLINE
+
+
 def _parting_in_words(parted: Components) -> str:
     return (
         "The geometry is in doubt. "
         * parted.in_doubt
-        + f"By {parted.evidence}, the file holds {parted.sets} components or channels. Each is "
+        + f"By {parted.evidence}, the file holds {parted.sets} {parted.noun}. Each is "
         "processed apart from the others; --set geometry.kind=line keeps the file whole."
     )
 
@@ -196,7 +241,12 @@ def _cube(
         notes.append(f"The keys at {where} begin like a cube's, but make no grid over the file.")
         arrangement = detection.line(table)
         return arrangement, panels.lines(table, arrangement)
-    if not named and arrangement.panel_byte != detection.INLINE:
+    if arrangement.counted:
+        notes.append(
+            f"No keys number the cube, so inline and crossline are counted from 1, by the "
+            f"coordinates at {where}. An inline is a line along which the file is sorted."
+        )
+    elif not named and arrangement.panel_byte != detection.INLINE:
         notes.append(
             f"Inline and crossline are taken from {where}; geometry.inline_byte and "
             "geometry.crossline_byte name others."
@@ -231,10 +281,14 @@ def _description(arrangement: Arrangement, found: Panels, traces: int) -> str:
         most = int(np.diff(found.edges).max())
         return f"{_counted(count, 'gather')} by {key}, of up to {_counted(most, 'trace')} {along}."
     missing = len(found.indices) - traces
+    inline, crossline = (
+        "counted from coordinates" if arrangement.counted else f"byte {byte}"
+        for byte in (arrangement.panel_byte, arrangement.trace_byte)
+    )
     return (
         f"A 3D cube of {_counted(len(np.unique(found.keys)), 'inline')}, {found.keys.min()} to "
-        f"{found.keys.max()} (byte {arrangement.panel_byte}), with crosslines "
-        f"{found.trace_keys.min()} to {found.trace_keys.max()} (byte {arrangement.trace_byte})"
+        f"{found.keys.max()} ({inline}), with crosslines "
+        f"{found.trace_keys.min()} to {found.trace_keys.max()} ({crossline})"
         + (f" and {_counted(missing, 'trace')} missing." if missing else ".")
     )
 

@@ -25,7 +25,12 @@ class ByteWriter(Closing):
     def __init__(self, path: Path, shape: Shape, reopen: bool) -> None:
         self._name = printable(Path(path).name)
         self._shape = shape
-        self._file = Path(path).open("r+b" if reopen else "wb", buffering=0)  # noqa: SIM115
+        # Never for reading too: an NFS client would then fetch whole pages and write them back,
+        # over what other machines have put beside our traces.
+        unwanted = (os.O_CREAT | os.O_TRUNC) * reopen
+        self._file = open(  # noqa: SIM115
+            path, "wb", 0, opener=lambda name, flags: os.open(name, flags & ~unwanted, 0o666)
+        )
 
     def close(self) -> None:
         self._file.close()
@@ -54,7 +59,7 @@ class ByteWriter(Closing):
         view = memoryview(content if isinstance(content, bytes) else content.data).cast("B")
         write_at(self._file, offset, view)
 
-    def _put_traces(
+    def put_traces(
         self, index: TraceIndex, positions: Integers, headers: Bytes, samples: NDArray[Any]
     ) -> None:
         """Each trace is cut to the length that the index gives it."""

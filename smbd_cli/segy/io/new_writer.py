@@ -75,7 +75,7 @@ class NewWriter(ByteWriter):
             headers = np.zeros((len(samples), TRACE_HEADER_BYTES), np.uint8)
             for field, value in (self._common | dict.fromkeys(_NUMBERS, positions + 1)).items():
                 field.put(headers, "big", value)
-            self._put_traces(index, positions, headers, samples)
+            self.put_traces(index, positions, headers, samples)
         self.traces += len(samples)
 
     def _index(self, traces: int) -> TraceIndex:

@@ -1,5 +1,6 @@
 """Writes an output that mirrors a probed input."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,33 @@ from . import output_headers
 from .byte_writer import ByteWriter
 from .output_headers import OutputForm, Shape
 from .reader import checked
+
+
+@dataclass(frozen=True)
+class TraceSlots:
+    """Where an output's traces go. Any process may fill them, once a `Writer` has made the file."""
+
+    path: Path
+    layout: Layout  # the input's
+    shape: Shape
+    plain: bool
+    traces: int
+    index: TraceIndex
+
+    def write(
+        self, positions: Integers, headers: Bytes, samples: NDArray[Any], sync: bool = False
+    ) -> None:
+        """As `Writer.write`. With `sync`, it returns once they are on the disk."""
+        positions = checked(positions, self.traces)
+        if samples.shape != (len(positions), self.layout.samples) or len(headers) != len(samples):
+            raise ValueError(f"expected {len(positions)} traces of {self.layout.samples} samples")
+        headers = output_headers.copied_trace_headers(
+            headers, self.index.lengths(positions), self.layout, self.shape, self.plain, self.traces
+        )
+        with ByteWriter(self.path, self.shape, reopen=True) as file:
+            file.put_traces(self.index, positions, headers, samples)
+            if sync:
+                file.sync()
 
 
 class Writer(ByteWriter):
@@ -46,8 +74,9 @@ class Writer(ByteWriter):
         with ByteReader(layout.path) as source:
             front = source.read(0, layout.label_bytes * mirrored) + self._front(source, shape)
             start = layout.data_start if mirrored else len(front)
-            self._index = TraceIndex(start, shape.header_bytes, 4, runs)
-            end = self._index.end
+            index = TraceIndex(start, shape.header_bytes, 4, runs)
+            self.slots = TraceSlots(Path(path).absolute(), layout, shape, form.plain, traces, index)
+            end = index.end
             trailer = range(*layout.trailer) if mirrored else range(0)
             super().__init__(path, shape, reopen=resume)
             try:
@@ -64,14 +93,7 @@ class Writer(ByteWriter):
 
     def write(self, positions: Integers, headers: Bytes, samples: NDArray[Any]) -> None:
         """Store traces at these positions, from 0. `headers` are as `Reader.read` gave them."""
-        positions = checked(positions, self._traces)
-        if samples.shape != (len(positions), self._layout.samples) or len(headers) != len(samples):
-            raise ValueError(f"expected {len(positions)} traces of {self._layout.samples} samples")
-        lengths = self._index.lengths(positions)
-        headers = output_headers.copied_trace_headers(
-            headers, lengths, self._layout, self._shape, self._form.plain, self._traces
-        )
-        self._put_traces(self._index, positions, headers, samples)
+        self.slots.write(positions, headers, samples)
 
     def _front(self, source: ByteReader, shape: Shape) -> bytes:
         layout, form = self._layout, self._form

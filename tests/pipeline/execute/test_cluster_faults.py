@@ -18,9 +18,9 @@ def client():
         yield client
 
 
-def fault_of(client, job=None):
+def fault_of(client, work=None):
     with pytest.raises(DataError) as caught:
-        list(cluster.on_cluster(client, job, [None], Path(__file__)))
+        list(cluster.on_cluster(client, work, Path(__file__)).answers([None]))
     return str(caught.value)
 
 
@@ -35,9 +35,8 @@ class _FromAnotherRelease:
         return getattr, (int, "a_name_of_another_release")
 
 
-def test_a_read_that_times_out_names_the_worker(client, monkeypatch):
-    monkeypatch.setattr(cluster, "solve_strip", _time_out)
-    assert "could not read" in fault_of(client)
+def test_a_read_that_times_out_names_the_worker(client):
+    assert "could not read" in fault_of(client, _time_out)
 
 
 def test_a_task_that_raises_a_timeout_is_not_waited_for(client, monkeypatch):

@@ -6,17 +6,21 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partialmethod
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scenes import COMMAND, cli, contents, section, shell, write_segy
 
 import smbd_cli
 from smbd_cli import atomic
-from smbd_cli.pipeline.execute import cluster, on_files, outputs, workers
+from smbd_cli.pipeline.execute import blending, checkpoints, cluster, collecting, outputs
+from smbd_cli.pipeline.execute.journal import read_journal
 
 STRIPS = ("--set", "patch.traces=16")
 RUN = ("run", "in.sgy", "out.sgy", "--residual", "residual.sgy", *STRIPS)
+GRID = [{189: 1 + n // 40, 193: 1 + n % 40} for n in range(1440)]
 JOURNAL = Path(".out.sgy.journal")
 
 
@@ -32,23 +36,27 @@ def finished_files():
 
 @pytest.fixture
 def disk_fills(monkeypatch):
-    """Makes the next run fail at its fourth strip."""
-    monkeypatch.setattr(on_files, "_CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(on_files, "_CHECKPOINT_SHARE", 1e9)
-    write, calls = outputs.Outputs.write, []
+    """Makes the next run fail at a block, by default its fourth."""
+    monkeypatch.setattr(checkpoints.Checkpoints, "begin_if_due", checkpoints.Checkpoints.begin)
+    write, calls = outputs.Outputs.add, []
 
-    def failing(self, *arguments):
+    def failing(self, *arguments, block):
         write(self, *arguments)
         calls.append(1)
-        if len(calls) == 4:
+        if len(calls) == block:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    return lambda: monkeypatch.setattr(outputs.Outputs, "write", failing)
+    return lambda block=4: monkeypatch.setattr(
+        outputs.Outputs, "add", partialmethod(failing, block=block)
+    )
 
 
-@pytest.fixture
-def long_line(here):
-    write_segy("in.sgy", section(traces=4000, samples=300).data)
+@pytest.fixture(params=["line", "cube"])
+def survey(request, here):
+    """in.sgy, with enough blocks to be stopped in the middle of them."""
+    data = section(traces=4000, samples=300).data
+    places = [{189: 1 + n // 80, 193: 1 + n % 80} for n in range(len(data))]
+    write_segy("in.sgy", data, headers=places if request.param == "cube" else None)
 
 
 @pytest.fixture
@@ -134,7 +142,7 @@ def test_a_stop_between_two_renames_is_finished_by_resume(small, monkeypatch):
 
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
-def test_a_stopped_run_leaves_no_half_file_and_resumes(stop, code, long_line, start):
+def test_a_stopped_run_leaves_no_half_file_and_resumes(stop, code, survey, start):
     expected = finished_files()
     process = start(*COMMAND, *RUN, "--jobs", 2)
     wait_for(JOURNAL.exists, process)
@@ -155,7 +163,7 @@ def test_a_second_run_at_one_output_is_turned_away(small):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the workers must inherit the patch")
 def test_a_dead_worker_is_an_error_not_a_hang(small, monkeypatch):
-    monkeypatch.setattr(workers, "solve_strip", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    monkeypatch.setattr(collecting, "solve_block", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     assert "worker process died" in cli(*RUN, "--jobs", 2, code=1).stderr
     assert set(contents()) == {"in.sgy"}
 
@@ -166,7 +174,7 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
-def test_a_cluster_survives_a_killed_worker_with_the_same_bytes(long_line, start):
+def test_a_cluster_survives_a_killed_worker_with_the_same_bytes(survey, start):
     distributed = pytest.importorskip("distributed")
     expected, address = finished_files(), free_address()
     dask = (sys.executable, "-m", "dask")
@@ -180,6 +188,34 @@ def test_a_cluster_survives_a_killed_worker_with_the_same_bytes(long_line, start
     os.killpg(hands[0].pid, signal.SIGKILL)
     assert not Path("out.sgy").exists()
     assert process.wait(timeout=180) == 0, process.stderr.read().decode()
+    assert contents() == expected
+
+
+def test_workers_that_cannot_reach_the_outputs_leave_the_writing_to_the_command(small, monkeypatch):
+    write_segy("in.sgy", np.tile(small, (24, 1)), headers=GRID)
+    expected = finished_files()
+    monkeypatch.setattr(blending.FileStore, "is_within_reach", lambda _: False)
+    cli(*RUN, "--jobs", 2)
+    assert contents() == expected
+
+
+@pytest.mark.parametrize("blocks_done", [1, 4, 7])
+def test_a_cube_is_resumed_from_any_block(blocks_done, small, disk_fills):
+    write_segy("in.sgy", np.tile(small, (24, 1)), headers=GRID)
+    expected = finished_files()
+    disk_fills(blocks_done + 1)
+    cli(*RUN, "--jobs", 1, code=1)
+    assert read_journal(JOURNAL).tally.strips == blocks_done
+    cli(*RUN, "--resume", "--jobs", 2)
+    assert contents() == expected and not Path(".out.sgy.overlaps").exists()
+
+
+def test_a_journal_of_version_1_starts_afresh(small, disk_fills):
+    expected = finished_files()
+    disk_fills()
+    cli(*RUN, code=1)
+    JOURNAL.write_text(json.dumps(json.loads(JOURNAL.read_text()) | {"version": 1}))
+    assert "resuming after" not in cli(*RUN, "--resume").stderr
     assert contents() == expected
 
 

@@ -23,13 +23,13 @@ def cube(inlines=5, crosslines=20):
     return clean[[x for _, x in places]] + noise, headers, np.array(places)
 
 
-def test_a_cube_gives_the_same_traces_in_either_order_with_no_stripes(here):
+def test_inline_by_inline_gives_the_same_traces_in_either_order_with_no_stripes(here):
     data, headers, places = cube()
     order = np.lexsort(places.T)
     write_segy("inline.sgy", data, headers=headers)
     write_segy("crossline.sgy", data[order], headers=[headers[index] for index in order])
     for name in ("inline", "crossline"):
-        cli("run", f"{name}.sgy", f"{name}_out.sgy")
+        cli("run", f"{name}.sgy", f"{name}_out.sgy", "--set", "patch.inlines=1")
     result = read_segy("inline_out.sgy")
     np.testing.assert_array_equal(read_segy("crossline_out.sgy"), result[order])
     inlines = [result[(places[:, 0] == i) & (places[:, 1] > 9)] for i in range(5)]
@@ -37,7 +37,7 @@ def test_a_cube_gives_the_same_traces_in_either_order_with_no_stripes(here):
     np.testing.assert_allclose([line.std() for line in inlines], inlines[0].std(), rtol=0.05)
     keys = {row["panel_key"] for row in read_rows("inline_out.patches.csv")}
     assert keys == {"100", "101", "102", "103", "104"}
-    cli("run", "crossline.sgy", "trial.sgy", "--inlines", "101:102")
+    cli("run", "crossline.sgy", "trial.sgy", "--inlines", "101:102", "--set", "patch.inlines=1")
     np.testing.assert_array_equal(
         read_segy("trial.sgy"), result[order][np.isin(places[order, 0], (1, 2))]
     )

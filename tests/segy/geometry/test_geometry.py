@@ -51,7 +51,8 @@ CASES = {
     "lines far apart": ({21: 1000 * SLOW + FAST}, "line", ROWS),
     "lines with their own numbers": ({21: COUNT, 189: SLOW}, "line", ROWS),
     "common-offset sections": ({21: FAST, 37: 100 * SLOW, 9: FAST + SLOW}, "line", ROWS),
-    "only coordinates": ({73: 30 * FAST + 9 * SLOW, 77: 30 * SLOW - 9 * FAST}, "line", ROWS),
+    "only coordinates": ({73: 30 * FAST + 9 * SLOW, 77: 30 * SLOW - 9 * FAST}, "cube", ROWS),
+    "lines that fan out": ({73: 900 + 30 * FAST, 77: SLOW * (200 + 4 * FAST)}, "line", ROWS),
     **{
         f"cube at {inline} and {crossline}": ({inline: 9 + SLOW, crossline: 5 + FAST}, "cube", ROWS)
         for inline, crossline in ((189, 193), (9, 21), (17, 13), (221, 21), (181, 185), (205, 209))

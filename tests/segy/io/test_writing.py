@@ -172,7 +172,7 @@ def test_segyio_writes_new_files_and_the_fallback_gives_its_bytes(tmp_path, monk
         raise OSError
 
     with monkeypatch.context() as patched:
-        for name in ("_write_front", "_put_traces"):
+        for name in ("_write_front", "put_traces"):
             patched.setattr(NewWriter, name, refuse)
         by_segyio = written("first")
     for name in ("create", "open"):

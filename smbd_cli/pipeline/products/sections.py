@@ -1,0 +1,65 @@
+"""The products that mirror the input. Each is a function of one solved block."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.kernels.lane_fft import fast_size
+from smbd_cli.numerics.signal.band import shaping_filter
+from smbd_cli.numerics.signal.convolution import filtered
+from smbd_cli.pipeline.plan.planning import Plan
+from smbd_cli.pipeline.plan.sources import Strip
+from smbd_cli.pipeline.plan.tiling import Span
+
+
+@dataclass(frozen=True)
+class SolvedBlock:
+    """Sections are (traces, samples) like `strip.data`, and are divided by `unit`."""
+
+    plan: Plan
+    strip: Strip
+    window: slice  # the samples that were processed
+    unit: float  # the data's peak in the window, in the input's units
+    reflectivity: Real
+    predicted: Real
+    spans: list[Span]  # each patch's samples
+    wavelets: Real  # a row for each patch
+
+    def as_stored(self, section: Real) -> Real:
+        """A new array, in the file's own rows, times and units."""
+        return self.strip.as_stored(section) * np.float32(self.unit)
+
+
+def _reflectivity(block: SolvedBlock) -> Real:
+    return block.as_stored(block.reflectivity)
+
+
+def _predicted(block: SolvedBlock) -> Real:
+    return block.as_stored(block.predicted)
+
+
+def _residual(block: SolvedBlock) -> Real:
+    traces = np.nan_to_num(block.strip.raw.samples, posinf=0, neginf=0)
+    traces -= _predicted(block)
+    return traces
+
+
+def _shaped(block: SolvedBlock) -> Real:
+    strip, window = block.strip, block.window
+    low, high = (hertz * strip.interval_ms / 1000 for hertz in block.plan.shaped_hz)
+    gain = shaping_filter(fast_size(2 * strip.samples), low, high)
+    shaped = np.zeros_like(block.reflectivity)
+    # A lone spike keeps its height.
+    shaped[:, window] = filtered(block.reflectivity, gain / (gain.mean() or 1))[:, window]
+    return block.as_stored(shaped * strip.observed)
+
+
+# Each gives the traces that the block holds, as the file has them. The pipeline blends the blocks.
+PRODUCTS: dict[str, Callable[[SolvedBlock], Real]] = {
+    "reflectivity": _reflectivity,
+    "predicted": _predicted,
+    "residual": _residual,
+    "shaped": _shaped,
+}

@@ -1,0 +1,105 @@
+"""Counts inlines and crosslines from X and Y, for a cube whose headers hold nothing else.
+
+Bin centres lie on a lattice: point = origin + inline * across + crossline * along. The two vectors
+may have any lengths and directions. The file must be sorted along one of them.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .detection import NEARLY_ALL, WINDOW, is_grid
+from .key_table import KeyTable, chunks, long_array
+from .panels import COORDINATES
+
+Vectors = NDArray[np.float64]
+
+# In bins. Points with no lattice are this near to one on both axes a quarter of the time.
+_OFF_CENTRE = 0.25
+_FEWEST_TRACES = 8
+
+
+def counted_from_coordinates(
+    table: KeyTable, model: KeyTable
+) -> tuple[KeyTable, tuple[int, int]] | None:
+    """The table with a pair of coordinates replaced by inline and crossline, from 1, and that
+    pair's bytes. The lattice is fitted to `model`, which is the table or part of it."""
+    for pair in COORDINATES:
+        points = _points(model, pair, WINDOW)
+        points = points[points[:, :2].any(axis=1)]
+        if len(points) >= _FEWEST_TRACES and (to_bins := _fitted(points)) is not None:
+            numbered = _numbered(table, pair, to_bins)
+            return (numbered, pair) if numbered else None
+    return None
+
+
+def _points(table: KeyTable, pair: tuple[int, int], part: slice) -> Vectors:
+    """A row of (x, y, 1) for each trace."""
+    x, y = (table.values(byte, part) for byte in pair)
+    return np.stack([x, y, np.ones(len(x))], axis=1)
+
+
+def _fitted(points: Vectors) -> Vectors | None:
+    """The (3, 2) matrix from (x, y, 1) to inline and crossline; None if the points are no grid."""
+    steps = np.diff(points[:, :2], axis=0)
+    basis = _basis(steps)
+    if basis is None:
+        return None
+    # Each step is rounded alone, so that an error in the basis cannot add up along the file.
+    bins = np.cumsum(np.rint(np.vstack([[0, 0], steps]) @ np.linalg.inv(basis)), axis=0)
+    centre = points[:, :2].mean(axis=0)
+    matrix = np.linalg.lstsq(points[:, :2] - centre, bins - bins.mean(axis=0), rcond=None)[0]
+    to_bins = np.vstack([matrix, bins.mean(axis=0) - centre @ matrix])
+    near = (np.abs(points @ to_bins - bins) < _OFF_CENTRE).all(axis=1)
+    inlines, crosslines = (bins - bins.min(axis=0) + 1).astype(np.int64).T
+    return to_bins if near.mean() >= NEARLY_ALL and is_grid(inlines, crosslines, 0.3) else None
+
+
+def _basis(steps: Vectors) -> Vectors | None:
+    """The vectors from one inline to the next, and from one crossline to the next, as rows."""
+    lengths = np.hypot(*steps.T)
+    typical = steps[np.argsort(lengths)[len(steps) // 2]]
+    spacing = np.hypot(*typical)
+    signs = np.sign(steps @ typical)[:, None]  # lines may run to and fro
+    usual = np.hypot(*(steps * signs - typical).T) < _OFF_CENTRE * spacing
+    if usual.mean() < 0.5 or usual.all():
+        return None
+    along = (steps * signs)[usual].mean(axis=0)
+    normal = np.array([-along[1], along[0]]) / np.hypot(*along)
+    sideways = steps @ normal
+    # A change of line moves further sideways than the rounding of coordinates does.
+    changes = np.abs(sideways) > max(2 * np.abs(sideways[usual]).max(), _OFF_CENTRE**2 * spacing)
+    if not changes.any():
+        return None
+    apart = np.sort(sideways[changes])[changes.sum() // 2]
+    single = np.rint(sideways / apart) == 1
+    skew = np.angle(np.exp(2j * np.pi * steps[single] @ along / (along @ along)).mean())
+    return np.array([sideways[single].mean() * normal + skew / (2 * np.pi) * along, along])
+
+
+def _numbered(table: KeyTable, pair: tuple[int, int], to_bins: Vectors) -> KeyTable | None:
+    """A trace off the lattice gets no keys, and many such give None.
+
+    X and Y of zero mean that a trace has no position, unless that point is within the survey.
+    """
+
+    def bins(points: Vectors) -> tuple[Vectors, Any]:
+        exact = points @ to_bins
+        return np.rint(exact), (np.abs(exact - np.rint(exact)) < _OFF_CENTRE).all(axis=1)
+
+    least, greatest, strays = np.full(2, np.inf), np.full(2, -np.inf), 0
+    for points in (_points(table, pair, part) for part in chunks(table.traces)):
+        found, near = bins(points[points[:, :2].any(axis=1)])
+        least = np.minimum(least, found[near].min(axis=0, initial=np.inf))
+        greatest = np.maximum(greatest, found[near].max(axis=0, initial=-np.inf))
+        strays += int((~near).sum())
+    if strays > (1 - NEARLY_ALL) * table.traces:
+        return None
+    inlines, crosslines = (long_array(table.traces, np.int32) for _ in pair)
+    for part in chunks(table.traces):
+        found, near = bins(_points(table, pair, part))
+        placed = near & ((found >= least) & (found <= greatest)).all(axis=1)
+        inlines[part], crosslines[part] = ((found - least + 1) * placed[:, None]).T
+    return replace(table, columns=table.columns | {pair[0]: inlines, pair[1]: crosslines})
