@@ -48,7 +48,7 @@ def file_figure(survey: Survey, name: str, percentile: float, key: int | None) -
 
 class RunFigures:
     def __init__(self, run: FinishedRun, percentile: float, key: int | None = None) -> None:
-        self._run, self._percentile, self._cuts = run, percentile, run.cutter.pictured(key)
+        self._run, self._percentile, self._cuts = run, percentile, run.cuts(key)
         self._chosen = run.record.summary.chosen
 
     @cached_property
@@ -129,7 +129,7 @@ class RunFigures:
     def _spread_patches(self) -> tuple[list[tuple[Patch, float]], int, int]:
         """As many live patches as fit, each with its middle trace; and the columns and rows."""
         strips: dict[float, dict[float, Patch]] = {}
-        for patch, across in self._run.patches_on(self._cuts[0]):
+        for patch, across in self._run.placed(self._cuts[0]):
             if patch.status != EMPTY.encode():
                 centre = float(np.flatnonzero(across)[[0, -1]].mean())
                 strips.setdefault(centre, {}).setdefault(patch.start_ms, patch)

@@ -1,6 +1,7 @@
 """A finished run, opened from its files."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,13 @@ from .patches import Patch, Patches, PatchTable, bell, key_range, panel_range
 from .views import read_window, sample_count
 
 SECTIONS = {"input": "Input", "result": "Result", "shaped": "Shaped", "residual": "Residual"}
+
+
+class Placed(NamedTuple):
+    """A patch, and its weight on each trace of a cut."""
+
+    row: Patch
+    weights: Real
 
 
 class FinishedRun:
@@ -59,6 +67,10 @@ class FinishedRun:
         self.cutter = Cutter(self.survey, self._selection.panels, times_ms)
         self.table = PatchTable(self._files["patches"], self._component)
 
+    def cuts(self, key: int | None = None) -> list[Cut]:
+        """Those that the figures show."""
+        return self.cutter.pictured(key)
+
     def wavelets(self, numbers: Integers) -> Real:
         """Of these rows of the patch table, from 0: (patches, samples)."""
         if not len(numbers):
@@ -83,8 +95,8 @@ class FinishedRun:
             across = bell(cut.trace_keys, *key_range(patch)) * (across > 0)
         return across * bell(cut.panel_keys, *panel_range(patch))
 
-    def patches_on(self, cut: Cut) -> list[tuple[Patch, Real]]:
-        """The patches that the cut passes through, each with its `weights`."""
+    def placed(self, cut: Cut) -> list[Placed]:
+        """The patches that the cut passes through."""
         numbers = self.positions(cut) + 1
         if not len(live := np.flatnonzero(numbers)):
             return []
@@ -107,7 +119,7 @@ class FinishedRun:
             if strip not in weights:
                 weights[strip] = self.weights(patch, cut)
             if weights[strip].any():
-                found.append((patch, weights[strip]))
+                found.append(Placed(patch, weights[strip]))
         return found
 
     def sections(self, cut: Cut) -> dict[str, Real]:
@@ -134,7 +146,7 @@ class FinishedRun:
         interval = self.survey.layout.interval_ms
         times_ms = self.cutter.times_ms[0] + interval * np.arange(window.start, window.stop)
         total, weight = np.zeros((2, len(result), len(times_ms)), np.float32)
-        patches = self.patches_on(cut)
+        patches = self.placed(cut)
         wavelets = self.wavelets(np.array([patch.number for patch, _ in patches]))
         for (patch, across), wavelet in zip(patches, wavelets, strict=True):
             down = bell(times_ms, patch.start_ms, patch.end_ms, interval)

@@ -61,7 +61,7 @@ def _on_section(run: FinishedRun, cut: Cut) -> Real:
     )
     heaviest = np.zeros((_CELLS, len(thinned.indices)), np.float32)
     values = np.full((len(_MAPS), *heaviest.shape), np.nan)
-    for patch, across in run.patches_on(thinned):
+    for patch, across in run.placed(thinned):
         if patch.status != EMPTY.encode():
             own = bell(times_ms, patch.start_ms, patch.end_ms, interval)[:, None] * across
             values[:, own > heaviest] = np.array([patch[name] for name in _MAPS])[:, None]

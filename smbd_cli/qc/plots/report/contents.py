@@ -15,7 +15,7 @@ from ..cuts import MOST_SAMPLES, Cut
 from ..finished import SECTIONS, FinishedRun
 from .packing import COARSE, FINE, KEY_COST, SECTION_COST, Json, Packer, tile
 from .places import Place
-from .tiles import TileMaker, whole_cost
+from .tiles import Box, TileMaker, whole_cost
 
 _FEWEST, _MOST = 5, 200  # sections to step through in each direction, where not all are held
 _WINDOWS, _WINDOW_SHARE = 4, 1 / 3  # of a survey that is held as overviews, and of its budget
@@ -68,9 +68,12 @@ class _Chooser:
             "places": [self._described(place, order.index(place.panel)) for place in self._places],
         }
 
-    def _described(self, place: Place, section: int) -> Json:
+    def _box(self, place: Place) -> Box:
         top, bottom = (self._tiles.sample_at(time_ms) for time_ms in place.times_ms)
-        box = [place.traces[0], place.traces[1] + 1, top, bottom + 1]
+        return place.traces[0], place.traces[1] + 1, top, bottom + 1
+
+    def _described(self, place: Place, section: int) -> Json:
+        box = self._box(place)
         return {"name": place.name, "label": place.label, "section": section, "box": box}
 
     def _panel_title(self, number: int, cut: Cut) -> str:
@@ -166,17 +169,14 @@ class _Chooser:
 
     def _add_windows(self, panels: dict[int, Cut], sections: dict[int, Json]) -> None:
         """On the first places, and then along the section on which the viewer opens."""
-        centres = [
-            (place.panel, float(np.mean(place.traces)), float(np.mean(place.times_ms)))
-            for place in self._places[: _WINDOWS - 1]
-        ]
-        middle_ms = float(np.median(self._times_ms))
-        along = _spread(len(panels[self._home].indices), _WINDOWS - len(centres))
-        centres += [(self._home, trace, middle_ms) for trace in along.tolist()]
-        for number, trace, time_ms in centres:
+        boxes = [(place.panel, self._box(place)) for place in self._places[: _WINDOWS - 1]]
+        along = _spread(len(panels[self._home].indices), _WINDOWS - len(boxes))
+        middle = len(self._times_ms) // 2
+        boxes += [(self._home, (trace, trace + 1, middle - 1, middle + 1)) for trace in along]
+        for number, box in boxes:
             if sections[number].get("overview"):
                 share = self._budget * _WINDOW_SHARE / _WINDOWS
-                window = self._tiles.window(panels[number], trace, time_ms, share)
+                window = self._tiles.window(panels[number], box, share)
                 sections[number]["tiles"].append(window)
 
     def _slices(self, samples: Integers, share: float) -> dict[int, Json]:

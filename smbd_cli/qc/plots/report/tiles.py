@@ -13,6 +13,9 @@ from .packing import COARSE, FINE, KEY_COST, SECTION_COST, Json, Packer, Precisi
 
 # An overview's shrunk traces have no spectrum, so a few whole ones are held beside it.
 _SPECTRUM_SHARE = 0.2
+_WINDOW_SHAPES = (1, 12)  # samples for each trace: a thinner strip shows no event
+Box = tuple[int, int, int, int]
+"""Left, right, top and bottom, in traces and samples from 0. Right and bottom lie outside it."""
 
 
 def whole_cost(traces: int, samples: int) -> float:
@@ -60,13 +63,14 @@ class TileMaker:
         overview = self._tile(cut, slice(0, traces, across), slice(0, samples, down), COARSE)
         return section | {"tiles": [overview], "overview": True}
 
-    def window(self, cut: Cut, trace: float, time_ms: float, budget: float) -> Json:
-        """A tile at full resolution round a point, about twice as high as it is wide."""
+    def window(self, cut: Cut, box: Box, budget: float) -> Json:
+        """A tile at full resolution, centred on the box and as near to its shape as is useful."""
+        shape = np.clip((box[3] - box[2]) / (box[1] - box[0]), *_WINDOW_SHAPES)
         traces, samples, cells = len(cut.indices), len(self.times_ms), budget / FINE.cost
-        rows = int(np.clip(max((2 * cells) ** 0.5, cells / traces - KEY_COST), 1, samples))
+        rows = int(np.clip(max((shape * cells) ** 0.5, cells / traces - KEY_COST), 1, samples))
         columns = int(np.clip(budget / (rows * FINE.cost + KEY_COST), 1, traces))
-        left = int(np.clip(trace - columns // 2, 0, traces - columns))
-        top = int(np.clip(self.sample_at(time_ms) - rows // 2, 0, samples - rows))
+        left = int(np.clip((box[0] + box[1] - columns) // 2, 0, traces - columns))
+        top = int(np.clip((box[2] + box[3] - rows) // 2, 0, samples - rows))
         return self._tile(cut, slice(left, left + columns, 1), slice(top, top + rows, 1))
 
     def _tile(self, cut: Cut, traces: slice, times: slice, precision: Precision = FINE) -> Json:

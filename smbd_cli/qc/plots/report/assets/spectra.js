@@ -33,7 +33,7 @@ function bitsReversed(index, size) {
 function powerSpectrum({ samples, start, down }, columns, [top, bottom], segment) {
   const rows = bottom - top + 1;
   const length = Math.min(segment, rows);
-  const size = 2 ** Math.ceil(Math.log2(Math.max(length, 128)));
+  const size = 2 ** Math.ceil(Math.log2(Math.max(segment, 128)));
   const taper = Float64Array.from({ length }, (_, i) => Math.sin((Math.PI * (i + 0.5)) / length) ** 2);
   const hops = Math.ceil((2 * (rows - length)) / length);
   const [real, imaginary, total] = [0, 1, 2].map(() => new Float64Array(size));
@@ -63,29 +63,26 @@ class SpectraView {
     this.segment = Math.max(Math.round(SPECTRUM_PERIODS * state.contents.period), FEWEST_SAMPLES);
   }
 
-  /** The traces and rows to transform; or the reason that there are none. */
-  #source() {
-    const { section, box, isSlice, usesAgc } = this.state;
-    if (isSlice) return this.#aroundSlice();
+  /** Whole traces of a section within a box: as many as `most`, from the finest tile. */
+  #tracesOf(section, box, most) {
     const finest = tileFor(section, box, 0.5);
     const tile = finest.coarse ? section.spectra : finest;
-    if (!tile) return { reason: "Go to a window at full resolution to see its spectra." };
-    const columns = spread(tile.across.cells(box[0], box[1]), SPECTRUM_TRACES);
-    const grid = (layer) => this.levels.grid(tile, layer, usesAgc);
-    return { grid, columns, rows: tile.down.cells(box[2], box[3]), times: tile.down };
+    if (!tile) return [];
+    return [{ tile, columns: spread(tile.across.cells(box[0], box[1]), most), rows: tile.down.cells(box[2], box[3]) }];
   }
 
-  /** Where the whole cube is held, a slice has the spectra of one segment centred on it. */
-  #aroundSlice() {
-    const { section, box, index, contents } = this.state;
-    const [slice, inline] = [section.tiles[0], contents.directions[0].sections[0].tiles[0]];
-    if (slice.layers !== inline.layers) return { reason: "The page holds no whole traces for this slice, so it has no spectra." };
-    const [across, down] = [slice.across.cells(box[0], box[1]), slice.down.cells(box[2], box[3])]
-      .map((ends) => spread(ends, Math.sqrt(SPECTRUM_TRACES)));
-    const columns = down.flatMap((row) => across.map((column) => column * slice.strides[0] + row * slice.strides[1]));
-    const grid = (layer) => ({ samples: slice.layers[layer], start: (first) => first, down: 1 });
-    const reach = Math.ceil(this.segment / 2);
-    return { grid, columns, rows: inline.down.cells(index - reach, index + reach + 1), times: inline.down };
+  /** A slice has the spectra of one segment centred on it, on the held inlines that are in view. */
+  #traces() {
+    const { section, box, isSlice, contents } = this.state;
+    if (!isSlice) return this.#tracesOf(section, box, SPECTRUM_TRACES);
+    const { down } = section.tiles[0];
+    const [first, last] = down.cells(box[2], box[3]).map((row) => down.key(row));
+    const inlines = contents.directions[0].sections.filter(({ at }) => (at - first) * (at - last) <= 0);
+    if (!inlines.length) return [];
+    const chosen = spread([0, inlines.length - 1], Math.sqrt(SPECTRUM_TRACES)).map((index) => inlines[index]);
+    const time = chosen[0].tiles[0].down.positionOf(section.at);
+    const around = [box[0], box[1], time - this.segment / 2, time + this.segment / 2];
+    return chosen.flatMap((inline) => this.#tracesOf(inline, around, SPECTRUM_TRACES / chosen.length));
   }
 
   draw() {
@@ -108,17 +105,19 @@ class SpectraView {
     Object.entries(layers).forEach(([layer, title], index) =>
       plot.text(title, plot.left + (index + 0.45) * (plot.width / 4), 13, "center", LINE_COLOURS[layer]));
 
-    const source = this.#source();
-    this.note.textContent = source.reason ?? this.#drawCurves(source);
+    this.note.textContent = this.#drawCurves(this.#traces());
   }
 
   /** Returns their caption. */
-  #drawCurves({ grid, columns, rows, times }) {
-    if (rows[1] - rows[0] + 1 < FEWEST_SAMPLES) return "Too few samples are in view for a spectrum.";
+  #drawCurves(parts) {
+    if (!parts.length) return "The page holds no whole traces here, so there are no spectra.";
     const { plot, state } = this;
     const { layers, nyquist, frequencyUnit, directions } = state.contents;
-    const powers = Object.fromEntries(Object.keys(layers).map((layer) =>
-      [layer, powerSpectrum(grid(layer), columns, rows, this.segment)]));
+    const { rows, tile: { down: times } } = parts[0];
+    if (rows[1] - rows[0] + 1 < FEWEST_SAMPLES) return "Too few samples are in view for a spectrum.";
+    const powers = Object.fromEntries(Object.keys(layers).map((layer) => [layer, parts
+      .map((part) => powerSpectrum(this.levels.grid(part.tile, layer, state.usesAgc), part.columns, part.rows, this.segment))
+      .reduce((total, power) => total.map((value, k) => value + power[k]))]));
     const peakOf = (power) => power.reduce((a, b) => Math.max(a, b));
     for (const [layer, power] of Object.entries(powers)) {
       const peak = peakOf(layer === "residual" ? powers.input : power) || 1;
@@ -129,8 +128,8 @@ class SpectraView {
     }
     const [from, to] = rows.map((row) => plain(times.key(row)));
     const peak = (powers.input.indexOf(peakOf(powers.input)) * nyquist) / (powers.input.length - 1);
-    const traces = `${columns.length} trace${columns.length > 1 ? "s" : ""}`;
-    return `${traces}, ${from} to ${to} ${directions[0].down.unit}. The input peaks at ` +
+    const count = parts.reduce((sum, { columns }) => sum + columns.length, 0);
+    return `${count} trace${count > 1 ? "s" : ""}, ${from} to ${to} ${directions[0].down.unit}. The input peaks at ` +
       `${plain(peak, 2)} ${frequencyUnit}. The data's band is shaded.`;
   }
 }
