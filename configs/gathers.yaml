@@ -1,8 +1,8 @@
 # Shot or CMP gathers from an impulsive source. Each gather is deconvolved apart from the next.
-version: 1
+version: 2
 geometry:
   gather_byte: auto    # auto finds shots and CMPs; or give a byte, or a name such as ep
 wavelet:
   phase_deg: minimum   # events move to their onset
 refine:
-  stack: false         # keeps amplitude against offset, and statics, trace by trace
+  denoise: false         # keeps amplitude against offset, and statics, trace by trace

@@ -1,6 +1,6 @@
 # Algorithm 1 of Iqbal, Liu, McClellan and Al-Shuhail, as published.
 # Add `--solver fast` to solve the same problems in a fraction of the time.
-version: 1
+version: 2
 solver: spgl1
 iterations: 5          # K
 wavelet:
@@ -15,7 +15,7 @@ patch:
   traces: 100
   overlap: 0
 refine:
-  stack: false
+  denoise: false
   local_prior: false
 edit:                  # the paper repairs nothing; mutes and nulls still count as missing data
   glitches: false

@@ -49,6 +49,7 @@ class Design:
     band: tuple[float, float] | None = None  # where signal beats noise, in cycles per sample
     # How to tile in time, unless the settings say.
     whole_traces: bool = False
+    patch_periods: float = 28
     overlap: float = 0.25
 
 

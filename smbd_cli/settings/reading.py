@@ -14,6 +14,8 @@ from .schema import FORMAT_VERSION, RULES
 MOST_NESTING = 8
 MOST_ALIASES = 100
 MOST_TOKENS = 10_000
+_VERSIONS = [str(version) for version in range(1, FORMAT_VERSION + 1)]
+WRITTEN_BY = "provenance.program"  # no setting: the release that wrote a run record
 
 
 class Assignment(NamedTuple):
@@ -50,9 +52,9 @@ def read_config(path: Path) -> list[Assignment]:
         )
     assignments = list(_assignments(root, "", path))
     for key, value, place, _ in assignments:
-        if key == "version" and value.strip() not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        if key == "version" and value.strip().removesuffix(".0") not in _VERSIONS:
             raise SettingsError(
-                f"{place}: version is {value}, and this release reads format {FORMAT_VERSION}. "
+                f"{place}: version is {value}, and this release reads 1 to {FORMAT_VERSION}. "
                 "Upgrade smbd-cli, or correct the line."
             )
     return [assignment for assignment in assignments if assignment.key != "version"]
@@ -89,6 +91,11 @@ def _assignments(node: yaml.MappingNode, prefix: str, path: Path) -> Iterator[As
             raise SettingsError(f"{place}: {key} is repeated from line {seen[key]}. Keep one.")
         seen[key] = line
         is_group = any(known.startswith(f"{key}.") for known in RULES)
+        if key == "provenance" and isinstance(value, yaml.MappingNode):
+            programs = (node.value for label, node in value.value if label.value == "program")
+            yield from (
+                Assignment(WRITTEN_BY, text, place) for text in programs if isinstance(text, str)
+            )
         if key == "provenance" or (is_group and not value.value):
             continue
         if is_group and isinstance(value, yaml.MappingNode):

@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from smbd_cli._version import VERSION
 from smbd_cli.errors import SettingsError
 
-from .reading import Assignment, plain_key, read_config
+from .history import RETIRED_SWITCHES, current
+from .reading import WRITTEN_BY, Assignment, plain_key, read_config
 from .rules import nearest
 from .schema import RULES, Settings
 
@@ -43,19 +45,43 @@ def from_mapping(values: Mapping[str, Any], prefix: str = "") -> Iterator[Assign
 def resolve(config: Path | None = None, overrides: Iterable[Assignment] = ()) -> Settings:
     values: dict[str, Any] = {}
     places: dict[str, str] = {}
-    for assignments in (read_config(config) if config else [], list(overrides)):
+    layers = [read_config(config) if config else [], list(overrides)]
+    remarks, warnings = _notices([*layers[0], *layers[1]])
+    for given in layers:
+        assignments = [
+            Assignment(*current(key, text), place, folder)
+            for key, text, place, folder in given
+            if key not in (*RETIRED_SWITCHES, WRITTEN_BY)
+        ]
         layer = _parse(assignments)
         places |= {assignment.key: assignment.place for assignment in assignments}
         _withdraw_alternatives(layer, values, places)
         _infer_noise_source(layer, values, places)
         values |= layer
     _check_together(values, places)
-    settings = Settings()
+    settings = Settings(remarks=remarks, warnings=warnings)
     for key, value in values.items():
         group, _, name = key.rpartition(".")
         change = {group: replace(getattr(settings, group), **{name: value})} if group else None
         settings = replace(settings, **(change or {name: value}))
     return settings
+
+
+def _notices(assignments: list[Assignment]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Remarks and warnings on what an earlier release wrote, or once read."""
+    remarks: list[str] = []
+    warnings: list[str] = []
+    for key, text, *_ in assignments:
+        if key == WRITTEN_BY and text != VERSION:
+            remarks.append(
+                f"This record was written by smbd-cli {text[:20]}. Its settings are used, but "
+                f"release {VERSION} may give other numbers."
+            )
+        elif key in RETIRED_SWITCHES:
+            sentence = f"{key} no longer has an effect: {RETIRED_SWITCHES[key]}."
+            # Every old record has it switched on, which was the default and is no cause for alarm.
+            (remarks if text.strip().lower() == "true" else warnings).append(sentence)
+    return tuple(remarks), tuple(warnings)
 
 
 def _parse(assignments: list[Assignment]) -> dict[str, Any]:

@@ -7,23 +7,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from smbd_cli.typed_text import spelled_number
+
 Kind = Literal["number", "integer", "byte", "switch", "choice", "path"]
 _UNSET_WORDS = ("auto", "none", "null", "~", "")
 _SWITCH_WORDS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
 _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
     return difflib.get_close_matches(word[:100], list(choices), n=1, cutoff=0)[0]
-
-
-def spelled_number(text: str) -> float | None:
-    """The number that the text spells, with a decimal point or comma; None if it spells none."""
-    plain = text.strip().lower().replace(",", ".").replace("\N{MINUS SIGN}", "-").replace("d", "e")
-    return float(plain) if _NUMBER.fullmatch(plain) else None
 
 
 def _header_bytes() -> dict[str, int]:

@@ -1,7 +1,7 @@
 """Every setting: its type, default, range and help. None stands for `auto`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
 from .baselines import FSmbd, ModifiedSmbd, Predictive, Smbd
@@ -9,7 +9,7 @@ from .input_file import Edit, Geometry, Input
 from .patching import Patching
 from .rules import Rule, choice, integer, number, path, switch
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Each name is a module of smbd_cli.methods, with _ for -.
 METHODS = ("smbd-spg", "smbd", "modified-smbd", "f-smbd", "predictive")
 LONGEST_WAVELET = 2001
@@ -28,7 +28,7 @@ class Wavelet:
     phase_deg: float | Literal["minimum"] | None = number(
         None, -360, 360, "A known constant phase, or minimum phase. auto estimates it.", "minimum"
     )
-    file: str | None = path("A known wavelet: SEG-Y, SU, or text of one or two columns.")
+    file: str | None = path("A known wavelet: SEG-Y, SU, a package's export, or columns of text.")
     fixed: bool = switch(True, "Hold the file's wavelet fixed. false makes it a start and anchor.")
     file_interval_ms: float | None = number(
         None, 1e-6, 1e4, "Sample interval of a one-column file. auto is the data's."
@@ -38,7 +38,7 @@ class Wavelet:
     )
     start: str = choice(
         ("spectrum", "peaks"),
-        "spectrum anchors all patches to one pilot wavelet. peaks is the paper's start and update.",
+        "spectrum starts all patches from one reference wavelet. peaks is the paper's Algorithm 1.",
     )
     smoothing: int = integer(11, 1, 1001, "With peaks: M, the moving average's length.", odd=True)
     damping: float = number(1.0, 0, 1e6, "With peaks: C in lambda = C sigma^(2/3).")
@@ -49,8 +49,8 @@ class Noise:
     """How the noise is measured."""
 
     source: str = choice(
-        ("dip", "adjacent", "window", "given"),
-        "From neighbours along dip, from adjacent traces, from a silent window, or as rms.",
+        ("fk", "adjacent", "window", "given"),
+        "From the f-k spectrum's floor, adjacent traces or a silent window; or given as rms.",
     )
     start_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "Start of the silent window.")
     end_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "End of the silent window.")
@@ -67,7 +67,7 @@ class Time:
 
 @dataclass(frozen=True)
 class Design:
-    """The window in which the pilot wavelet, or a filter, is designed."""
+    """The window in which the reference wavelet, or a filter, is designed."""
 
     start_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is time.start_ms.")
     end_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is time.end_ms.")
@@ -79,16 +79,16 @@ class Design:
 class Refine:
     """What smbd-spg adds to the published method. Each can be switched off."""
 
-    stack: bool = switch(True, "Average out noise along dip, as far as the neighbours agree.")
+    denoise: bool = switch(
+        True, "Denoise across traces. With false, no trace's samples come from another's."
+    )
     local_noise: bool = switch(True, "Let the noise level vary within a patch.")
     noise_colour: bool = switch(True, "Weigh the misfit by the noise spectrum.")
-    noise_ceiling: bool = switch(True, "On sparse earth, bound the noise by what a fit leaves.")
+    noise_ceiling: bool = switch(True, "On sparse earth, bound a patch's noise by the file's.")
     local_prior: bool = switch(True, "Set the penalty by local noise, not by one misfit bound.")
     reweight: bool = switch(True, "Reweight the l1 norm, so that strong spikes do not shrink.")
-    support: bool = switch(True, "Take those weights from neighbours along dip too.")
-    free_wavelet: bool = switch(True, "On sparse earth, fit the wavelet's every sample.")
-    local_wavelet: bool = switch(True, "Let each patch's wavelet depart from the pilot.")
-    grid_shift: bool = switch(True, "Shift the pilot by part of a sample if that sharpens spikes.")
+    free_wavelet: bool = switch(True, "On sparse earth, fit the wavelet by least squares.")
+    local_wavelet: bool = switch(True, "Let each patch's wavelet depart from the file's.")
     blueing: bool = switch(True, "On dense earth, expect reflectivity to rise with frequency.")
 
 
@@ -107,9 +107,11 @@ class Settings:
     method: str = choice(METHODS, "The method of deconvolution.")
     solver: str = choice(("fast", "spgl1"), "The BPDN solver. spgl1 is the slow reference.")
     sparsity: float | None = number(
-        None, 0, 1, "0 is mild, for well ties; 1 is spiky. auto follows the data."
+        None, 0, 1, "0 suits dense earth and 0.7 sparse; 1 is spiky. auto follows the data."
     )
-    iterations: int | None = integer(None, 1, 200, "K: rounds of the alternation on each patch.")
+    iterations: int | None = integer(
+        None, 1, 200, "K: wavelet updates on each patch. auto is 0 to 3, or 5 with peaks."
+    )
     tolerance: float = number(0.02, 1e-6, 0.2, "A solve stops at this relative change per step.")
     wavelet: Wavelet = field(default_factory=Wavelet)
     noise: Noise = field(default_factory=Noise)
@@ -125,6 +127,9 @@ class Settings:
     modified_smbd: ModifiedSmbd = field(default_factory=ModifiedSmbd)
     f_smbd: FSmbd = field(default_factory=FSmbd)
     predictive: Predictive = field(default_factory=Predictive)
+    # No settings: what the user should hear of those that were given under an earlier format.
+    remarks: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
 def entries(group: Any, prefix: str = "") -> Iterator[tuple[str, Rule, Any]]:
@@ -133,7 +138,7 @@ def entries(group: Any, prefix: str = "") -> Iterator[tuple[str, Rule, Any]]:
         value = getattr(group, member.name)
         if "rule" in member.metadata:
             yield prefix + member.name, member.metadata["rule"], value
-        else:
+        elif is_dataclass(value):
             yield from entries(value, f"{member.name}.")
 
 

@@ -1,21 +1,44 @@
-"""SMBD-SPG: a wavelet estimate alternates with a sparse (BPDN) reflectivity update."""
+"""SMBD-SPG: a wavelet estimate alternates with a sparse (BPDN) reflectivity update.
 
+`wavelet.start: peaks` is the published algorithm, in `numerics/algorithm_1.py`. The default looks
+once at the file, in `designing`, and then takes each patch through the steps of `solving`.
+"""
+
+from collections.abc import Sequence
+
+from smbd_cli.methods.base import Design, Estimate, Patch, Scales
 from smbd_cli.settings import Settings
 
-from .designing import design
-from .shared import needs_neighbours
-from .solving import solve
+from . import designing, published, solving
 
-__all__ = ["design", "solve", "uses"]
+
+def _is_published(settings: Settings) -> bool:
+    return settings.wavelet.start == "peaks"
 
 
 def uses(settings: Settings) -> tuple[str, ...]:
-    keys = ["solver", "iterations", "tolerance", "noise", "refine", "wavelet.start", "wavelet.file"]
-    if settings.wavelet.start == "peaks":
-        keys += ["wavelet.smoothing", "wavelet.damping"]
+    keys = ["solver", "iterations", "tolerance", "noise", "wavelet.start", "wavelet.file"]
+    if _is_published(settings):
+        # Its misfit always has one bound, which is what local_prior: false asks for.
+        keys += ["wavelet.smoothing", "wavelet.damping", "refine.denoise", "refine.local_prior"]
     else:
-        keys += ["wavelet.phase_deg"]
+        keys += ["wavelet.phase_deg", "design", "refine"] + [
+            "sparsity"
+        ] * settings.refine.local_prior
     if settings.wavelet.file:
         keys += ["wavelet.fixed", "wavelet.file_interval_ms", "wavelet.file_zero_ms"]
-    keys += ["design"] * needs_neighbours(settings) + ["sparsity"] * settings.refine.local_prior
     return tuple(keys)
+
+
+def solves_cubes(settings: Settings) -> bool:
+    return not _is_published(settings)
+
+
+def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
+    return Design() if _is_published(settings) else designing.design(sample, scales, settings)
+
+
+def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
+    if _is_published(settings):
+        return published.solve(patch, scales, settings)
+    return solving.solve(patch, design.state, scales, settings)

@@ -1,148 +1,137 @@
-"""The look at the whole file: how far neighbours agree, how sparse the earth is, and the pilot."""
+"""The one look at the whole file: how sparse the earth is, and the reference wavelet."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from smbd_cli.methods.base import Design, Patch, Scales
-from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, best_roughness
-from smbd_cli.numerics.signal.phase import peak_and_phase, rotated, tapered_wavelet, unit_peak
-from smbd_cli.numerics.solvers.prior import DENSE_EARTH, SPARSE_EARTH
-from smbd_cli.numerics.wavelet.phase_scan import SPARSE, Judge, noise_ceiling
+from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.kernels.lane_fft import fast_size
+from smbd_cli.numerics.kernels.lanes import WIDTH
+from smbd_cli.numerics.lateral.denoising import unfiltered
+from smbd_cli.numerics.lateral.signal_to_noise import coherence, is_impulsive
+from smbd_cli.numerics.signal.convolution import resampled, wavelet_of
+from smbd_cli.numerics.signal.phase import (
+    fine_spectrum,
+    peak_and_phase,
+    rotated,
+    tapered_wavelet,
+    unit_peak,
+)
+from smbd_cli.numerics.solvers.prior import SPARSE_EARTH
+from smbd_cli.numerics.wavelet.fitting import WaveletFitter
+from smbd_cli.numerics.wavelet.phase_scan import (
+    SURE,
+    PhaseEstimate,
+    adjusted_wavelet,
+    estimate_phase,
+    fitted_wavelet,
+)
 from smbd_cli.numerics.wavelet.spectrum import (
-    Evidence,
-    amplitude_of,
-    pooled_power,
+    amplitude_spectrum,
+    balanced,
+    signal_spectrum,
+    spectral_trend,
     supported_band,
-    towards,
+    with_trend,
 )
 from smbd_cli.settings import Settings
 
-from .shared import Lateral, Shared, needs_neighbours, neighbourhood, stacked, with_given_phase
+from .shared import ANCHOR, Reference, denoised, given_noise, with_given_phase
 
-_COHERENT = 0.5  # dips fitted to noise alone reach a coherence of about 0.4
-_IMPULSIVE = 4.0  # kurtosis; Gaussian noise has 3
-_SEMI_BLIND_ANCHOR = 0.003
-_LIKELY, _UNSURE = 0.7, 0.3  # a confidence; and what is left of the sparseness below it
-_DENSE_DOUBT = 0.015  # in dense earth, so small a change from trace to trace cannot be resolved
+_TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together for the phase
+_COHERENT = 0.1
+_SPARSE_PATCH_PERIODS = 18
 _ONLY_NOISE = (
-    "No signal was found: the data is as incoherent and as even as noise, so the output is next "
-    "to nothing. If it is not noise, check the geometry with `smbd-cli info`, or give noise.rms."
+    "No signal was found: the data is as incoherent and as even as noise, so the output is zero. "
+    "If it is not noise, check the geometry with `smbd-cli info`, or give noise.rms."
 )
 _PHASE = {
     "given": "The wavelet keeps the phase, time and sign that were given.",
     "estimated": "The wavelet's phase is {phase_deg} deg (confidence {phase_confidence}).",
-    "assumed": "The data cannot tell the wavelet's phase (confidence {phase_confidence}), so zero "
-    "phase is kept. If you know it, set wavelet.phase_deg.",
+    "assumed": "The data cannot tell the wavelet's phase, so zero phase is kept. If you have a "
+    "well, `smbd-cli tie` finds it; if you know it, set wavelet.phase_deg.",
 }
-_ALONE = "Neighbouring traces tell little of each other, so each is deconvolved on its own."
-
-
-class _Study:
-    """The sample, read in one way, and the verdict on it."""
-
-    def __init__(
-        self,
-        sample: Sequence[Patch],
-        grounds: list[Neighbourhood],
-        lateral: Lateral,
-        scales: Scales,
-        settings: Settings,
-    ) -> None:
-        self.roughness = None if lateral.alone else best_roughness(grounds)
-        self.evidence = [Evidence.of(g, stacked(g, self.roughness, settings)) for g in grounds]
-        self.power = pooled_power(self.evidence, scales.half_length)
-        starts = [patch.first_sample for patch in sample]
-        self.judge = Judge(self.evidence, starts, self.power, scales.half_length)
-        self.verdict = self.judge.verdict()
+_INCOHERENT = "Neighbouring traces tell little of each other, so each is deconvolved on its own."
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
-    if not needs_neighbours(settings):
-        return Design()
+    period, half_length = scales.period, scales.half_length
 
-    def read(lateral: Lateral) -> list[Neighbourhood]:
-        return [neighbourhood(patch, scales, settings, lateral) for patch in sample]
+    # Do neighbours share signal? If not, only bursts in time tell reflections from noise.
+    patches = [denoised(patch, scales, settings) for patch in sample]
+    shared = max(coherence(patch, period) for patch in patches)
+    coherent, only_noise = shared >= _COHERENT, False
+    if not coherent:
+        patches = [unfiltered(p.data, p.observed, given_noise(p, settings)) for p in sample]
+        # A raw gather may well be incoherent, and a user who gives the noise has the last word.
+        trusted = scales.geometry == "gathers" or settings.noise.source in ("given", "window")
+        only_noise = not trusted and not is_impulsive(patches, period)
 
-    grounds = read(Lateral())
-    coherence = max(ground.coherence() for ground in grounds)
-    lateral = Lateral(alone=coherence < _COHERENT)
-    only_noise = lateral.alone and _is_only_noise(grounds)
-    study = _Study(sample, read(lateral) if lateral.alone else grounds, lateral, scales, settings)
-    measured = settings.noise.source == "dip" and not lateral.alone
-    if measured and settings.refine.noise_ceiling and study.verdict.sparseness >= SPARSE:
-        lateral = Lateral(ceiling=noise_ceiling(grounds, study.verdict.wavelet))
-        study = _Study(sample, read(lateral), lateral, scales, settings)
+    # The amplitude spectrum, then the phase and the sparseness.
+    size = 2 * fast_size(max(*(p.data.shape[1] for p in sample), 2 * half_length + 1))
+    pieces = [balanced(patch, _TRACES, period, size) for patch in patches]
+    spectrum = signal_spectrum(pieces, period)
+    few = [piece.thinned(_TRACES // len(pieces)) for piece in pieces]
+    fitter = WaveletFitter(few, np.sqrt(spectrum), period, half_length)
+    times = np.concatenate([p.first_sample + np.flatnonzero(p.observed.any(0)) for p in sample])
+    phase = estimate_phase(fitter, np.sqrt(spectrum), period, half_length, len(np.unique(times)))
 
-    sparseness = 0.0 if only_noise else study.verdict.sparseness
     given = scales.known_wavelet is not None or settings.wavelet.phase_deg is not None
-    told = study.verdict.degrees is not None and not only_noise
-    source = "given" if given else "estimated" if told else "assumed"
-    # Sharp spikes from a wrong phase, or from a contrast that is only chance, would mislead.
-    if not told and not (given and study.verdict.confidence >= _LIKELY):
-        sparseness *= _UNSURE
-    sparse = sparseness >= SPARSE
-    free = sparse and settings.refine.free_wavelet
-    wavelet = _pilot_wavelet(study, source, sparse, scales, settings)
-    sparsity = settings.sparsity
-    if sparsity is None:
-        sparsity = round(DENSE_EARTH + (SPARSE_EARTH - DENSE_EARTH) * sparseness, 2)
+    source = "given" if given else "estimated" if phase.confidence >= SURE else "assumed"
+    wavelet = _reference_wavelet(fitter, phase, spectrum, scales, settings)
+    sparseness = round(phase.sparseness, 2)
+    sparsity = (
+        round(SPARSE_EARTH * sparseness, 2) if settings.sparsity is None else settings.sparsity
+    )
+    ceiling = None
+    colours = [patch.colour for patch in patches if patch.data is not patch.raw]
+    if sparseness and colours and settings.refine.noise_ceiling:
+        ceiling = np.exp(np.log(colours).mean(axis=0))
 
     chosen: dict[str, Any] = {
-        "coherence": round(coherence, 2),
-        "roughness": study.roughness,
-        "earth_sparseness": round(sparseness, 2),
+        "coherence": round(shared, 2),
+        "roughness": None,  # version 1 had one, and its key stays
+        "earth_sparseness": sparseness,
         "sparsity": sparsity,
+        "phase_source": source,
+        "phase_deg": round(peak_and_phase(wavelet)[1]),
+        "phase_confidence": None if given else min(int(100 * phase.confidence) / 100, 0.99),
     }
-    remarks = [_ALONE] * (lateral.alone and not only_noise)
-    if settings.wavelet.start != "peaks":
-        chosen |= {
-            "phase_source": source,
-            "phase_deg": round(peak_and_phase(wavelet)[1]),
-            "phase_confidence": None if given else min(round(study.verdict.confidence, 2), 0.99),
-        }
-        remarks.append(_PHASE[source].format(**chosen))
-    # A user who gives the noise's level has the last word on what is signal.
-    only_noise &= settings.noise.source not in ("given", "window")
-    lateral = replace(lateral, doubt=_DENSE_DOUBT * (1 - sparseness))
-    pilot = Design(
-        Shared(wavelet, study.power, sparsity, lateral, study.roughness, free, only_noise),
+    return Design(
+        Reference(wavelet, spectrum, sparseness, sparsity, ceiling, coherent, only_noise),
         chosen,
-        tuple(remarks),
+        (*[_INCOHERENT] * (not coherent and not only_noise), _PHASE[source].format(**chosen)),
         (_ONLY_NOISE,) * only_noise,
-        supported_band(study.evidence, study.power),
+        supported_band(pieces, period),
+        # Sharp spikes show up a wavelet that is a little wrong, so it must follow depth closely.
+        patch_periods=Design.patch_periods
+        + sparseness * (_SPARSE_PATCH_PERIODS - Design.patch_periods),
     )
-    # Sharp spikes show up a wavelet that is a little wrong, so blend more of them.
-    return replace(pilot, overlap=0.5) if free else pilot
 
 
-def _is_only_noise(grounds: list[Neighbourhood]) -> bool:
-    """Reflections that differ from trace to trace are incoherent too, but they come in bursts."""
-    if not any(ground.has_links for ground in grounds):
-        return False
-    return float(np.median([ground.kurtosis() for ground in grounds])) < _IMPULSIVE
-
-
-def _pilot_wavelet(
-    study: _Study, source: str, sparse: bool, scales: Scales, settings: Settings
+def _reference_wavelet(
+    fitter: WaveletFitter, phase: PhaseEstimate, spectrum: Real, scales: Scales, settings: Settings
 ) -> Real:
-    judge, verdict, refine = study.judge, study.verdict, settings.refine
-    known, free = scales.known_wavelet, sparse and refine.free_wavelet
+    known, refine, sparseness = scales.known_wavelet, settings.refine, phase.sparseness
+    sure = phase.confidence >= SURE
     if known is not None:
         if settings.wavelet.fixed:
             return known
-        if free:
-            return judge.refine(known, _SEMI_BLIND_ANCHOR)
-        return towards(known, study.power, scales.period)
-    if free:
-        wavelet = judge.settled(verdict)
-    else:
-        amplitude = amplitude_of(study.power, scales.period, refine.blueing and not sparse)
-        wavelet = tapered_wavelet(amplitude, scales.half_length)
-        wavelet = rotated(wavelet, verdict.degrees or 0) if source == "estimated" else wavelet
-    if source == "estimated" and sparse and refine.grid_shift:
-        wavelet = judge.on_grid(wavelet)
+        if sure and refine.free_wavelet:
+            return adjusted_wavelet(fitter, known, ANCHOR)
+        # Dense earth has a colour of its own, so go only half way to the data's spectrum.
+        own = np.abs(fine_spectrum(known)) ** 2
+        return with_trend(known, np.sqrt(spectral_trend(own, spectrum, scales.period)))
+
+    amplitude = amplitude_spectrum(spectrum, scales.period, refine.blueing * (1 - sparseness))
+    wavelet = tapered_wavelet(amplitude, scales.half_length)
+    if sure and refine.free_wavelet:
+        # The sparser the earth, the more the fitted amplitudes are believed over the spectral ones.
+        fitted = fine_spectrum(fitted_wavelet(fitter, phase))
+        ratio = resampled(amplitude, 2 * len(fitted) - 2) / (np.abs(fitted) + TINY)
+        wavelet = wavelet_of(fitted * ratio ** (1 - sparseness), scales.half_length)
+    elif sure:
+        wavelet = rotated(wavelet, peak_and_phase(phase.constant)[1])
     return unit_peak(with_given_phase(wavelet, settings))

@@ -1,4 +1,4 @@
-"""What the pilot hands to every patch, and the steps that the two have in common."""
+"""What the design hands to every patch, and the steps that the settings choose between."""
 
 from dataclasses import dataclass
 
@@ -7,58 +7,58 @@ import numpy as np
 from smbd_cli.methods.base import Patch, Scales
 from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, Stack
-from smbd_cli.numerics.lateral.noise import floor_level
+from smbd_cli.numerics.lateral.denoising import Denoised, denoise
 from smbd_cli.numerics.signal.phase import fine_spectrum, minimum_phase, tapered_wavelet, unit_peak
+from smbd_cli.numerics.solvers.bpdn import FastSolver, SolverType
 from smbd_cli.settings import Settings
 
-
-@dataclass(frozen=True)
-class Lateral:
-    """How to read a patch's neighbouring traces. `Neighbourhood` explains the last two."""
-
-    alone: bool = False  # they tell nothing of each other, nor of the noise
-    doubt: float = 0.0
-    ceiling: float = np.inf
+ANCHOR = 0.003
 
 
 @dataclass(frozen=True)
-class Shared:
-    wavelet: Real
-    power: Real  # the signal's spectrum
-    sparsity: float
-    lateral: Lateral
-    roughness: float | None  # None if traces are alone
-    free: bool  # the earth is sparse enough to fit the wavelet's every sample
+class Reference:
+    """What holds for the whole file. Spectra run from 0 to Nyquist."""
+
+    wavelet: Real  # every patch's wavelet starts from it, and keeps its time and sign
+    spectrum: Real  # the signal's power
+    sparseness: float  # of the earth: 0 if dense, to 1
+    sparsity: float  # the setting, or what was chosen for it
+    noise_ceiling: Real | None  # a colour of noise that no patch's may exceed
+    coherent: bool  # neighbouring traces share signal
     only_noise: bool
 
 
-def needs_neighbours(settings: Settings) -> bool:
-    """The published method needs neither dips nor a pilot."""
-    refine, dips_for_noise = settings.refine, settings.noise.source == "dip"
-    return settings.wavelet.start != "peaks" or dips_for_noise or refine.stack or refine.local_prior
-
-
-def uniform_level(patch: Patch, settings: Settings) -> float | None:
+def given_noise(patch: Patch, settings: Settings) -> float | None:
+    """The noise's rms, unless it is to be measured in f-k."""
     if settings.noise.source == "adjacent":
         return adjacent_level(patch.data, patch.observed)
     return patch.noise_rms
 
 
-def neighbourhood(
-    patch: Patch, scales: Scales, settings: Settings, lateral: Lateral
-) -> Neighbourhood:
-    level = uniform_level(patch, settings)
-    if level is None and lateral.alone:
-        level = floor_level(patch.data, patch.observed)
-    local = settings.refine.local_noise
-    return Neighbourhood(
-        patch.data, patch.observed, scales.period, level, local, lateral.doubt, lateral.ceiling
+def denoised(
+    patch: Patch,
+    scales: Scales,
+    settings: Settings,
+    sparseness: float = 0.0,
+    ceiling: Real | None = None,
+) -> Denoised:
+    return denoise(
+        patch.data.reshape(patch.shape),
+        patch.observed.reshape(patch.shape),
+        scales.period,
+        sparseness=sparseness,
+        noise_rms=given_noise(patch, settings),
+        colour_ceiling=ceiling,
+        local=settings.refine.local_noise,
     )
 
 
-def stacked(ground: Neighbourhood, roughness: float | None, settings: Settings) -> Stack:
-    return ground.stack(roughness) if roughness and settings.refine.stack else ground.unstacked()
+def solver_type(settings: Settings) -> SolverType:
+    if settings.solver == "fast":
+        return FastSolver
+    from smbd_cli.numerics.solvers.spgl1_solver import Spgl1Solver  # SciPy is slow to load
+
+    return Spgl1Solver
 
 
 def with_given_phase(wavelet: Real, settings: Settings) -> Real:

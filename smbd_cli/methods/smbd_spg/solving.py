@@ -1,99 +1,98 @@
-"""One patch."""
+"""The default method on one patch, which the pipeline has edited already."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from smbd_cli.methods.base import Design, Estimate, Patch, Scales
-from smbd_cli.numerics.algorithm_1 import Parameters, algorithm_1
-from smbd_cli.numerics.arrays import Mask, Real
-from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, Stack
+from smbd_cli.methods.base import Estimate, Patch, Scales
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.kernels.lane_fft import fast_size
+from smbd_cli.numerics.kernels.lanes import WIDTH
+from smbd_cli.numerics.lateral.denoising import unfiltered
 from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
-from smbd_cli.numerics.solvers.alternation import Prior, State, alternate
-from smbd_cli.numerics.solvers.bpdn import FastSolver, Solver
-from smbd_cli.numerics.solvers.prior import SPARSE_EARTH, LocalPrior, misfit_bound
-from smbd_cli.numerics.wavelet.fitting import Bench
-from smbd_cli.numerics.wavelet.spectrum import Evidence, adapted
+from smbd_cli.numerics.solvers.bpdn import EARLY_TOLERANCE, Solution, bounded_problem
+from smbd_cli.numerics.solvers.prior import Prior
+from smbd_cli.numerics.wavelet.fitting import WaveletFitter
+from smbd_cli.numerics.wavelet.spectrum import (
+    BalancedPatch,
+    balanced,
+    noise_colour,
+    spectral_trend,
+    with_trend,
+)
 from smbd_cli.settings import Settings
 
-from .shared import Shared, neighbourhood, stacked, uniform_level, with_given_phase
+from .shared import ANCHOR, Reference, denoised, given_noise, solver_type, with_given_phase
 
-_PUBLISHED_ROUNDS, _WAVELET_ROUNDS = 5, 6
-_SPARSE_REWEIGHTS, _DENSE_REWEIGHTS = 2, 1
-_BENCH_TRACES, _ANCHOR = 32, 0.003
-_DISTRUST = 16.0  # of the noise's variance, where there is only noise: a threshold of 4 deviations
+_SPARSE_ROUNDS = 3
 
 
-def solve(patch: Patch, pilot: Design, scales: Scales, settings: Settings) -> Estimate:
-    shared: Shared | None = pilot.state
-    data, noise_rms = patch.data, uniform_level(patch, settings) or 0.0
-    if shared is not None:
-        ground = neighbourhood(patch, scales, settings, shared.lateral)
-        stack = stacked(ground, shared.roughness, settings)
-        data = stack.data
-        noise_rms = float(np.sqrt(ground.noise.variance[patch.observed].mean()))
-    if shared is None or settings.wavelet.start == "peaks":
-        own = settings.wavelet
-        rounds = settings.iterations or _PUBLISHED_ROUNDS
-        found = algorithm_1(
-            data,
-            patch.observed,
-            noise_rms,
-            Parameters(rounds, scales.half_length, own.smoothing, own.damping, settings.tolerance),
-            _solver(settings),
-            scales.known_wavelet,
-            own.fixed and scales.known_wavelet is not None,
-        )
-        return Estimate(found.reflectivity, found.wavelet, noise_rms, found.steps, found.converged)
+def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings) -> Estimate:
+    if reference.only_noise:
+        rms = float(patch.data[patch.observed].std())
+        return Estimate(np.zeros_like(patch.data), reference.wavelet, rms, 0)
 
-    start = State(_own_wavelet(ground, stack, shared, scales, settings))
-    reweights = _SPARSE_REWEIGHTS if shared.sparsity > SPARSE_EARTH / 2 else _DENSE_REWEIGHTS
-    reweighted = settings.refine.reweight and settings.refine.local_prior
-    rounds = (settings.iterations or 1 + reweights) if reweighted else 1
-    solver = _solver(settings)(data, patch.observed, scales.half_length, True)
-    prior = _prior(ground, stack, shared, settings)
-    wavelet, solution = alternate(solver, start, None, prior, rounds, settings.tolerance)
-    return Estimate(solution.reflectivity, wavelet, noise_rms, solution.steps, solution.converged)
+    # Measure the noise, and denoise across traces.
+    if reference.coherent:
+        clean = denoised(patch, scales, settings, reference.sparseness, reference.noise_ceiling)
+    else:
+        clean = unfiltered(patch.data, patch.observed, given_noise(patch, settings))
 
+    # Estimate the wavelet, on as many traces as the solver takes at once.
+    size = fast_size(patch.data.shape[1] + 2 * scales.half_length)
+    some = balanced(clean, WIDTH, scales.period, size)
+    wavelet = _local_wavelet(some, reference, scales, settings)
 
-def _solver(settings: Settings) -> Callable[[Real, Mask, int, bool], Solver]:
-    if settings.solver == "fast":
-        return FastSolver
-    from smbd_cli.numerics.solvers.spgl1_solver import Spgl1Solver  # SciPy is slow to load
-
-    return Spgl1Solver
-
-
-def _prior(ground: Neighbourhood, stack: Stack, shared: Shared, settings: Settings) -> Prior:
+    # Solve BPDN.
     refine = settings.refine
-    if not refine.local_prior:
-        return misfit_bound(stack.variance, stack.data, ground.observed)
-    follow = None
-    if refine.support and shared.roughness:
-        follow = partial(ground.follow, roughness=shared.roughness)
-    sparsity = shared.sparsity
-    if shared.only_noise:
-        level = np.maximum(stack.variance, (stack.data[ground.observed] ** 2).mean())
-        stack, sparsity = replace(stack, variance=level * np.float32(_DISTRUST)), SPARSE_EARTH
-    colour = ground.noise.colour if refine.noise_colour else np.ones(2)
-    return LocalPrior(
-        stack, ground.observed, colour, ground.period, sparsity, refine.reweight, follow
+    data, variance = (
+        (clean.data, clean.variance) if refine.denoise else (clean.raw, clean.raw_variance)
     )
+    colour = (
+        noise_colour([some], scales.period, refine.denoise) if refine.noise_colour else np.ones(2)
+    )
+    found = _reflectivity(
+        replace(patch, data=data), variance, colour, wavelet, reference, scales, settings
+    )
+    return Estimate(found.reflectivity, wavelet, clean.noise_rms, found.steps, found.converged)
 
 
-def _own_wavelet(
-    ground: Neighbourhood, stack: Stack, shared: Shared, scales: Scales, settings: Settings
+def _local_wavelet(
+    some: BalancedPatch, reference: Reference, scales: Scales, settings: Settings
 ) -> Real:
-    """The pilot, changed as far as this patch's data asks."""
+    """The reference wavelet with the patch's spectral trend, then refined by the alternation."""
     held = scales.known_wavelet is not None and settings.wavelet.fixed
-    if held or shared.only_noise or not settings.refine.local_wavelet:
-        return shared.wavelet
-    evidence = Evidence.of(ground, stack)
-    wavelet = with_given_phase(adapted(shared.wavelet, shared.power, evidence), settings)
-    if not shared.free:
+    if held or not settings.refine.local_wavelet:
+        return reference.wavelet
+    trend = spectral_trend(reference.spectrum, some.power, scales.period)
+    wavelet = with_given_phase(with_trend(reference.wavelet, trend), settings)
+    # On dense earth a least-squares wavelet learns only the geology, so none is fitted unasked.
+    rounds = settings.iterations or round(_SPARSE_ROUNDS * reference.sparseness)
+    if not rounds or not settings.refine.free_wavelet:
         return wavelet
-    bench = Bench([evidence], _BENCH_TRACES, np.abs(fine_spectrum(wavelet)), scales.half_length)
-    fit = bench.refine(wavelet, settings.iterations or _WAVELET_ROUNDS, _ANCHOR)
-    return with_given_phase(unit_peak(fit.wavelet), settings)
+    fitter = WaveletFitter(
+        [some], np.abs(fine_spectrum(wavelet)), scales.period, scales.half_length
+    )
+    return with_given_phase(unit_peak(fitter.refined(wavelet, rounds, ANCHOR)), settings)
+
+
+def _reflectivity(
+    patch: Patch,
+    variance: Real,
+    colour: Real,
+    wavelet: Real,
+    reference: Reference,
+    scales: Scales,
+    settings: Settings,
+) -> Solution:
+    data, observed, tolerance = patch.data, patch.observed, settings.tolerance
+    solver = solver_type(settings)(data, observed, scales.half_length, True)
+    if not settings.refine.local_prior:
+        bound = float(np.sqrt(np.sum(variance, where=observed)))
+        return solver.solve(wavelet, bounded_problem(bound, data, None), tolerance)
+    prior = Prior(data, observed, variance, colour, wavelet, scales.period, reference.sparsity)
+    if not (prior.is_sparse and settings.refine.reweight):
+        return solver.solve(wavelet, prior.final(), tolerance)
+    first = solver.solve(wavelet, prior.provisional(), tolerance * EARLY_TOLERANCE)
+    second = solver.solve(wavelet, prior.final(first.reflectivity), tolerance)
+    return replace(second, steps=first.steps + second.steps)

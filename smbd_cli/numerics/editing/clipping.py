@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import power_spectrum
+from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
 
 # With 5% of a part of the Alaska line clipped, these leave 0.63 of the error. Halving or doubling
 # the order or the sweeps, or making 1 or 6 passes, leaves 0.58 to 0.69: they trade time for little.
@@ -48,9 +49,7 @@ def restore(section: Real, clipped: Mask) -> None:
     size = fast_size(section.shape[1] + 2 * _ORDER + 2)
     for _ in range(_PASSES):
         correlation = np.fft.irfft(power_spectrum(section / np.abs(section).max(), size))
-        matrix = correlation[np.abs(lags[:, None] - lags)]
-        matrix += np.eye(len(lags)) * (1e-4 * correlation[0] + TINY)
-        taps = np.linalg.solve(matrix, lags == 0)
+        taps = solve_toeplitz(correlation, (lags == 0).astype(float), 1e-4)
         stiffness = np.correlate(taps, taps, "full")[_ORDER:]
         for trace in np.flatnonzero(clipped.any(axis=1)):
             _relax(section[trace], clipped[trace], limits[trace], stiffness)

@@ -33,11 +33,6 @@ def white_floor(power: Real) -> float:
     return float(np.partition(power, len(power) // 10)[len(power) // 10])
 
 
-def firm_floor(power: Real) -> float:
-    """The white floor, but not so low that it would be mere leakage."""
-    return white_floor(power) + 1e-4 * float(power.max())
-
-
 def measure_band(sections: Sequence[Real]) -> Band:
     """The band of the sections, with loud and quiet times given a like weight.
 
@@ -66,13 +61,6 @@ def measure_band(sections: Sequence[Real]) -> Band:
     # Rounded, so that the last bits of the data cannot move a window by a sample.
     period = round(float(np.clip(period, SHORTEST_PERIOD, LONGEST_PERIOD)), 1)
     return Band(period, float(inside[0]), float(inside[-1]), float(centre))
-
-
-def band_pass(power: Real) -> Real:
-    """A filter that keeps what stands above the white floor, and mildly flattens it."""
-    signal = np.maximum(power - 1.5 * white_floor(power), 0) + 1e-6 * power.max()
-    gain = signal / np.maximum(power, signal) / (signal / signal.max() + 0.1) ** 0.25
-    return gain / gain.max()
 
 
 def shaping_filter(size: int, low: float, high: float) -> Real:

@@ -58,24 +58,6 @@ def smooth(section: Real | Mask, traces: float, samples: float) -> Real:
     return _smooth(as_single(section), _bell(traces), _bell(samples))
 
 
-def local_mean(values: Real, known: Mask, traces: float, samples: float) -> Real:
-    """`smooth` over the known values alone. Far from any, it is their overall mean."""
-    if known.all():
-        return smooth(values, traces, samples)
-    values = np.where(known, values, np.float32(0))
-    overall, trust = values.sum() / np.float32(known.sum() + TINY), np.float32(1e-5)
-    return (smooth(values, traces, samples) + trust * overall) / (
-        smooth(known, traces, samples) + trust
-    )
-
-
-def taming(section: Real) -> Real:
-    """A weight for each trace that keeps the loudest from drowning the rest: (traces, 1)."""
-    energy = np.einsum("ij,ij->i", section, section)
-    usual = np.sort(energy)[(len(energy) + np.count_nonzero(energy == 0) - 1) // 2]
-    return np.sqrt(np.minimum(np.float32(4) * (usual + TINY) / (energy + TINY), 1))[:, None]
-
-
 def edge_taper(samples: int, ramp: float) -> Real:
     """1 in the middle, and a squared sine over `ramp` samples at either end."""
     from_edge = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5

@@ -20,6 +20,7 @@ from smbd_cli.numerics.signal.convolution import (
 from . import douglas_rachford
 
 _COUPLING = 0.08  # of the slack, relative to the wavelet's spectral peak
+_PENALTY_COUPLING = 0.2
 _NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
 _STEP = 1.4
 _SPIKE_SHARE = 0.8  # of a typical spike: the size by which the bounded problem steps
@@ -128,7 +129,9 @@ class FastSolver:
             fft,
             fft.arrange(spectrum),
             noise,
-            float(_COUPLING * np.abs(spectrum).max() + TINY),
+            float(
+                (_COUPLING if problem.bound else _PENALTY_COUPLING) * np.abs(spectrum).max() + TINY
+            ),
             step,
             float(problem.bound or 0),
             _NEGLIGIBLE * size**2 * self._data.size + TINY,

@@ -1,89 +1,106 @@
-"""The prior on the reflectivity, as the weights of the BPDN problem.
+"""The prior on the reflectivity, as the weights of the penalised BPDN problem.
 
-Sparse earth gets a threshold of a few noise deviations, which falls where a spike already stands.
-Dense earth gets a Wiener-like damping and a light threshold, both set by the local ratio of noise
-to signal. `sparsity` moves between the two, and beyond.
+With s the deviation of the noise and v the local variance of the reflectivity:
+
+- Dense earth has a Laplace prior, whose l1 weight is about s^2 / sqrt(v). The fit is tight, since
+  the data has been denoised already and shrinking it again only loses signal.
+- Sparse earth has a threshold of a few deviations of a lone spike's estimate. It is lowered where
+  a first solve found a spike, so that spikes keep their size (reweighted l1).
+
+`sparsity` eases from the first at 0 to the second at `SPARSE_EARTH`. Beyond, more and more of the
+signal counts as noise, and only strong reflectors are left.
 """
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Mask, Real
-from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.lateral.dip_smoothing import Stack
-from smbd_cli.numerics.signal.convolution import resampled, spectrum_of
-from smbd_cli.numerics.signal.smoothing import local_mean, smooth
+from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.signal.convolution import resampled
+from smbd_cli.numerics.signal.phase import fine_spectrum
+from smbd_cli.numerics.signal.smoothing import smooth
+from smbd_cli.numerics.signal.windows import envelope_power
 
-from .alternation import Prior
-from .bpdn import Problem, Solution, bounded_problem
+from .bpdn import Problem
 
-DENSE_EARTH, SPARSE_EARTH = 0.1, 0.7  # the `sparsity` that suits each
+SPARSE_EARTH = 0.7  # the `sparsity` that suits a truly sparse earth; it fixes the setting's scale
+_SPIKIEST_ERROR = 0.1  # the share of the signal that counts as noise at a `sparsity` of 1
 
-# Sparse thresholds, in deviations. The first is low, since reweighting cannot restore a spike.
-_FIRST, _UNSUPPORTED = 0.4, 2.5
-_SUPPORT_BLUR, _OWN_SUPPORT = 0.6, 0.15
-# Dense weights, against those of a Laplace and a Gaussian prior of the local variance.
-_DENSE_L1, _DENSE_L2 = 1.2, 0.5
-_SIGNAL_PERIODS = 1.5
-# By sparsity. No wavelet is exact, and its error acts as noise that grows with the signal.
-_KNOTS = (DENSE_EARTH, SPARSE_EARTH, 1.0)
-_WAVELET_ERROR = (0.002, 0.001, 0.05)
-_PREWHITENING = (0.6, 0.15, 0.15)  # of the noise spectrum, relative to its level in the band
-
-
-@dataclass
-class LocalPrior:
-    """A `Prior` for `alternate`."""
-
-    stack: Stack
-    observed: Mask
-    colour: Real
-    period: float
-    sparsity: float
-    reweight: bool
-    follow: Callable[[Real], Real] | None  # averages a section along dip
-    _wavelet: Real | None = None
-
-    def __call__(self, wavelet: Real, last: Solution | None) -> Problem:
-        if wavelet is not self._wavelet:
-            self._set_levels(wavelet)
-        weights: Real | float = _FIRST if self.reweight else 1.0
-        if last and self.reweight:
-            weights = _UNSUPPORTED / (1 + self._support(last.reflectivity) / self._deviation)
-        return replace(self._dense, l1=self._dense.l1 + self._threshold * weights)
-
-    def _set_levels(self, wavelet: Real) -> None:
-        self._wavelet = wavelet
-        size = fast_size(4 * len(wavelet))
-        response = np.abs(spectrum_of(wavelet, size)) ** 2
-        colour = resampled(self.colour, size)
-        in_band = np.average(colour, weights=response)
-        colour += np.interp(self.sparsity, _KNOTS, _PREWHITENING) * in_band
-        gain = np.float32((response / colour).mean())
-
-        energy = local_mean(self.stack.data**2, self.observed, 1, _SIGNAL_PERIODS * self.period)
-        signal = np.maximum(energy - self.stack.variance, energy / 50)
-        variance = signal / np.float32(response.mean()) + np.float32(1e-14)  # of the reflectivity
-        error = np.exp(np.interp(self.sparsity, _KNOTS, np.log(_WAVELET_ERROR)))
-        noise = self.stack.variance + np.float32(error) * gain * variance
-
-        share = np.float32(min(self.sparsity / SPARSE_EARTH, 1))
-        self._deviation = np.sqrt(noise / gain)  # of a lone spike's estimate
-        self._threshold = share * gain * self._deviation
-        rms = np.sqrt(variance)
-        l1 = (1 - share) * _DENSE_L1 * noise / rms
-        l2 = (1 - share) * _DENSE_L2 * noise / variance if share < 1 else 0.0
-        self._dense = Problem(l1, l2, size=rms, colour=colour)
-
-    def _support(self, reflectivity: Real) -> Real:
-        """How large a spike each sample is expected to hold."""
-        shared = self.follow(reflectivity) if self.follow else reflectivity
-        return smooth(np.abs(shared), 0, _SUPPORT_BLUR) + _OWN_SUPPORT * np.abs(reflectivity)
+_WAVELET_ERROR = 0.0085
+_LAPLACE_WEIGHT = 0.8
+_GAUSSIAN_WEIGHT = 0.03
+_DENSE_STEP = 0.2
+_FIRST_THRESHOLD = 0.66
+_THRESHOLD = 1.6
+_SUPPORT_PERIODS = 0.2
+_OWN_SUPPORT = 0.24
+PREWHITENING = 0.3
+ENVELOPE_PERIODS = 3.0
 
 
-def misfit_bound(variance: Real | float, data: Real, observed: Mask) -> Prior:
-    """The paper's prior: plain l1, with the misfit bounded by the noise's norm."""
-    energy = np.sum(variance * observed) if np.ndim(variance) else variance * observed.sum()
-    return lambda wavelet, last: bounded_problem(np.sqrt(energy), data, last)
+def prewhitened(colour: Real, band: Real, share: float) -> Real:
+    """A noise spectrum on the frequencies of `band`, plus a share of its level within that band."""
+    colour = resampled(colour, 2 * len(band) - 2)
+    return colour + share * np.average(colour, weights=band + TINY)
+
+
+def reweighting(reflectivity: Real, knee: Real | float, period: float) -> Real:
+    """A factor on each sample's threshold, which halves where nearby spikes have the size `knee`.
+
+    A reflector between two samples is spread over both, so neighbours in time count too.
+    """
+    sizes = np.abs(reflectivity)
+    support = smooth(sizes, 0, _SUPPORT_PERIODS * period) + _OWN_SUPPORT * sizes
+    return _THRESHOLD / (1 + support / knee)
+
+
+class Prior:
+    """The weights for one patch and one wavelet. Sections are (traces, samples).
+
+    `variance` is that of the noise in `data`, and `colour` its spectrum from 0 to Nyquist, with a
+    mean of 1. `period` is in samples. Nothing here passes from one trace to another.
+    """
+
+    def __init__(
+        self,
+        data: Real,
+        observed: Mask,
+        variance: Real,
+        colour: Real,
+        wavelet: Real,
+        period: float,
+        sparsity: float,
+    ) -> None:
+        self._period, share = period, min(sparsity / SPARSE_EARTH, 1.0)
+        self.is_sparse = share > 0
+        response = np.abs(fine_spectrum(wavelet)) ** 2
+        power = envelope_power(data, observed, ENVELOPE_PERIODS * period)
+
+        # No wavelet is exact, and its error acts as white noise that grows with the signal.
+        error = float(np.interp(sparsity, (SPARSE_EARTH, 1), (_WAVELET_ERROR, _SPIKIEST_ERROR)))
+        noise = variance + error * power
+        white = error / (error + float(np.mean(variance / (power + variance), where=observed)))
+        self._colour = prewhitened(colour, response, share * PREWHITENING) * (1 - white) + white
+
+        signal = np.maximum(power - variance, _WAVELET_ERROR * noise)
+        rms = np.sqrt(signal / float(response.mean()))  # of a white reflectivity
+        self._size = rms * _DENSE_STEP ** (1 - share)
+        self._l1 = noise / rms * ((1 - share) * _LAPLACE_WEIGHT)
+        self._l2 = self._l1 / rms * (_GAUSSIAN_WEIGHT / _LAPLACE_WEIGHT) if share < 1 else 0.0
+        self._gain = float((response / self._colour).mean())
+        self._deviation = np.sqrt(noise / self._gain)  # of a lone spike's estimate
+        self._share = share
+
+    def provisional(self) -> Problem:
+        """For the solve that finds the spikes. Its threshold is low: reweighting adds none."""
+        return self._problem(_FIRST_THRESHOLD)
+
+    def final(self, provisional: Real | None = None) -> Problem:
+        """Reweighted by the provisional reflectivity, if there is one."""
+        if provisional is None:
+            return self._problem(1.0)
+        return self._problem(reweighting(provisional, self._deviation, self._period))
+
+    def _problem(self, factor: Real | float) -> Problem:
+        l1 = self._l1
+        if self.is_sparse:
+            l1 = l1 + self._deviation * (self._share * self._gain * factor)
+        return Problem(l1, self._l2, size=self._size, colour=self._colour)

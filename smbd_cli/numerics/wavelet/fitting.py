@@ -1,158 +1,134 @@
-"""Judging and refining a wavelet by how sparsely it explains a few balanced traces."""
+"""The alternation on a few balanced traces: a sparse reflectivity, then a least-squares wavelet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.band import firm_floor
 from smbd_cli.numerics.signal.convolution import (
     cross_spectrum,
     filtered,
-    power_spectrum,
     resampled,
     spectrum_of,
     transformed,
     wavelet_of,
 )
 from smbd_cli.numerics.signal.phase import constant_phase
-from smbd_cli.numerics.signal.smoothing import edge_taper, smooth, smooth_spectrum
-from smbd_cli.numerics.solvers.alternation import State, alternate
+from smbd_cli.numerics.solvers import prior
 from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem, Solution
 
 from .least_squares import solve_on_support
-from .spectrum import Evidence
+from .spectrum import BalancedPatch, noise_colour
 
-# The threshold has a part in the balanced rms, and a part in noise deviations.
-_THRESHOLD, _NOISE_THRESHOLD = 0.2, 1.5
-_UNSUPPORTED = 1.5  # the weight of a sample that held no spike
-_PREWHITENING = 0.3
-_MOMENTUM, _TOLERANCE = 0.6, 0.015
-# Damping of the free wavelet: outside the data's band, more so in noise; and towards its ends.
-_LEASH, _NOISE_LEASH, _TAIL = 3e-4, 0.04, 0.3
-_CEILING_ROUNDS = 8
+_THRESHOLD = 0.15
+_NOISE_THRESHOLD = 1.5
+_MOMENTUM = 0.6
+_TOLERANCE = 0.02
+_OUT_OF_BAND_DAMPING = 3e-4
+_NOISE_DAMPING = 0.04
+_TAIL_DAMPING = 1.0
 _FILTER_PERIODS = 0.6
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
+    """How cheaply a wavelet explains the traces."""
+
     wavelet: Real
-    solution: Solution
-    cost: Real  # per trace and sample
+    cost: float  # the misfit over 2, plus the penalty
+    penalty: float  # the threshold times the reflectivity's l1 norm
 
 
-class Bench:
-    """Up to `traces` traces of the evidence, on which wavelets are tried.
+class WaveletFitter:
+    """Tries and refines wavelets on the traces of a few patches.
 
     `amplitude` is the data's smooth amplitude spectrum: no wavelet has energy where that has none.
+    `period` is in samples. Wavelets have 2 * half_length + 1 samples and any scale.
     """
 
     def __init__(
-        self, evidence: Sequence[Evidence], traces: int, amplitude: Real, half_length: int
+        self, patches: Sequence[BalancedPatch], amplitude: Real, period: float, half_length: int
     ) -> None:
-        samples = max(piece.gain.shape[1] for piece in evidence)
-        rows, masks, self.pieces = [], [], []
-        for index, piece in enumerate(evidence):
-            live = np.flatnonzero(piece.ground.observed.any(axis=1))
-            count = min(max(traces // len(evidence), 1), len(live))
-            chosen = live[((np.arange(count) + 0.5) * len(live) / count).astype(int)]
-            padding = ((0, 0), (0, samples - piece.gain.shape[1]))
-            rows.append(np.pad(piece.stack.data[chosen] * piece.gain[chosen], padding))
-            masks.append(np.pad(piece.ground.observed[chosen], padding))
-            self.pieces += [index] * count
-        self.observed, data = np.concatenate(masks), np.concatenate(rows)
-        self._data = data / np.float32(np.sqrt((data**2).sum() / self.observed.sum()) + TINY)
-        self._half_length, self._size = half_length, fast_size(samples + 2 * half_length)
+        samples = max(patch.data.shape[1] for patch in patches)
+        data, self._observed = (
+            np.concatenate([np.pad(part, ((0, 0), (0, samples - part.shape[1]))) for part in parts])
+            for parts in ([p.data for p in patches], [p.observed for p in patches])
+        )
+        data /= np.float32(np.sqrt(np.vdot(data, data) / self._observed.sum()) + TINY)
+        self._period, self._half_length = period, half_length
+        self._size = fast_size(samples + 2 * half_length)
         self._band = resampled(amplitude / amplitude.max(), self._size) ** 2
-        colour = np.sum([resampled(p.ground.noise.colour, self._size) for p in evidence], axis=0)
-        colour = colour / np.average(colour, weights=self._band) + _PREWHITENING
-        self._colour = colour / (1 + _PREWHITENING)
-        self._period = evidence[0].ground.period
-        self._spike = float(np.sqrt(self._period / 4))  # a typical one, on balanced traces
-        noise = np.median([piece.noise_share() for piece in evidence])
-        self._leash = _LEASH + _NOISE_LEASH * noise
-        self.threshold = float(
-            np.hypot(_THRESHOLD * self._spike, _NOISE_THRESHOLD * np.sqrt(noise))
-        )
-        self._solver = FastSolver(self._data, self.observed, half_length, open_ends=True)
+        colour = prior.prewhitened(noise_colour(patches, period), self._band, prior.PREWHITENING)
+        self._colour = colour / np.average(colour, weights=self._band)
+        noise = float(np.median([patch.noise_share for patch in patches]))
+        self._damping = _OUT_OF_BAND_DAMPING + _NOISE_DAMPING * noise
+        self._spike = spike = float(
+            np.sqrt(period / 4)
+        )  # a typical one, in traces with an rms of 1
+        self._threshold = float(np.hypot(_THRESHOLD * spike, _NOISE_THRESHOLD * np.sqrt(noise)))
+        self._solver = FastSolver(data, self._observed, half_length, open_ends=True)
 
-    def judge(self, wavelet: Real) -> Fit:
+    def trial(self, wavelet: Real) -> Fit:
         """The plain l1 fit. Being convex, it owes nothing to the wavelet tried before."""
-        wavelet = self._normalised(wavelet)
-        problem = self._prior(wavelet, None)
-        solution = self._solver.solve(wavelet, problem, _TOLERANCE / 1.5)
-        penalty = problem.l1 * np.abs(solution.reflectivity)
-        # Spread out, so that a reflector's penalty and its misfit are counted together.
-        cost = smooth((self._misfit(solution) + penalty) * self.observed, 0, self._period / 2)
-        return Fit(wavelet, solution, cost)
+        solution = self._solve(self._normalised(wavelet), 1.0)
+        penalty = self._threshold * float(np.vdot(np.abs(solution.reflectivity), self._observed))
+        return Fit(wavelet, self._misfit(solution) + penalty, penalty)
 
-    def refine(
+    def refined(
         self, wavelet: Real, rounds: int, anchor: float = 0.0, constant: bool = False
-    ) -> Fit:
-        """Alternate from this wavelet. `anchor` is its weight against the data's own say.
+    ) -> Real:
+        """The wavelet after that many rounds of the alternation.
 
-        `constant` keeps its phase the same at every frequency.
+        With an `anchor`, it changes only through a short filter, which keeps its time and sign; the
+        anchor is the start's weight against the data's. `constant` keeps its phase the same at
+        every frequency.
         """
-        start = self._normalised(wavelet)
-        fit = partial(self._filtered, start, anchor) if anchor else self._free
-        fitted: list[Real] = []
-
-        def step(last: Real, solution: Solution) -> Real:
-            wavelet = fit(*self._normal_equations(last, solution))
-            fitted.append(self._normalised(constant_phase(wavelet) if constant else wavelet))
-            if len(fitted) in (1, rounds - 1):
-                return fitted[-1]
+        wavelet = start = previous = self._normalised(wavelet)
+        weights: Real | float = 1.0
+        for count in range(1, rounds + 1):
+            solution = self._solve(wavelet, weights)
+            if not solution.reflectivity.any():
+                break
+            weights = prior.reweighting(solution.reflectivity, self._spike, self._period)
+            equations = self._normal_equations(wavelet, solution)
+            fitted = self._filtered(start, anchor, *equations) if anchor else self._free(*equations)
+            wavelet = fitted = self._normalised(constant_phase(fitted) if constant else fitted)
             # The reflectivity absorbs most of each error, so plain steps are short.
-            return self._normalised(fitted[-1] + _MOMENTUM * (fitted[-1] - fitted[-2]))
+            if 1 < count < rounds:
+                wavelet = self._normalised(fitted + _MOMENTUM * (fitted - previous))
+            previous = fitted
+        return wavelet
 
-        wavelet, solution = alternate(
-            self._solver, State(start), step, self._prior, rounds, _TOLERANCE
+    def _solve(self, wavelet: Real, weights: Real | float) -> Solution:
+        return self._solver.solve(
+            wavelet, Problem(self._threshold * weights, colour=self._colour), _TOLERANCE
         )
-        knee = self._spike
-        penalty = np.log1p(self._nearby(solution) / knee) * (self.threshold * _UNSUPPORTED * knee)
-        return Fit(wavelet, solution, (self._misfit(solution) + penalty / 2) * self.observed)
-
-    def unexplained(self, wavelet: Real) -> float:
-        """What a sparse fit leaves in the wavelet's band, against the floor of the data."""
-        solution = self.refine(wavelet, _CEILING_ROUNDS).solution
-        taper = edge_taper(self._data.shape[1], self._period)
-        left, whole = (
-            smooth_spectrum(power_spectrum(section * taper, self._size), 5 * self._period)
-            for section in (solution.residual, self._data)
-        )
-        return float(np.average(left, weights=self._band)) / firm_floor(whole)
 
     def _normalised(self, wavelet: Real) -> Real:
         energy = (np.abs(spectrum_of(wavelet, self._size)) ** 2 / self._colour).mean()
         return wavelet / np.sqrt(energy + TINY)
 
-    def _misfit(self, solution: Solution) -> Real:
-        return filtered(solution.residual, self._colour**-0.5) ** 2 / 2
-
-    @staticmethod
-    def _nearby(solution: Solution) -> Real:
-        """A spike between two samples is spread over both, and should cost no more for that."""
-        return 2 * smooth(np.abs(solution.reflectivity), 0, 0.85)
-
-    def _prior(self, wavelet: Real, last: Solution | None) -> Problem:
-        weights = 1.0 if last is None else _UNSUPPORTED / (1 + self._nearby(last) / self._spike)
-        return Problem(self.threshold * weights, colour=self._colour)
+    def _misfit(self, solution: Solution) -> float:
+        whitened = filtered(solution.residual, self._colour**-0.5)
+        return float(np.vdot(whitened, whitened)) / 2
 
     def _normal_equations(self, wavelet: Real, solution: Solution) -> tuple[Real, Complex]:
         """Least squares on the residual, so that unobserved samples ask for no change."""
-        spikes = transformed(solution.reflectivity * self.observed, self._size)
+        spikes = transformed(solution.reflectivity * self._observed, self._size)
         power = cross_spectrum(spikes, spikes).real / self._colour
         cross = cross_spectrum(spikes, transformed(solution.residual, self._size)) / self._colour
         return power, cross + power * spectrum_of(wavelet, self._size)
 
     def _free(self, power: Real, cross: Complex) -> Real:
         """Any wavelet, held back where the data has no energy and towards the ends."""
-        stiffness = self._leash * np.average(power, weights=self._band) / (self._band + 1e-4)
+        stiffness = (
+            self._damping
+            * np.average(power, weights=self._band)
+            / (self._band + _OUT_OF_BAND_DAMPING)
+        )
         lags = np.linspace(-1, 1, 2 * self._half_length + 1)
-        return solve_on_support(power + stiffness, cross, _TAIL * lags**4 + 1e-6)
+        return solve_on_support(power + stiffness, cross, _TAIL_DAMPING * lags**4)
 
     def _filtered(self, start: Real, anchor: float, power: Real, cross: Complex) -> Real:
         """The starting wavelet through a short filter, which `anchor` holds near a spike."""
@@ -160,6 +136,6 @@ class Bench:
         power, cross = power * np.abs(spectrum) ** 2, cross * spectrum.conj()
         gain = cross.real.sum() / (power.sum() + TINY)
         reach = min(round(_FILTER_PERIODS * self._period), self._half_length)
-        damping = (anchor + 3 * self._leash) * (1 + 10 * np.linspace(-1, 1, 2 * reach + 1) ** 2)
+        damping = np.full(2 * reach + 1, anchor + self._damping)
         change = solve_on_support(power, cross - gain * power, damping)
         return wavelet_of(spectrum * (gain + spectrum_of(change, self._size)), self._half_length)

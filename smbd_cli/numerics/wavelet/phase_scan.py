@@ -1,12 +1,16 @@
-"""The pilot wavelet: one for the file, from evidence pooled over it."""
+"""What the sparsity of the earth tells of the wavelet's phase.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+A wrong phase turns each spike into a train of them, and so raises the l1 cost of a sparse
+reflectivity. Gaussian reflectivity looks the same at every phase, and tells nothing.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Complex, Integers, Real
-from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood
+from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.signal.convolution import wavelet_of
 from smbd_cli.numerics.signal.phase import (
     centred,
     delayed,
@@ -18,106 +22,88 @@ from smbd_cli.numerics.signal.phase import (
     unit_peak,
 )
 
-from .fitting import Bench, Fit
-from .spectrum import Evidence, amplitude_of
+from .fitting import WaveletFitter
 
-SPARSE = 0.5  # the sparseness from which a wavelet can be fitted freely
-_BENCH_TRACES = 64
-_TURNS, _TRIAL_TURNS = range(0, 180, 30), (0, 60, -60)
-_TRIAL_ROUNDS, _FINAL_ROUNDS = 8, 24
-_CHANCE = 0.15  # the mean contrast of Gaussian reflectivity, in a single window of time
-_DENSE_TO_SPARSE = (0.01, 0.05)  # contrasts beyond chance
-_CHANCE_EVIDENCE = 1.6
-_SURE = 0.97  # the confidence from which a phase is used
-_EARNED = 0.015  # of the cost. With a truly constant phase, freeing it gains under 0.01
-_CEILING_MARGIN = 1.3
-_GRID_AGREEMENT = 5.0
+_TRIAL_ROUNDS = 7
+_FINAL_ROUNDS = 20
+_CHANCE = 2.5
+_DENSE_TO_SPARSE = (0.03, 0.11)
+_SURE_CONTRAST = 0.06
+_FEW_PERIODS = 30
+_TURN_WEIGHT = 4.0
+_FREE_PHASE_GAIN = 0.03
+SURE = 0.9  # the confidence from which a phase is used
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """What the sparsity of the earth can tell."""
+class PhaseEstimate(NamedTuple):
+    """What a scan found. Both wavelets are rough, and have any scale, sign and time."""
 
-    wavelet: Real  # the best of a few short free fits
+    free: Real  # the best of a few short free fits
+    constant: Real  # the data's amplitude spectrum, at the best constant phase
     sparseness: float  # 0 for dense earth, to 1
-    degrees: float | None  # the constant phase that fits most sparsely, if the data can tell
-    confidence: float  # that the data tells the phase at all, from 0 to 1
+    confidence: float  # that the phase is within 30 degrees: from a guess's one in three, to 1
 
 
-def noise_ceiling(grounds: Sequence[Neighbourhood], wavelet: Real) -> float:
-    """On sparse earth, what a few spikes can explain is not noise, whatever neighbours say."""
-    evidence = [Evidence.of(ground, ground.unstacked()) for ground in grounds]
-    bench = Bench(evidence, _BENCH_TRACES, np.abs(fine_spectrum(wavelet)), len(wavelet) // 2)
-    # The fit takes some noise with it: the more so, the more of the noise lies in the band.
-    return _CEILING_MARGIN * max(bench.unexplained(wavelet), 1) ** _CEILING_MARGIN
+def best_rotation(cost_of: Callable[[float], float]) -> tuple[float, float]:
+    """The constant phase of least cost, in degrees from -90 to 90, and the swing of that cost.
+
+    A half turn only flips the sign, so the cost goes nearly as -swing * cos(2 (phase - best)), and
+    three trials fix it.
+    """
+    angles = np.array([0.0, 60.0, 120.0])
+    harmonic = -np.exp(2j * np.deg2rad(angles)) @ [cost_of(angle) for angle in angles] * 2 / 3
+    return float(np.rad2deg(np.angle(harmonic)) / 2), float(abs(harmonic))
 
 
-class Judge:
-    """Tries wavelets on the pooled evidence. `starts` are the pieces' first samples."""
+def estimate_phase(
+    fitter: WaveletFitter, amplitude: Real, period: float, half_length: int, samples: int
+) -> PhaseEstimate:
+    """Scan from zero and from minimum phase, fit freely, and test the best fit against chance.
 
-    def __init__(
-        self, evidence: Sequence[Evidence], starts: Sequence[int], power: Real, half_length: int
-    ) -> None:
-        self._period, self._half_length = evidence[0].ground.period, half_length
-        self._amplitude = amplitude_of(power, self._period)
-        self._bench = Bench(evidence, _BENCH_TRACES, self._amplitude, half_length)
-        # Traces repeat the same reflectors, so only different times are independent witnesses.
-        samples = np.arange(self._bench.observed.shape[1])
-        times = np.array(starts)[self._bench.pieces, None] + samples
-        self._window = ((times - times.min()) / (4 * self._period)).astype(int).ravel()
+    `amplitude` is the signal's spectrum, and `period` is in samples. Traces repeat the same
+    reflectors, so the evidence grows only with `samples`, the length of time that they span.
 
-    def verdict(self) -> Verdict:
-        flat = tapered_wavelet(self._amplitude, self._half_length)
-        votes = _votes([self._bench.judge(rotated(flat, turn)) for turn in _TURNS], self._window)
-        degrees = float(np.rad2deg(np.angle(votes.sum())) / 2)
-        causal = centred(tapered_wavelet(minimum_phase(self._amplitude), self._half_length))[0]
-        starts = [*(rotated(flat, degrees + turn) for turn in _TRIAL_TURNS), causal]
-        trials = [self._bench.refine(start, _TRIAL_ROUNDS) for start in starts]
-        best = min(trials, key=lambda fit: fit.cost.sum()).wavelet
+    The earth counts as sparse if dispersing the fitted wavelet, which keeps its amplitude spectrum,
+    raises the l1 cost by more than it would for Gaussian reflectivity.
+    """
 
-        # Dense earth looks the same at every phase; on sparse earth a quarter turn hurts.
-        right, wrong = (self._bench.judge(rotated(best, turn)) for turn in (0, 90))
-        penalty = np.abs(right.solution.reflectivity).sum() * self._bench.threshold
-        contrast = float((wrong.cost.sum() - right.cost.sum()) / (penalty + TINY))
-        # Even there, a free wavelet learns some reflectors by heart: the fewer, the better.
-        chance = _CHANCE / np.sqrt(len(np.unique(self._window[self._bench.observed.ravel()])))
-        sparseness = float(np.interp(contrast - 2 * chance / 3, _DENSE_TO_SPARSE, [0, 1]))
-        # On Gaussian reflectivity, this passes any value e about as rarely as exp(-e).
-        evidence = max(_agreement(votes) + contrast / chance - _CHANCE_EVIDENCE, 0)
-        confidence = float(1 - np.exp(-evidence))
-        return Verdict(best, sparseness, degrees if confidence >= _SURE else None, confidence)
+    def turned(wavelet: Real) -> tuple[Real, float]:
+        degrees, swing = best_rotation(lambda angle: fitter.trial(rotated(wavelet, angle)).cost)
+        return rotated(wavelet, degrees), swing
 
-    def settled(self, verdict: Verdict) -> Real:
-        """The free wavelet, fitted to the end, with its envelope's peak at time zero."""
-        free = self._bench.refine(centred(verdict.wavelet)[0], _FINAL_ROUNDS)
-        flat = rotated(tapered_wavelet(self._amplitude, self._half_length), verdict.degrees or 0)
-        simple = self._bench.refine(flat, _FINAL_ROUNDS, constant=True)
-        # A constant phase is far better determined, so a free one must earn its place.
-        gain = 1 - free.cost.sum() / simple.cost.sum()
-        wavelet = free.wavelet if gain > _EARNED else simple.wavelet
-        return unit_peak(centred(delayed(wavelet, -peak_and_phase(wavelet)[0]))[0])
+    constant = turned(tapered_wavelet(amplitude, half_length))[0]
+    causal = turned(centred(tapered_wavelet(minimum_phase(amplitude), half_length))[0])[0]
+    fits = (fitter.trial(fitter.refined(start, _TRIAL_ROUNDS)) for start in (constant, causal))
+    best = min(fits, key=lambda fit: fit.cost)
 
-    def refine(self, wavelet: Real, anchor: float) -> Real:
-        return unit_peak(self._bench.refine(wavelet, _FINAL_ROUNDS, anchor).wavelet)
+    # A parabola of phase, which delays the two edges of the band by about a period either way.
+    spectrum = fine_spectrum(best.wavelet)
+    bend = np.pi * (np.linspace(0, 0.5, len(spectrum)) * period - 1) ** 2
+    dispersed = [wavelet_of(spectrum * np.exp(1j * p), half_length) for p in (bend, 1 - bend)]
+    rise = float(np.mean([fitter.trial(wavelet).cost for wavelet in dispersed])) - best.cost
+    # Even on Gaussian earth a free wavelet learns some reflectors by heart: more, the fewer exist.
+    periods = samples / period
+    contrast = rise / (best.penalty + TINY) - _CHANCE / periods
+    contrast *= min(periods / _FEW_PERIODS, 1)
+    sparseness = float(np.interp(contrast, _DENSE_TO_SPARSE, (0, 1)))
 
-    def on_grid(self, wavelet: Real) -> Real:
-        """Shift by up to half a sample, if reflectors then fall on samples."""
-        shifts = np.arange(4) / 4
-        fits = [self._bench.judge(delayed(wavelet, shift)) for shift in shifts]
-        traces = np.arange(len(self._window)) // self._bench.observed.shape[1]
-        votes = _votes(fits, traces * (self._window.max() + 1) + self._window)
-        vote = votes.sum()
-        if _agreement(votes) < _GRID_AGREEMENT:
-            return wavelet
-        return unit_peak(delayed(wavelet, float(np.angle(vote)) / (2 * np.pi)))
+    # In a narrow band a turn is only a shift, however sparse the earth.
+    if contrast > 0:
+        contrast = min(contrast, _TURN_WEIGHT * turned(best.wavelet)[1] / (best.penalty + TINY))
+    doubt = 2 / 3 * (1.5 * (1 - SURE)) ** (max(contrast, 0) / _SURE_CONTRAST)
+    return PhaseEstimate(best.wavelet, constant, sparseness, 1 - doubt)
 
 
-def _votes(fits: Sequence[Fit], voters: Integers) -> Complex:
-    """For fits spread evenly round a cycle: from each voter, a pointer to the cheapest."""
-    costs = np.array([np.bincount(voters, fit.cost.ravel()) for fit in fits])
-    return -np.exp(2j * np.pi * np.arange(len(fits)) / len(fits)) @ costs
+def fitted_wavelet(fitter: WaveletFitter, estimate: PhaseEstimate) -> Real:
+    """The alternation run to its end. The envelope peaks at time zero, and the wavelet at 1."""
+    free = fitter.trial(fitter.refined(centred(estimate.free)[0], _FINAL_ROUNDS))
+    simple = fitter.trial(fitter.refined(estimate.constant, _FINAL_ROUNDS, constant=True))
+    # A constant phase is far better determined, so a free one must earn its place.
+    earned = simple.cost - free.cost > _FREE_PHASE_GAIN * free.penalty
+    wavelet = free.wavelet if earned else simple.wavelet
+    return unit_peak(centred(delayed(wavelet, -peak_and_phase(wavelet)[0]))[0])
 
 
-def _agreement(votes: Complex) -> float:
-    """Rayleigh's statistic. By chance alone it passes z with probability exp(-z)."""
-    return float(abs(votes.sum()) ** 2 / ((np.abs(votes) ** 2).sum() + TINY))
+def adjusted_wavelet(fitter: WaveletFitter, known: Real, anchor: float) -> Real:
+    """A known wavelet, refined to the end. It keeps its time and sign, and peaks at 1."""
+    return unit_peak(fitter.refined(known, _FINAL_ROUNDS, anchor))

@@ -1,110 +1,136 @@
-"""Balanced patches, and what their spectra say about the wavelet's amplitude."""
+"""The wavelet's amplitude spectrum, from that of the signal. Spectra run from 0 to Nyquist."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Real
-from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.lateral.dip_smoothing import Neighbourhood, Stack
-from smbd_cli.numerics.signal.convolution import (
-    cross_spectrum,
-    power_spectrum,
-    resampled,
-    transformed,
-    wavelet_of,
-)
+from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
+from smbd_cli.numerics.lateral.denoising import Denoised
+from smbd_cli.numerics.signal.convolution import cross_spectrum, resampled, transformed, wavelet_of
 from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
-from smbd_cli.numerics.signal.smoothing import edge_taper, local_mean, smooth_spectrum
+from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
+from smbd_cli.numerics.signal.windows import envelope_power
 
-_BALANCE_PERIODS, _BALANCE_FLOOR = 3.0, 0.003
-_HUSH = 3.0  # of the noise's variance: keeps silent zones from being raised to a say
-_BLUE = 0.2  # well logs rise as f^0.3 to f^0.6, but the top of a field band is the least reliable
-# Spectra are smoothed to lags of so many periods: the file's, and a patch's trend.
-_REACH, _TREND_REACH = 6.0, 1.3
-_TREND_FLOOR = 0.01
-_FULL_SAY = 0.4  # the share of signal from which a patch's spectrum is fully believed
+_LAG_PERIODS = 8.0
+_AGC_NOISE = 10.0
+_TAPER_PERIODS = 0.12
+_REMOVED_SHARE = 0.03
+_BLUE = 0.25
+_TREND_PERIODS = 2.5
+_TREND_CHANCE = 0.25
+_DYNAMIC_RANGE = 0.003
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """A patch whose loud, quiet and noisy parts have been given their fair say."""
+class BalancedPatch:
+    """A few denoised traces after a slow gain, so that loud and quiet times count alike."""
 
-    ground: Neighbourhood
-    stack: Stack
-    gain: Real
+    data: Real  # (traces, samples), with an rms of about 1
+    observed: Mask
+    noise_share: float  # of the energy of `data`
+    power: Real  # the spectrum of `data`, summed over traces and unsmoothed
+    removed: Real  # the same, of what denoising took out
+    left: Real  # and of the error that it left in
 
-    @classmethod
-    def of(cls, ground: Neighbourhood, stack: Stack) -> "Evidence":
-        energy = local_mean(stack.data**2, ground.observed, 2, _BALANCE_PERIODS * ground.period)
-        floor = _BALANCE_FLOOR * np.sqrt(energy[ground.observed]).mean() ** 2 + TINY
-        gain = ground.observed / np.sqrt(energy + np.float32(floor) + _HUSH * ground.noise.variance)
-        return cls(ground, stack, gain)
-
-    def balanced(self, section: Real) -> Real:
-        return section * self.gain * edge_taper(self.gain.shape[1], self.ground.period)
-
-    def noise_share(self) -> float:
-        weight = self.gain**2
-        return float(
-            np.vdot(weight, self.stack.variance) / np.vdot(weight, self.stack.data**2 + TINY)
-        )
-
-    def signal_power(self, size: int) -> tuple[Real, float]:
-        """Each trace against its neighbours' prediction of it: their noise does not correlate.
-
-        Returns the spectrum, and its share of the traces' own power.
-        """
-        own, predicted = self.balanced(self.ground.data), self.balanced(self.stack.predicted)
-        share = float(np.vdot(own, predicted)) / (float(np.vdot(own, own)) + TINY)
-        return cross_spectrum(transformed(own, size), transformed(predicted, size)).real, share
+    def thinned(self, traces: int) -> "BalancedPatch":
+        """With no more than that many traces, and the same spectra."""
+        rows = spread_rows(self.observed, traces)
+        return replace(self, data=self.data[rows], observed=self.observed[rows])
 
 
-def pooled_power(evidence: Sequence[Evidence], half_length: int) -> Real:
-    """The signal's power spectrum, unsmoothed, on frequencies fine enough for any wavelet."""
-    size = 2 * fast_size(max(*(piece.gain.shape[1] for piece in evidence), 2 * half_length + 1))
-    return np.sum([piece.signal_power(size)[0] for piece in evidence], axis=0)
+def spread_rows(observed: Mask, most: int) -> Integers:
+    """Up to `most` live traces of a (traces, samples) section, spread evenly."""
+    live = np.flatnonzero(observed.any(axis=1))
+    count = min(max(most, 1), len(live))
+    return live[((np.arange(count) + 0.5) * len(live) / count).astype(int)]
 
 
-def supported_band(evidence: Sequence[Evidence], power: Real) -> tuple[float, float] | None:
-    """The frequencies between which most of the power is signal, and not 25 dB down."""
-    size, reach = 2 * len(power) - 2, _REACH * evidence[0].ground.period
-    whole = np.sum(
-        [power_spectrum(piece.balanced(piece.ground.data), size) for piece in evidence], 0
+def balanced(patch: Denoised, traces: int, period: float, size: int) -> BalancedPatch:
+    """Up to `traces` of the patch's traces. Spectra are those of an FFT of `size` samples."""
+    rows = spread_rows(patch.observed, traces)
+    data, observed, variance = patch.data[rows], patch.observed[rows], patch.variance[rows]
+    # The gain changes little within one wavelet, and does not raise noise or silence to full level.
+    power = envelope_power(data, observed, _LAG_PERIODS * period)
+    floor = _DYNAMIC_RANGE * np.sqrt(power).mean(axis=1, keepdims=True) ** 2 + np.float32(TINY)
+    gain = observed / np.sqrt(power + floor + _AGC_NOISE * variance)
+    section, taper = data * gain, edge_taper(data.shape[1], _TAPER_PERIODS * period)
+    kept = transformed(section * taper, size)
+    removed = transformed((patch.raw[rows] - data) * gain * taper, size)
+    return BalancedPatch(
+        section,
+        observed,
+        float(np.vdot(gain * gain, variance)) / (float(np.vdot(section, section)) + TINY),
+        cross_spectrum(kept, kept).real,
+        cross_spectrum(removed, removed).real,
+        # For a Wiener gain g on a power P, both this and the error's spectrum are g (1 - g) P.
+        np.maximum(cross_spectrum(kept, removed).real, 0),
     )
-    signal = smooth_spectrum(power, reach)
-    strong = (signal > 0.5 * smooth_spectrum(whole, reach)) & (signal > 3e-3 * signal.max())
-    inside = np.fft.rfftfreq(size)[strong]
+
+
+def noise_colour(patches: Sequence[BalancedPatch], period: float, denoised: bool = True) -> Real:
+    """The spectrum of the noise after denoising, or before it, with a mean of 1.
+
+    Whole traces resolve the edges of the band more finely than the f-k windows can. Where nothing
+    was removed, the noise is taken to be white.
+    """
+    share = _REMOVED_SHARE if denoised else 1.0
+    power = np.sum([patch.left + share * patch.removed for patch in patches], axis=0)
+    colour = smooth_spectrum(power, _LAG_PERIODS * period)
+    return colour / colour.mean()
+
+
+def signal_spectrum(patches: Sequence[BalancedPatch], period: float) -> Real:
+    """The smooth power spectrum of the signal, with a peak of 1."""
+    power = smooth_spectrum(np.sum([p.power for p in patches], axis=0), _LAG_PERIODS * period)
+    return power / power.max()
+
+
+def supported_band(patches: Sequence[BalancedPatch], period: float) -> tuple[float, float] | None:
+    """Between these frequencies, in cycles per sample, signal beats noise and is not 25 dB down."""
+    signal, noise = (
+        smooth_spectrum(np.sum(spectra, axis=0), _LAG_PERIODS * period)
+        for spectra in ([p.power for p in patches], [p.removed + p.left for p in patches])
+    )
+    strong = (signal > noise) & (signal > _DYNAMIC_RANGE * signal.max())
+    inside = np.linspace(0, 0.5, len(signal))[strong]
     return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else None
 
 
-def amplitude_of(power: Real, period: float, blue: bool = False) -> Real:
-    """The wavelet's amplitude spectrum, if the reflectivity is white, or blue as in well logs."""
-    amplitude = np.sqrt(smooth_spectrum(power, _REACH * period))
-    if blue:
-        amplitude /= np.hypot(np.linspace(0, 0.5, len(power)) * period, 0.2) ** _BLUE
+def amplitude_spectrum(signal: Real, period: float, blueness: float) -> Real:
+    """The wavelet's, with a peak of 1, given the signal's power spectrum.
+
+    With a `blueness` of 0 the reflectivity is white. With 1 it rises with frequency, as in logs,
+    from a corner at a fifth of the dominant frequency.
+    """
+    frequencies = np.linspace(0, 0.5, len(signal)) * period
+    amplitude = np.sqrt(signal) / np.hypot(frequencies, 0.2) ** (_BLUE * blueness)
     return amplitude / amplitude.max()
 
 
-def adapted(wavelet: Real, pilot_power: Real, patch: Evidence) -> Real:
-    """The pilot wavelet, with the broad trend by which a patch's spectrum differs."""
-    power, share = patch.signal_power(patch.ground.size)
-    say = float(np.clip(share / _FULL_SAY, 0, 1))
-    return _tilted(wavelet, pilot_power, power, patch.ground.period, say)
+def spectral_trend(reference: Real, power: Real, period: float) -> Real:
+    """The smooth amplitude filter that turns one power spectrum into another, but for scale.
+
+    Smoothing a steep spectrum leaks its peak into its flanks. So it is the ratio of the two that is
+    smoothed, twice over, which lets the trend span tens of decibels. A few reflectors tilt a
+    spectrum by chance, so a small trend is shrunk towards none.
+    """
+    reference = model = resampled(reference / reference.max(), 2 * len(power) - 2) + TINY
+    power = power * (reference.sum() / (power.sum() + TINY))
+    for _ in range(2):
+        level = model + _DYNAMIC_RANGE * model.max()
+        found, expected = (
+            smooth_spectrum(part / level, _TREND_PERIODS * period) for part in (power, model)
+        )
+        model = model * np.maximum(found / expected, _DYNAMIC_RANGE)
+    trend, weights = np.log(model / reference) / 2, np.sqrt(model + reference)
+    trend -= np.average(trend, weights=weights)
+    size = np.average(trend**2, weights=weights)
+    return np.exp(trend * size / (size + _TREND_CHANCE**2))
 
 
-def towards(wavelet: Real, power: Real, period: float) -> Real:
-    """A given wavelet, moved half way to the broad trend of the data's spectrum."""
-    return _tilted(wavelet, np.abs(fine_spectrum(wavelet)) ** 2, power, period, 0.5)
-
-
-def _tilted(wavelet: Real, old_power: Real, new_power: Real, period: float, say: float) -> Real:
-    """The amplitude spectrum changes by the smooth ratio of the two. The phase stays."""
+def with_trend(wavelet: Real, trend: Real) -> Real:
+    """The wavelet through a zero-phase filter with that amplitude spectrum. It peaks at 1."""
     spectrum = fine_spectrum(wavelet)
-    old, new = (
-        resampled(smooth_spectrum(power, _TREND_REACH * period), 2 * len(spectrum) - 2)
-        for power in (old_power, new_power)
-    )
-    ratio = (new / new.max() + _TREND_FLOOR) / (old / old.max() + _TREND_FLOOR)
-    return unit_peak(wavelet_of(spectrum * ratio ** (say / 2), len(wavelet) // 2))
+    filtered = spectrum * resampled(trend, 2 * len(spectrum) - 2)
+    return unit_peak(wavelet_of(filtered, len(wavelet) // 2))

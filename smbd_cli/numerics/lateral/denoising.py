@@ -1,0 +1,124 @@
+"""Denoising across traces, by a Wiener filter on the local f-k spectrum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.signal.windows import envelope_power, with_neighbours
+
+from .local_fk import WAVENUMBER_AXES, is_cube, local_fk
+from .noise import QUIETEST, floor_level, noise_floor
+
+# The filter is firm on dense earth and in cubes. In a sparse line it is gentle, since the sparse
+# fit that follows removes noise without smearing a rough surface.
+_FIRM, _GENTLE = (1.2, 0.3), (0.7, 1.3)  # the noise's multiple; the blur over wavenumber, in bins
+_LEAST_GAIN = 0.02
+_LEVEL_SPREAD = 2.0
+_BURST_SHARE = 0.7
+_FEWEST_TRACES = 4  # with fewer wavenumbers than this, there is no floor to tell from a peak
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """A patch with less noise. Sections are (traces, samples), inline after inline."""
+
+    raw: Real
+    data: Real  # zero where unobserved
+    observed: Mask
+    variance: Real  # at each sample, of the error in `data`: noise left in, and signal taken out
+    raw_variance: Real  # of the noise in `raw`
+    colour: Real  # the spectrum of that noise from 0 to Nyquist, with a mean of 1
+
+    @property
+    def noise_rms(self) -> float:
+        """In `raw`, and in its units."""
+        return float(np.sqrt(np.mean(self.raw_variance, where=self.observed)))
+
+
+def denoise(
+    data: Real,
+    observed: Mask,
+    period: float,
+    *,
+    sparseness: float = 0.0,
+    noise_rms: float | None = None,
+    colour_ceiling: Real | None = None,
+    local: bool = True,
+) -> Denoised:
+    """Filter a line or a cube of (inlines, crosslines, samples). `period` is in samples.
+
+    Each bin of the local f-k spectrum is multiplied by 1 - N / P, where P is its smoothed power and
+    N the noise's. No dip is picked, so crossing and aliased dips pass like any other.
+
+    `sparseness`, from 0 to 1, makes the filter gentler. `noise_rms` replaces the measured noise by
+    white noise. `colour_ceiling` goes to `noise_floor`. Without `local`, the noise has one level.
+    """
+    rows = (-1, data.shape[2])
+    if np.count_nonzero(observed.any(axis=-1)) < _FEWEST_TRACES:
+        return unfiltered(data.reshape(rows), observed.reshape(rows), noise_rms)
+    gentleness = 0.0 if is_cube(data.shape) else sparseness
+    multiple, blur = (a + gentleness * (b - a) for a, b in zip(_FIRM, _GENTLE, strict=True))
+    transform, scalars = local_fk(data.shape, period, blur), _trace_scalars(data, observed)
+
+    spectra = transform.forward(_with_holes_filled(data / scalars, observed))
+    power, live = transform.smooth_power(spectra), transform.live_share(observed)
+    if noise_rms is None:
+        level, colour = noise_floor(transform, power, live, colour_ceiling)
+        level = level if local else np.full_like(level, level.mean())
+    else:
+        level = np.full_like(live, max(noise_rms**2 / float((scalars**2).mean()), QUIETEST))
+        colour = np.ones(power.shape[-1], np.float32)
+
+    power /= ((level * live + np.float32(QUIETEST))[..., None] * colour)[:, None, :, None]
+    gain = with_neighbours(power, 4)
+    np.maximum(gain, np.float32(multiple / (1 - _LEAST_GAIN)), out=gain)
+    np.divide(np.float32(-multiple), gain, out=gain)
+    gain += 1
+    spectra *= gain
+    clean: Real = transform.inverse(spectra) * (scalars * observed)
+
+    # A Wiener filter's error is the noise's power times the gain.
+    error = level * (gain.mean(WAVENUMBER_AXES) @ colour / len(colour))
+    variance, raw_variance = (transform.interpolated(v) * scalars**2 for v in (error, level))
+    if local and noise_rms is None:
+        _raise_in_bursts(variance, data - clean, observed, period)
+    raw, clean, variance, raw_variance = (
+        part.reshape(rows) for part in (data, clean, variance, raw_variance)
+    )
+    return Denoised(raw, clean, observed.reshape(rows), variance, raw_variance, colour)
+
+
+def unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised:
+    """A (traces, samples) section whose traces tell nothing of each other. Its noise is white."""
+    level = floor_level(data, observed) if noise_rms is None else noise_rms
+    variance = np.full(data.shape, max(level**2, QUIETEST), np.float32)
+    return Denoised(data, data, observed, variance, variance, np.ones(2))
+
+
+def _raise_in_bursts(variance: Real, removed: Real, observed: Mask, period: float) -> None:
+    """A burst of noise is narrower than a window. What the filter removed shows where it lies."""
+    power = envelope_power(removed, observed, period)
+    power = with_neighbours(with_neighbours(power, 0), 1)
+    some = np.s_[..., :: round(period)]
+    if observed[some].any():
+        usual = np.median((power[some] / variance[some])[observed[some]]) + np.float32(QUIETEST)
+        np.maximum(variance, power * (_BURST_SHARE / usual), out=variance)
+
+
+def _trace_scalars(data: Real, observed: Mask) -> Real:
+    """Divided by these, no trace is so loud that its own signal drowns its neighbours'."""
+    levels = np.sqrt(np.vecdot(data, data) / np.maximum(np.count_nonzero(observed, axis=-1), 1))
+    usual = np.median(levels[levels > 0]) if levels.any() else 1.0
+    allowed = np.clip(levels, usual / _LEVEL_SPREAD, usual * _LEVEL_SPREAD)
+    return np.where(levels > 0, levels / allowed, 1).astype(np.float32)[..., None]
+
+
+def _with_holes_filled(data: Real, observed: Mask) -> Real:
+    """A dead trace would spread its neighbours' signal over all wavenumbers, like noise."""
+    if observed.all():
+        return data
+    filled, weight = data, observed.astype(np.float32)
+    for axis in (0, 1):
+        filled, weight = with_neighbours(filled, axis), with_neighbours(weight, axis)
+    return np.where(observed, data, filled / (weight + np.float32(TINY)))

@@ -1,0 +1,160 @@
+"""The local f-k transform of a line or a cube: Fourier spectra in overlapping windows.
+
+Data is (inlines, crosslines, samples); a line has one inline. A spectrum has six axes: the window
+and the wavenumber across inlines, the same across crosslines, and the window and the frequency in
+time. White noise of variance v has a power of v in every bin. The windows are small, so each
+transform is a matrix product, which is faster than an FFT there and takes any size.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import Complex, Mask, Real
+from smbd_cli.numerics.signal.windows import windows
+
+_WINDOW_PERIODS = 3.5
+_WINDOW_TRACES = 24
+_CUBE_WINDOW_TRACES = 16
+_WINDOW_BLUR = 0.6  # standard deviations of the power's smoothing: in windows,
+_FREQUENCY_BLUR = 1.0  # and in bins
+WAVENUMBER_AXES = (1, 3)
+
+
+def is_cube(shape: tuple[int, ...]) -> bool:
+    """With only a few inlines, a trace has hardly more neighbours than in a line."""
+    return min(shape[:2]) > _CUBE_WINDOW_TRACES // 2
+
+
+class _LateralAxis:
+    """Fourier windows; or, where one would hold the whole axis, its cosine transform."""
+
+    def __init__(self, length: int, window: int) -> None:
+        self._windows = None
+        if length <= window // 2:
+            places = np.arange(length)
+            basis = np.cos(np.pi * np.outer(places, places + 0.5) / length)
+            basis /= np.linalg.norm(basis, axis=1, keepdims=True)
+            inverse = basis.T
+        else:
+            self._windows = windows(length, -(-length // round(2 * length / window)))
+            basis = _tapered_fourier(self._windows.taper, 2 * self._windows.hop)
+            inverse = basis.conj().T / 2
+        self._basis, self._inverse = (
+            np.ascontiguousarray(m, np.complex64) for m in (basis, inverse)
+        )
+        self.length, self.bins = length, len(basis)
+        self.count = self._windows.count if self._windows else 1
+        self.is_cyclic = self._windows is not None
+
+    def forward(self, values: Complex) -> Complex:
+        """From (any, length, any) to (any, count, bins, any)."""
+        if self.length == 1:
+            return values[:, None]
+        return self._basis @ (
+            values[:, self._windows.indices] if self._windows else values[:, None]
+        )
+
+    def inverse(self, spectra: Complex) -> Complex:
+        pieces = spectra if self.length == 1 else self._inverse @ spectra
+        return self._windows.joined(pieces) if self._windows else pieces[:, 0]
+
+    def averaged(self, values: Real, axis: int) -> Real:
+        if not self._windows:
+            return values.mean(axis, keepdims=True)
+        return self._windows.averaged(values.swapaxes(axis, -1)).swapaxes(axis, -1)
+
+    def interpolated(self, means: Real, axis: int) -> Real:
+        if not self._windows:
+            return means.repeat(self.length, axis)
+        return self._windows.interpolated(means.swapaxes(axis, -1)).swapaxes(axis, -1)
+
+
+def _tapered_fourier(taper: Real, bins: int) -> Complex:
+    turns = np.outer(np.arange(bins), np.arange(len(taper))) / len(taper)
+    return np.exp(-2j * np.pi * turns) * taper / np.linalg.norm(taper)
+
+
+class LocalFk:
+    """The transform for one shape of data. `period` is the dominant one, in samples.
+
+    `wavenumber_blur` is the standard deviation, in bins, with which `smooth_power` averages.
+    """
+
+    def __init__(self, shape: tuple[int, ...], period: float, wavenumber_blur: float) -> None:
+        self.shape, self._wavenumber_blur = shape, wavenumber_blur
+        traces = _CUBE_WINDOW_TRACES if is_cube(shape) else _WINDOW_TRACES
+        self._lateral = [_LateralAxis(length, traces) for length in shape[:2]]
+        self._time = windows(shape[2], max(round(_WINDOW_PERIODS * period / 2), 2))
+        basis = _tapered_fourier(self._time.taper, self._time.hop + 1).T
+        once = np.isin(np.arange(basis.shape[1]), (0, self._time.hop))  # 0 and Nyquist have no twin
+        # Real and imaginary parts alternate, so that a product can be viewed as complex.
+        self._basis, inverse = (
+            np.ascontiguousarray(m, np.complex64).view(np.float32)
+            for m in (basis, basis / (1 + once))
+        )
+        self._inverse = np.ascontiguousarray(inverse.T)
+
+    def forward(self, data: Real) -> Complex:
+        """From data to its six-axis spectrum."""
+        (across, along), time = self._lateral, self._time
+        pieces = data.take(time.indices, axis=-1).reshape(-1, 2 * time.hop)
+        spectra = (pieces @ self._basis).view(np.complex64).reshape(*self.shape[:2], -1)
+        spectra = across.forward(along.forward(spectra).reshape(1, across.length, -1))
+        return spectra.reshape(across.count, across.bins, along.count, along.bins, time.count, -1)
+
+    def inverse(self, spectra: Complex) -> Real:
+        """From a spectrum back to data. It undoes `forward` exactly."""
+        (across, along), time = self._lateral, self._time
+        spectra = across.inverse(spectra.reshape(1, across.count, across.bins, -1))
+        spectra = along.inverse(spectra.reshape(across.length, along.count, along.bins, -1))
+        parts = np.ascontiguousarray(spectra).view(np.float32).reshape(-1, len(self._inverse))
+        pieces = (parts @ self._inverse).reshape(-1, time.count, 2 * time.hop)
+        return time.joined(pieces).reshape(self.shape)
+
+    def smooth_power(self, spectra: Complex) -> Real:
+        """The power, averaged over nearby bins and over the windows beside it, but not in time."""
+        power = np.abs(spectra)
+        power *= power
+        for axis, lateral in zip((0, 2), self._lateral, strict=True):
+            power = _blurred(power, axis, _WINDOW_BLUR)
+            if lateral.is_cyclic:
+                power = _blurred(power, axis + 1, self._wavenumber_blur, cyclic=True)
+        return _blurred(power, 5, _FREQUENCY_BLUR)
+
+    def live_share(self, observed: Mask) -> Real:
+        """The share of each window's `smooth_power` that comes from observed samples."""
+        if observed.all():
+            return np.ones([*(axis.count for axis in self._lateral), self._time.count], np.float32)
+        share = self._time.averaged(observed)
+        for axis, lateral in enumerate(self._lateral):
+            share = _blurred(lateral.averaged(share, axis), axis, _WINDOW_BLUR)
+        return share
+
+    def interpolated(self, values: Real) -> Real:
+        """From one value for each window to one for each sample."""
+        for axis, lateral in enumerate(self._lateral):
+            values = lateral.interpolated(values, axis)
+        return self._time.interpolated(values)
+
+
+local_fk = lru_cache(maxsize=32)(LocalFk)
+
+
+@lru_cache(maxsize=64)
+def _bell(count: int, width: float, cyclic: bool) -> Real:
+    apart = np.abs(np.arange(count)[:, None] - np.arange(count))
+    apart = np.minimum(apart, count - apart) if cyclic else apart
+    bell = np.exp(-0.5 * (apart / width) ** 2) * (apart <= 2.5 * width + 0.5)
+    return (bell / bell.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def _blurred(values: Real, axis: int, width: float, cyclic: bool = False) -> Real:
+    """A Gaussian average along a short axis, with a standard deviation of `width` points."""
+    shape, count = values.shape, values.shape[axis]
+    if count == 1:
+        return values
+    bell = _bell(count, width, cyclic)
+    if axis == values.ndim - 1:
+        return (values.reshape(-1, count) @ bell.T).reshape(shape)
+    return (bell @ values.reshape(int(np.prod(shape[:axis])), count, -1)).reshape(shape)

@@ -1,0 +1,22 @@
+"""Keys and words of earlier formats. Every one that was released is still accepted."""
+
+from collections.abc import Mapping
+from typing import Any
+
+RENAMED_KEYS = {"refine.stack": "refine.denoise"}
+RENAMED_WORDS = {("noise.source", "dip"): "fk"}
+RETIRED_SWITCHES = {
+    "refine.support": "the l1 weights now come from each trace alone",
+    "refine.grid_shift": "reflectors are no longer expected to fall on samples",
+}
+
+
+def current(key: str, value: Any) -> tuple[str, Any]:
+    """A key and its value, under today's names."""
+    key = RENAMED_KEYS.get(key, key)
+    return key, RENAMED_WORDS.get((key, str(value).strip().lower()), value)
+
+
+def migrated(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored settings, by dotted key, as this release names them."""
+    return dict(current(key, value) for key, value in values.items() if key not in RETIRED_SWITCHES)
