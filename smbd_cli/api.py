@@ -80,7 +80,14 @@ def run(
     from .pipeline.execute.on_files import run_files
     from .pipeline.plan.request import Request
 
-    request = Request(Path(source), Path(target), jobs=jobs, overwrite=overwrite, resume=resume)
+    request = Request(
+        Path(source),
+        Path(target),
+        jobs=jobs,
+        overwrite=overwrite,
+        resume=resume,
+        config=None if config is None else Path(config),
+    )
     return run_files(request, _settings(settings, config))
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from smbd_cli.errors import printable
+from smbd_cli.errors import one_line, printable
 from smbd_cli.settings import from_flags, resolve
 
 from .options import FILE, settings_options
@@ -59,7 +59,7 @@ def _in_words(facts: dict[str, Any]) -> str:
         rows.append(("Mains hum", hum_in_words(facts["hum_hz"])))
     rows += [("Assumed", text) for text in facts["assumptions"] or ["nothing"]]
     rows += [("Warning", text) for text in facts["warnings"]]
-    lines = [f"{name + ':':14}{value}" for name, value in rows]
+    lines = [one_line(f"{name + ':':14}{value}") for name, value in rows]
     if facts["text_encoding"]:
         lines += ["", f"Text header ({facts['text_encoding'].upper()}):", facts["text_header"]]
     return "\n".join(lines).rstrip()

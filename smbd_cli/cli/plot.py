@@ -61,7 +61,7 @@ def plot(source: Path, target: Path, **options: Any) -> None:
     from smbd_cli.qc.plots.finished import FinishedRun, is_run
     from smbd_cli.qc.plots.report import write_report
 
-    require_distinct([target], [source])
+    require_distinct([target], [path for path in (source, options["config"]) if path])
     clip, key = options["clip"], options["inline"]
     if not name:
         of_run = kind == ".html" or options["side_files"] or options["data"] or is_run(source)

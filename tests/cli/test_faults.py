@@ -121,3 +121,16 @@ def test_python_refuses_a_bad_number_of_jobs(jobs, small):
 def test_a_process_that_may_have_no_workers_does_the_work_itself(small, monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
     assert smbd_cli.run("in.sgy", "out.sgy", {"patch.traces": 16}, jobs=2).traces == 60
+
+
+def test_neither_python_nor_plot_replaces_the_config(small):
+    Path("mine.png").write_text("sparsity: 0.5")
+    with pytest.raises(smbd_cli.SettingsError, match="is the input"):
+        smbd_cli.run("in.sgy", "mine.png", config="mine.png", overwrite=True)
+    cli("plot", "in.sgy", "mine.png", "--config", "mine.png", "--overwrite", code=2)
+    assert Path("mine.png").read_text() == "sparsity: 0.5"
+
+
+def test_info_keeps_a_name_on_one_line(small):
+    Path("in.sgy").rename("a\nb.sgy")
+    assert "a?b.sgy" in cli("info", "a\nb.sgy").stdout

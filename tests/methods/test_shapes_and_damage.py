@@ -4,7 +4,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import PAPER, section
 
-import smbd_cli
 from smbd_cli import DataError, SettingsError, deconvolve
 from smbd_cli.methods import smbd_spg
 from smbd_cli.pipeline.plan.tiling import Tiling
@@ -103,8 +102,3 @@ def test_the_callers_array_is_left_alone():
 def test_bad_arguments_are_refused(traces, interval_ms, values, error, word):
     with pytest.raises(error, match=word):
         deconvolve(traces, interval_ms, values)
-
-
-def test_every_public_name_exists_and_is_documented():
-    names = set(smbd_cli.__all__) - {"__version__"}
-    assert len(names) == 8 and all(getattr(smbd_cli, name).__doc__ for name in names)

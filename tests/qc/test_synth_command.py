@@ -38,7 +38,7 @@ def test_the_readme_command_makes_the_sample_data_again():
     lines = (SAMPLES / "README.md").read_text().splitlines()
     (arguments,) = (line.split("smbd-cli synth")[1] for line in lines if "smbd-cli synth" in line)
     Path("sample_data").mkdir()
-    assert synth(f"{arguments} --earth smooth").exit_code == 0
+    assert synth(arguments).exit_code == 0
     for name in NAMES:
         made = Path("sample_data", name)
         np.testing.assert_allclose(read(made), read(SAMPLES / name), atol=1e-5)

@@ -63,6 +63,8 @@ def denoise(
 
     spectra = transform.forward(_with_holes_filled(data / scalars, observed))
     power, live = transform.smooth_power(spectra), transform.live_share(observed)
+    level: Real
+    colour: Real
     if noise_rms is None:
         level, colour = noise_floor(transform, power, live, colour_ceiling)
         level = level if local else np.full_like(level, level.mean())
@@ -76,7 +78,7 @@ def denoise(
     np.divide(np.float32(-multiple), gain, out=gain)
     gain += 1
     spectra *= gain
-    clean: Real = transform.inverse(spectra) * (scalars * observed)
+    clean = transform.inverse(spectra) * (scalars * observed)
 
     # A Wiener filter's error is the noise's power times the gain.
     error = level * (gain.mean(WAVENUMBER_AXES) @ colour / len(colour))
