@@ -1,8 +1,9 @@
 """The resume journal: how much of the hidden files is known to be on the disk."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from smbd_cli.atomic import replacing
 from smbd_cli.errors import DataError
@@ -19,11 +20,12 @@ class Journal:
     tally: Tally = field(default_factory=Tally)
     table_bytes: int = 0
     complete: bool = False  # only the renaming is left
+    plan: dict[str, Any] | None = None  # see stored_plan.py
     version: int = JOURNAL_VERSION
 
     def save(self, path: Path) -> None:
         with replacing(path, overwrite=True) as partial:
-            partial.write_text(json.dumps(asdict(self)))
+            partial.write_text(json.dumps(vars(self), default=vars))
 
 
 def read_journal(path: Path) -> Journal | None:

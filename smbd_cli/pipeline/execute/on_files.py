@@ -29,6 +29,7 @@ from .checkpoints import Checkpoints
 from .collecting import finished_blocks, work
 from .journal import JOURNAL_VERSION, Journal, read_journal
 from .outputs import Outputs
+from .stored_plan import restored, stored
 from .workers import end_if_worker, locally
 
 NOTHING_DONE = "The output was already finished, so nothing was done."
@@ -70,16 +71,17 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
             partials[name] = Partial(path)
             stack.callback(_let_go, partials[name], request.journal)
         client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
-        survey = open_survey(request.source, settings)
-        with ThreadPoolExecutor(1) as hashing:  # beside the planning, which uses one core
+        with ThreadPoolExecutor(1) as hashing:  # beside the scan and the plan, which use one core
             signature = hashing.submit(Signature.of, request, settings).result
+            survey = open_survey(request.source, settings)
             journal = _journal_to_resume(request.journal, signature()) if request.resume else None
             if journal is None:
                 if request.resume and (summary := _finished(request, signature())):
                     return summary
                 for path in request.files.values():
                     require_free(path, request.overwrite)
-            run = None if journal and journal.complete else _Work(request, settings, survey)
+            done = journal and journal.complete
+            run = None if done else _Work(request, settings, survey, journal)
         journal = journal or Journal(signature(), request.overwrite)
         paths = {name: partial.path for name, partial in partials.items()}
         summary = run.do(paths, journal, client, observer) if run else None
@@ -144,14 +146,17 @@ def _finished(request: Request, signature: Signature) -> Summary | None:
 class _Work:
     """Fills the hidden files, and keeps the journal a step behind them."""
 
-    def __init__(self, request: Request, settings: Settings, survey: Survey) -> None:
+    def __init__(
+        self, request: Request, settings: Settings, survey: Survey, earlier: Journal | None
+    ) -> None:
         self._request, self._survey, self._path = request, survey, request.journal
         self._selection = Selection(survey.geometry, survey.layout.traces, request.trial)
         times = request.trial.times_within(settings.time)
         if request.trial.given().get("times_ms"):
             require_times(survey.extent, *times, "trial's time")
         with one_thread():
-            plan = make_plan(survey.source, survey.geometry, survey.extent, settings)
+            plan = restored(earlier.plan, settings) if earlier else None
+            plan = plan or make_plan(survey.source, survey.geometry, survey.extent, settings)
         self._job = Job(survey.source, plan, times, tuple(request.products))
 
     def do(
@@ -159,6 +164,7 @@ class _Work:
     ) -> Summary:
         request, plan = self._request, self._job.plan
         tally, layout = journal.tally, self._survey.layout
+        journal.plan = stored(plan)
         if not tally.strips:
             self._path.unlink(missing_ok=True)
         with ExitStack() as stack:

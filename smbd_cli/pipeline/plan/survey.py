@@ -1,10 +1,12 @@
 """An input file, opened: its layout, its geometry and its identity."""
 
 import hashlib
+import stat
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from smbd_cli.errors import DataError
 from smbd_cli.segy import (
     Geometry,
     GeometryOptions,
@@ -70,6 +72,8 @@ def open_survey(path: Path, settings: Settings) -> Survey:
 def identity(path: Path) -> dict[str, Any]:
     """What tells this file from a changed one. A large file is sampled, so its time counts too."""
     status = path.stat()
+    if not stat.S_ISREG(status.st_mode):  # a named pipe would never open
+        raise DataError(f"{path} is a folder, pipe or device, not a regular file.")
     with path.open("rb") as file:
         if status.st_size <= _HASHED_WHOLE:
             digest = hashlib.file_digest(file, "sha256")

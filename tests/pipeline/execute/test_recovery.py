@@ -15,8 +15,9 @@ from scenes import COMMAND, cli, contents, section, shell, write_segy
 
 import smbd_cli
 from smbd_cli import atomic
-from smbd_cli.pipeline.execute import blending, checkpoints, cluster, collecting, outputs
+from smbd_cli.pipeline.execute import blending, checkpoints, cluster, collecting, on_files, outputs
 from smbd_cli.pipeline.execute.journal import read_journal
+from smbd_cli.settings import METHODS
 
 STRIPS = ("--set", "patch.traces=16")
 RUN = ("run", "in.sgy", "out.sgy", "--residual", "residual.sgy", *STRIPS)
@@ -208,6 +209,32 @@ def test_a_cube_is_resumed_from_any_block(blocks_done, small, disk_fills):
     assert read_journal(JOURNAL).tally.strips == blocks_done
     cli(*RUN, "--resume", "--jobs", 2)
     assert contents() == expected and not Path(".out.sgy.overlaps").exists()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_resumed_run_takes_its_plan_from_the_journal(method, small, disk_fills, monkeypatch):
+    write_segy("in.sgy", small[:40, :120])
+    options = ("--method", method, "--jobs", 1, "--set", "patch.traces=8")
+    cli("run", "in.sgy", "whole.sgy", *options)
+    disk_fills()
+    cli("run", "in.sgy", "out.sgy", *options, code=1)
+    monkeypatch.delattr(on_files, "make_plan")
+    cli("run", "in.sgy", "out.sgy", *options, "--resume")
+    assert Path("out.sgy").read_bytes() == Path("whole.sgy").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "band", [["array", "O", [1], ""], ["record", "pathlib", "Path", {}], ["x"]]
+)
+def test_a_plan_that_is_not_plain_data_is_made_again(band, small, disk_fills):
+    expected = finished_files()
+    disk_fills()
+    cli(*RUN, code=1)
+    journal = json.loads(JOURNAL.read_text())
+    journal["plan"]["band"] = band
+    JOURNAL.write_text(json.dumps(journal))
+    assert "resuming after" in cli(*RUN, "--resume").stderr
+    assert contents() == expected
 
 
 def test_a_journal_of_version_1_starts_afresh(small, disk_fills):
