@@ -278,3 +278,25 @@ def test_real_files_are_held_at_full_resolution(name, open_report, request):
         "#verdict"
     )
     assert Path("qc.html").stat().st_size < 15e6
+
+
+def test_each_offset_volume_and_gather_can_be_stepped_to(here, open_report):
+    data = section(8 * 10 * 2, 200).data
+    keys = [{189: 1 + i, 193: 1 + x, 37: 500 * (1 + k)} for i, x, k in np.ndindex(8, 10, 2)]
+    shots = [{9: 7 + n // 40, 13: 1 + n % 40, 37: 25 * (n % 40)} for n in range(160)]
+    for headers, last, traces in (
+        (keys, "inline 5, volume 2", (81, 100)),
+        (shots, " 10", (121, 160)),
+    ):
+        write_segy("in.sgy", data, headers=headers)
+        report(*QUICK, "--overwrite")
+        viewer, titles = open_report(), {}
+        for _ in range(10):
+            viewer.press("n Shift+ArrowDown")
+            read = viewer.readout()
+            assert read["Input"] == three_digits(
+                data[int(read["trace"]) - 1, int(read["time"]) // 2]
+            )
+            titles[viewer.page.get_attribute("#position", "aria-valuetext")] = read["trace"]
+        (trace,) = (trace for title, trace in titles.items() if title.endswith(last))
+        assert traces[0] <= trace <= traces[1]

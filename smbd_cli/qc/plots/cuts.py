@@ -8,7 +8,7 @@ import numpy as np
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.arrays import Integers
-from smbd_cli.pipeline.plan.sources import Panels
+from smbd_cli.pipeline.plan.sources import Panels, each
 from smbd_cli.pipeline.plan.survey import Survey
 from smbd_cli.segy import AxisUnit
 
@@ -73,20 +73,20 @@ def _joined(cuts: list[Cut]) -> Cut:
 class Cutter:
     """Makes the cuts of a file, or of the part of it that a trial took.
 
-    `numbers` are the panels of the first component. In a cube they are its inlines, and every
-    inline is laid on the same `crosslines`, so that the cuts line up.
+    `keys` has each panel's key, and `numbers` are the panels of the first component. In a cube they
+    are its inlines, and every inline is laid on the same `crosslines`, so that the cuts line up.
     """
 
     def __init__(self, survey: Survey, panels: Panels, times_ms: tuple[float, float]) -> None:
         self.survey, self.panels, self.times_ms = survey, panels, times_ms
         self._geometry, self._unit = survey.geometry, survey.layout.unit
         count = bisect_right(range(len(panels)), self.component(0), key=self.component)
+        self.keys = np.fromiter((panel.key for panel in each(panels)), np.int64, len(panels))
         self.numbers = np.arange(count)
         self.crosslines = np.empty(0, np.int64)
         if self._geometry.kind == "cube":
             # Repeated traces follow the inlines, as panels of one with a key already seen.
-            keys = [panels.panel(number).key for number in range(count)]
-            self.numbers = np.sort(np.unique(keys, return_index=True)[1])
+            self.numbers = np.sort(np.unique(self.keys[:count], return_index=True)[1])
             for number in self.numbers.tolist():
                 self.crosslines = np.union1d(self.crosslines, panels.panel(number).trace_keys)
         self.is_cube = len(self.crosslines) > 0 and len(self.numbers) > 1
@@ -98,10 +98,9 @@ class Cutter:
         """The number of the panel with this key, or of the middle one."""
         if key is None:
             return int(self.numbers[len(self.numbers) // 2])
-        for number in range(len(self.panels)):
-            if self.panels.panel(number).key == key:
-                return number
-        first, last = (self.panels.panel(int(number)).key for number in self.numbers[[0, -1]])
+        if key in self.keys:
+            return int(np.argmax(self.keys == key))
+        first, last = self.keys[self.numbers[[0, -1]]]
         raise SettingsError(
             f"there is no {self._geometry.panel_key} {key}. They run from {first} to {last}."
         )

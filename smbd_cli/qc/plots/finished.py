@@ -112,10 +112,10 @@ class FinishedRun:
             )
             return found & _meet(key_range(patches), *_ends(keys)) if self.cutter.is_cube else found
 
-        weights: dict[tuple[float, ...], Real] = {}  # the patches of a strip share theirs
+        weights: dict[tuple[float, ...], Real] = {}  # patches of the same traces share theirs
         found = []
         for patch in self.table.where(near, *_ends(panels)):
-            strip = (patch.panel_key, patch.first_trace, patch.last_trace)
+            strip = (patch.first_trace, patch.last_trace, *panel_range(patch), *key_range(patch))
             if strip not in weights:
                 weights[strip] = self.weights(patch, cut)
             if weights[strip].any():

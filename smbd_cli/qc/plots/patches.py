@@ -67,7 +67,8 @@ def _joined(parts: list[Any]) -> Patches:
 
 def panel_range(patch: Patch) -> tuple[Any, Any]:
     """The least and the greatest panel key of a patch, or of each of several."""
-    return patch.panel_key, patch.panel_key
+    ends = patch.panel_key, patch.last_panel_key
+    return np.minimum(*ends), np.maximum(*ends)
 
 
 def key_range(patch: Patch) -> tuple[Any, Any]:

@@ -43,6 +43,10 @@ class _Chooser:
         self._tiles = TileMaker(run, self._packer)
         self._times_ms = self._tiles.times_ms
         self._wanted = {self._home, *(place.panel for place in places)}
+        if run.cutter.is_cube:  # the same inline in other components or offset volumes
+            same = np.flatnonzero(run.cutter.keys == run.cutter.keys[self._home]).tolist()
+            firsts = [*{run.cutter.component(number): number for number in same[::-1]}.values()]
+            self._wanted.update(firsts[index] for index in _spread(len(firsts), _FEWEST))
 
     def contents(self) -> Json:
         cutter, geometry, unit = (
@@ -79,7 +83,8 @@ class _Chooser:
     def _panel_title(self, number: int, cut: Cut) -> str:
         component = self._cutter.component(number)
         several = component or self._cutter.component(len(self._cutter.panels) - 1)
-        return ", ".join(filter(None, (cut.title, f"component {component + 1}" * bool(several))))
+        word = "volume" if self._cutter.is_cube else "component"
+        return ", ".join(filter(None, (cut.title, f"{word} {component + 1}" * bool(several))))
 
     def _slice_title(self, sample: int) -> str:
         unit = self._run.survey.layout.unit

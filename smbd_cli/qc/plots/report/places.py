@@ -49,7 +49,7 @@ def _badness(patches: Patches) -> Real:
 def _place(run: FinishedRun, patch: Patch, label: str) -> Place | None:
     """On the middle one of the patch's panels."""
     cutter, (low, high) = run.cutter, panel_range(patch)
-    keys = np.fromiter((cutter.panels.panel(n).key for n in range(len(cutter.panels))), np.int64)
+    keys = cutter.keys
     numbers = np.flatnonzero((keys >= low) & (keys <= high))
     for number in numbers[np.argsort(np.abs(keys[numbers] - (low + high) / 2), kind="stable")]:
         if cutter.component(number) == patch.component:
