@@ -37,7 +37,7 @@ class Viewer:
         return self.page.inner_text(selector)
 
     def press(self, keys):
-        self.page.focus("#section")
+        self.page.wait_for_selector("#section").focus()
         for key in keys.split():
             self.page.keyboard.press(key)
 
