@@ -84,7 +84,7 @@ def draw_section(
         aspect="auto",
         interpolation="nearest",
         extent=extent(view.cut, view.interval_ms),
-        cmap="gray" if faint else AMPLITUDES,
+        cmap="gray_r" if faint else AMPLITUDES,
         alpha=0.3 if faint else None,
         vmin=-level,
         vmax=level,

@@ -17,12 +17,12 @@ from .patches import bell, key_range, panel_range
 class _Map(NamedTuple):
     title: str
     worst_of_all_times: bool  # in plan view; else the mean
-    top: float | None = None  # of the colour scale; None for the largest value
+    top: float = 0  # the colour scale reaches at least this, so that small values look small
 
 
 _MAPS = {
     "noise_rms": _Map("Noise (rms)", False),
-    "misfit": _Map("Misfit (share of norm)", True),
+    "misfit": _Map("Misfit (share of norm)", True, 0.5),
     "sparsity": _Map("Share of zeros", False, 1),
 }
 _CELLS = 200  # on each side: about the pixels of a map
@@ -39,7 +39,7 @@ def patch_maps(run: FinishedRun, cuts: list[Cut]) -> Figure:
     for row, (cut, layers) in zip(grid, rows, strict=True):
         box = extent(cut, run.survey.layout.interval_ms)
         for axes, layer, kind in zip(row, layers, _MAPS.values(), strict=True):
-            top = kind.top or float(np.nan_to_num(layer).max()) or 1
+            top = max(kind.top, float(np.nan_to_num(layer).max())) or 1
             image = axes.imshow(
                 layer, MAGNITUDES, aspect="auto", extent=box, interpolation="nearest"
             )

@@ -2,6 +2,7 @@
 
 const LEVEL_SAMPLES = 60000; // enough for a steady percentile
 const AGC_PERIODS = 12; // long against a wavelet, so that AGC does not change its shape
+const FAINT = 0.02; // of the colour scale: within three shades of zero
 
 /** The percentile of the magnitudes that are not zero, since a sparse section is mostly zeros. */
 function clipLevel(grids, percentile) {
@@ -59,14 +60,19 @@ class Levels {
   }
 
   /** The residual shares the input's level, or it would look as strong. */
-  level(layer, agc) {
+  level(layer, agc, percentile = this.contents.percentile) {
     const source = layer === "residual" ? "input" : layer;
-    const name = `${source} ${agc}`;
+    const name = `${source} ${agc} ${percentile}`;
     if (!this.#levels.has(name)) {
       const tiles = this.contents.directions[0].sections.map((section) => section.spectra ?? section.tiles[0]);
       const grids = tiles.map((tile) => ({ tile, grid: this.grid(tile, source, agc) }));
-      this.#levels.set(name, clipLevel(grids, this.contents.percentile));
+      this.#levels.set(name, clipLevel(grids, percentile));
     }
     return this.#levels.get(name);
+  }
+
+  /** Whether most of the input would be too faint to see, as in a raw shot. */
+  get needsAgc() {
+    return this.level("input", false, 50) < this.level("input", false, 98) * FAINT;
   }
 }

@@ -3,6 +3,7 @@
 const contents = await loadContents(byId("contents").textContent);
 const state = new ViewState(contents);
 const levels = new Levels(contents);
+state.agc = levels.needsAgc;
 const sectionView = new SectionView(byId("section"), state, levels);
 const locator = new Locator(byId("locator"), state, levels);
 const spectraView = new SpectraView(byId("window-spectra"), byId("spectra-note"), state, levels);
