@@ -28,9 +28,8 @@ def viewer_contents(run: FinishedRun, places: list[Place], key: int | None, budg
 
 def _spread(count: int, wanted: int) -> Integers:
     """So many of `count` things, each in the middle of an equal share."""
-    return np.unique(
-        ((np.arange(min(wanted, count)) + 0.5) * count / min(wanted, count)).astype(int)
-    )
+    shares = min(wanted, count)
+    return (2 * np.arange(shares) + 1) * count // max(2 * shares, 1)
 
 
 class _Chooser:
@@ -80,11 +79,13 @@ class _Chooser:
         box = self._box(place)
         return {"name": place.name, "label": place.label, "section": section, "box": box}
 
-    def _panel_title(self, number: int, cut: Cut) -> str:
+    def _panel(self, number: int) -> Cut:
+        cut = self._cutter.panel(number)
         component = self._cutter.component(number)
         several = component or self._cutter.component(len(self._cutter.panels) - 1)
         word = "volume" if self._cutter.is_cube else "component"
-        return ", ".join(filter(None, (cut.title, f"{word} {component + 1}" * bool(several))))
+        titles = cut.title, f"{word} {component + 1}" * bool(several)
+        return replace(cut, title=", ".join(filter(None, titles)))
 
     def _slice_title(self, sample: int) -> str:
         unit = self._run.survey.layout.unit
@@ -114,7 +115,7 @@ class _Chooser:
         name = self._run.survey.geometry.trace_key
         return [
             {
-                number: section(self._panel_title(number, cutter.panel(number)), 0, index, 1, 2)
+                number: section(self._panel(number).title, 0, index, 1, 2)
                 for index, number in enumerate(cutter.numbers.tolist())
             },
             {index: section(f"{name} {key}", 1, index, 0, 2) for index, key in enumerate(keys[1])},
@@ -122,46 +123,35 @@ class _Chooser:
         ]
 
     def _some_sections(self) -> list[dict[int, Json]]:
-        cutter, samples = self._cutter, len(self._times_ms)
-        inlines, crosslines = len(cutter.numbers), len(cutter.crosslines)
-        panel_cost = whole_cost(len(cutter.panel(self._home).indices), samples)
-        slice_cost = inlines * crosslines * FINE.cost + (inlines + crosslines) * KEY_COST
-        others_cost = (whole_cost(inlines, samples) + slice_cost + SECTION_COST) * cutter.is_cube
-        # Start from as many as would fit if all were like the first.
-        count = int(np.clip(self._budget // (panel_cost + others_cost), _FEWEST, _MOST))
-        while True:
-            panels = self._panels(count)
-            cost = sum(whole_cost(len(cut.indices), samples) for cut in panels.values())
-            whole = cost + count * others_cost <= self._budget
-            if whole or count == _FEWEST:
-                break
+        cutter, tiles, count = self._cutter, self._tiles, _MOST
+        while not (whole := self._cost_if_whole(count) <= self._budget) and count > _FEWEST:
             count = max(count * 9 // 10, _FEWEST)
+        panels = self._panels(count)
+        columns = _spread(len(cutter.crosslines), count * cutter.is_cube).tolist()
+        samples = _spread(len(self._times_ms), count * cutter.is_cube)
+        held = len(panels) + len(columns) + len(samples)
+        share = np.inf if whole else self._budget * (1 - _WINDOW_SHARE) / held
 
-        columns = _spread(crosslines, count).tolist() if cutter.is_cube else []
-        times = _spread(samples, count) if cutter.is_cube else np.empty(0, int)
-        shares = len(panels) + len(columns) + len(times)
-        share = np.inf if whole else self._budget * (1 - _WINDOW_SHARE) / shares
-        found = [
-            {
-                number: self._tiles.section(
-                    replace(cut, title=self._panel_title(number, cut)), share
-                )
-                | {"at": int(cut.panel_keys[0])}
-                for number, cut in panels.items()
-            }
-        ]
-        if not whole:
-            self._add_windows(panels, found[0])
+        sections = {n: tiles.section(cut, int(cutter.keys[n]), share) for n, cut in panels.items()}
+        self._add_windows(panels, sections)
+        if not cutter.is_cube:
+            return [sections]
+        crosslines = {
+            column: tiles.section(cutter.crossline(column), int(cutter.crosslines[column]), share)
+            for column in columns
+        }
+        return [sections, crosslines, self._slices(samples, share)]
+
+    def _cost_if_whole(self, count: int) -> float:
+        """Of so many sections in each direction."""
+        cutter, samples = self._cutter, len(self._times_ms)
+        cost = sum(whole_cost(len(cut.indices), samples) for cut in self._panels(count).values())
         if cutter.is_cube:
-            found.append(
-                {
-                    column: self._tiles.section(cutter.crossline(column), share)
-                    | {"at": int(cutter.crosslines[column])}
-                    for column in columns
-                }
-            )
-            found.append(self._slices(times, share))
-        return found
+            inlines, crosslines = len(cutter.numbers), len(cutter.crosslines)
+            cost += min(count, crosslines) * whole_cost(inlines, samples)
+            cost += min(count, samples) * (inlines * crosslines * FINE.cost + SECTION_COST)
+            cost += (inlines + crosslines) * KEY_COST
+        return cost
 
     def _panels(self, count: int) -> dict[int, Cut]:
         """Evenly spread ones, among which those that must be held replace their nearest."""
@@ -170,7 +160,7 @@ class _Chooser:
         chosen = numbers[_spread(len(numbers), count)]
         replaced = {int(chosen[np.abs(chosen - number).argmin()]) for number in self._wanted}
         kept = set(chosen.tolist()) - replaced | self._wanted
-        return {number: cutter.panel(number) for number in sorted(kept)}
+        return {number: self._panel(number) for number in sorted(kept)}
 
     def _add_windows(self, panels: dict[int, Cut], sections: dict[int, Json]) -> None:
         """On the first places, and then along the section on which the viewer opens."""

@@ -42,10 +42,10 @@ class TileMaker:
                 parts[name].append(reduced(section).copy())
         return {name: np.concatenate(parts.pop(name)) for name in SECTIONS}
 
-    def section(self, cut: Cut, budget: float) -> Json:
+    def section(self, cut: Cut, key: int, budget: float) -> Json:
         """Whole if it fits in so many characters, and else as an overview."""
         traces, samples = len(cut.indices), len(self.times_ms)
-        section: Json = {"title": cut.title, "size": [traces, samples]}
+        section: Json = {"title": cut.title, "at": key, "size": [traces, samples]}
         if whole_cost(traces, samples) <= budget:
             return section | {"tiles": [self._tile(cut, slice(0, traces, 1), slice(0, samples, 1))]}
 
