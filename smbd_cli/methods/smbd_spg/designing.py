@@ -9,7 +9,6 @@ from smbd_cli.methods.base import Design, Patch, Scales
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.kernels.lanes import WIDTH
-from smbd_cli.numerics.lateral.denoising import unfiltered
 from smbd_cli.numerics.lateral.signal_to_noise import coherence, is_impulsive
 from smbd_cli.numerics.signal.convolution import resampled, wavelet_of
 from smbd_cli.numerics.signal.phase import (
@@ -38,10 +37,11 @@ from smbd_cli.numerics.wavelet.spectrum import (
 )
 from smbd_cli.settings import Settings
 
-from .shared import ANCHOR, Reference, denoised, given_noise, with_given_phase
+from .shared import ANCHOR, Reference, denoised, with_given_phase
 
 _TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together for the phase
-_COHERENT = 0.1
+_ONLY_NOISE_COHERENCE = 0.05
+_LOW_COHERENCE = 0.25
 _SPARSE_PATCH_PERIODS = 18
 _ONLY_NOISE = (
     "No signal was found: the data is as incoherent and as even as noise, so the output is zero. "
@@ -53,21 +53,22 @@ _PHASE = {
     "assumed": "The data cannot tell the wavelet's phase, so zero phase is kept. If you have a "
     "well, `smbd-cli tie` finds it; if you know it, set wavelet.phase_deg.",
 }
-_INCOHERENT = "Neighbouring traces tell little of each other, so each is deconvolved on its own."
+_INCOHERENT = "Neighbouring traces tell little of each other, so only white noise is removed."
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
     period, half_length = scales.period, scales.half_length
 
-    # Do neighbours share signal? If not, only bursts in time tell reflections from noise.
+    # Statics and uneven offsets make a gather's signal incoherent. So can rough geology a line's.
     patches = [denoised(patch, scales, settings) for patch in sample]
     shared = max(coherence(patch, period) for patch in patches)
-    coherent, only_noise = shared >= _COHERENT, False
-    if not coherent:
-        patches = [unfiltered(p.data, p.observed, given_noise(p, settings)) for p in sample]
-        # A raw gather may well be incoherent, and a user who gives the noise has the last word.
-        trusted = scales.geometry == "gathers" or settings.noise.source in ("given", "window")
-        only_noise = not trusted and not is_impulsive(patches, period)
+    incoherent = shared < (_ONLY_NOISE_COHERENCE if sample[0].inlines > 1 else _LOW_COHERENCE)
+    white = (incoherent or scales.geometry == "gathers") and settings.refine.noise_ceiling
+    # A user who gives the noise's level has the last word on what is signal.
+    doubted = scales.geometry != "gathers" and settings.noise.source not in ("given", "window")
+    only_noise = doubted and shared < _ONLY_NOISE_COHERENCE and not is_impulsive(patches, period)
+    if white:
+        patches = [denoised(patch, scales, settings, white=True) for patch in sample]
 
     # The amplitude spectrum, then the phase and the sparseness.
     size = 2 * fast_size(max(*(p.data.shape[1] for p in sample), 2 * half_length + 1))
@@ -100,9 +101,9 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
         "phase_confidence": None if given else min(int(100 * phase.confidence) / 100, 0.99),
     }
     return Design(
-        Reference(wavelet, spectrum, sparseness, sparsity, ceiling, coherent, only_noise),
+        Reference(wavelet, spectrum, sparseness, sparsity, ceiling, white, only_noise),
         chosen,
-        (*[_INCOHERENT] * (not coherent and not only_noise), _PHASE[source].format(**chosen)),
+        (*[_INCOHERENT] * (incoherent and not only_noise), _PHASE[source].format(**chosen)),
         (_ONLY_NOISE,) * only_noise,
         supported_band(pieces, period),
         # Sharp spikes show up a wavelet that is a little wrong, so it must follow depth closely.

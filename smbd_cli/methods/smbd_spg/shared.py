@@ -24,7 +24,7 @@ class Reference:
     sparseness: float  # of the earth: 0 if dense, to 1
     sparsity: float  # the setting, or what was chosen for it
     noise_ceiling: Real | None  # a colour of noise that no patch's may exceed
-    coherent: bool  # neighbouring traces share signal
+    white_noise: bool  # incoherence is no proof of noise here, so only a white floor counts
     only_noise: bool
 
 
@@ -41,6 +41,7 @@ def denoised(
     settings: Settings,
     sparseness: float = 0.0,
     ceiling: Real | None = None,
+    white: bool = False,
 ) -> Denoised:
     return denoise(
         patch.data.reshape(patch.shape),
@@ -49,6 +50,7 @@ def denoised(
         sparseness=sparseness,
         noise_rms=given_noise(patch, settings),
         colour_ceiling=ceiling,
+        white=white,
         local=settings.refine.local_noise,
     )
 

@@ -8,7 +8,6 @@ from smbd_cli.methods.base import Estimate, Patch, Scales
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.kernels.lanes import WIDTH
-from smbd_cli.numerics.lateral.denoising import unfiltered
 from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
 from smbd_cli.numerics.solvers.bpdn import EARLY_TOLERANCE, Solution, bounded_problem
 from smbd_cli.numerics.solvers.prior import Prior
@@ -22,7 +21,7 @@ from smbd_cli.numerics.wavelet.spectrum import (
 )
 from smbd_cli.settings import Settings
 
-from .shared import ANCHOR, Reference, denoised, given_noise, solver_type, with_given_phase
+from .shared import ANCHOR, Reference, denoised, solver_type, with_given_phase
 
 _SPARSE_ROUNDS = 3
 
@@ -33,10 +32,14 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
         return Estimate(np.zeros_like(patch.data), reference.wavelet, rms, 0)
 
     # Measure the noise, and denoise across traces.
-    if reference.coherent:
-        clean = denoised(patch, scales, settings, reference.sparseness, reference.noise_ceiling)
-    else:
-        clean = unfiltered(patch.data, patch.observed, given_noise(patch, settings))
+    clean = denoised(
+        patch,
+        scales,
+        settings,
+        reference.sparseness,
+        reference.noise_ceiling,
+        reference.white_noise,
+    )
 
     # Estimate the wavelet, on as many traces as the solver takes at once.
     size = fast_size(patch.data.shape[1] + 2 * scales.half_length)

@@ -13,6 +13,7 @@ from .noise import QUIETEST, floor_level, noise_floor
 # The filter is firm on dense earth and in cubes. In a sparse line it is gentle, since the sparse
 # fit that follows removes noise without smearing a rough surface.
 _FIRM, _GENTLE = (1.2, 0.3), (0.7, 1.3)  # the noise's multiple; the blur over wavenumber, in bins
+_ROUGH_SHARE = 0.2
 _LEAST_GAIN = 0.02
 _LEVEL_SPREAD = 2.0
 _BURST_SHARE = 0.7
@@ -44,6 +45,7 @@ def denoise(
     sparseness: float = 0.0,
     noise_rms: float | None = None,
     colour_ceiling: Real | None = None,
+    white: bool = False,
     local: bool = True,
 ) -> Denoised:
     """Filter a line or a cube of (inlines, crosslines, samples). `period` is in samples.
@@ -52,27 +54,35 @@ def denoise(
     N the noise's. No dip is picked, so crossing and aliased dips pass like any other.
 
     `sparseness`, from 0 to 1, makes the filter gentler. `noise_rms` replaces the measured noise by
-    white noise. `colour_ceiling` goes to `noise_floor`. Without `local`, the noise has one level.
+    white noise. `colour_ceiling` goes to `noise_floor`. With `white`, only what reaches beyond the
+    signal's band counts as noise. Without `local`, the noise has one level.
     """
     rows = (-1, data.shape[2])
     if np.count_nonzero(observed.any(axis=-1)) < _FEWEST_TRACES:
-        return unfiltered(data.reshape(rows), observed.reshape(rows), noise_rms)
+        return _unfiltered(data.reshape(rows), observed.reshape(rows), noise_rms)
     gentleness = 0.0 if is_cube(data.shape) else sparseness
     multiple, blur = (a + gentleness * (b - a) for a, b in zip(_FIRM, _GENTLE, strict=True))
     transform, scalars = local_fk(data.shape, period, blur), _trace_scalars(data, observed)
 
     spectra = transform.forward(_with_holes_filled(data / scalars, observed))
     power, live = transform.smooth_power(spectra), transform.live_share(observed)
-    level: Real
-    colour: Real
+    measured = noise_rms is None
     if noise_rms is None:
-        level, colour = noise_floor(transform, power, live, colour_ceiling)
+        ceiling = np.ones(1) if white else colour_ceiling
+        level, colour, floor = noise_floor(transform, power, live, ceiling)
         level = level if local else np.full_like(level, level.mean())
     else:
         level = np.full_like(live, max(noise_rms**2 / float((scalars**2).mean()), QUIETEST))
         colour = np.ones(power.shape[-1], np.float32)
+    noise, live = level[..., None] * colour, live[..., None]
+    finds_bursts = measured and local and not white
+    if finds_bursts and sparseness < 1:
+        # A burst may have a colour of its own. A floor that is most of the power is no rough edge.
+        excess = (floor - _ROUGH_SHARE * power.mean(WAVENUMBER_AXES)) / np.maximum(live, 0.5)
+        noise = np.maximum(noise, (1 - sparseness) * excess)
+        level = noise.mean(axis=-1)
 
-    power /= ((level * live + np.float32(QUIETEST))[..., None] * colour)[:, None, :, None]
+    power /= (noise * live + np.float32(QUIETEST))[:, None, :, None]
     gain = with_neighbours(power, 4)
     np.maximum(gain, np.float32(multiple / (1 - _LEAST_GAIN)), out=gain)
     np.divide(np.float32(-multiple), gain, out=gain)
@@ -81,9 +91,9 @@ def denoise(
     clean = transform.inverse(spectra) * (scalars * observed)
 
     # A Wiener filter's error is the noise's power times the gain.
-    error = level * (gain.mean(WAVENUMBER_AXES) @ colour / len(colour))
+    error = (noise * gain.mean(WAVENUMBER_AXES)).mean(axis=-1)
     variance, raw_variance = (transform.interpolated(v) * scalars**2 for v in (error, level))
-    if local and noise_rms is None:
+    if finds_bursts:
         _raise_in_bursts(variance, data - clean, observed, period)
     raw, clean, variance, raw_variance = (
         part.reshape(rows) for part in (data, clean, variance, raw_variance)
@@ -91,10 +101,15 @@ def denoise(
     return Denoised(raw, clean, observed.reshape(rows), variance, raw_variance, colour)
 
 
-def unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised:
+def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised:
     """A (traces, samples) section whose traces tell nothing of each other. Its noise is white."""
-    level = floor_level(data, observed) if noise_rms is None else noise_rms
-    variance = np.full(data.shape, max(level**2, QUIETEST), np.float32)
+    levels = [
+        noise_rms or floor_level(*trace)
+        for trace in zip(data[:, None], observed[:, None], strict=True)
+    ]
+    variance = np.maximum(np.square(levels, dtype=np.float32), QUIETEST)[:, None].repeat(
+        data.shape[1], 1
+    )
     return Denoised(data, data, observed, variance, variance, np.ones(2))
 
 

@@ -20,6 +20,7 @@ class NoiseModel(NamedTuple):
 
     level: Real  # the variance in each window: (inline, crossline and time windows)
     colour: Real  # its spectrum from 0 to Nyquist, with a mean of 1
+    floor: Real  # the floor itself, in each window and at each frequency
 
 
 def noise_floor(
@@ -35,8 +36,9 @@ def noise_floor(
     A patch that is rough throughout has no quiet window. `ceiling` is a colour that was measured
     over more data, and the patch's own may not rise above it.
     """
-    level, colour = _lower_edge(power, live, ceiling)
-    return NoiseModel(np.maximum(level / _white_response(transform), np.float32(QUIETEST)), colour)
+    level, colour, floor = _lower_edge(power, live, ceiling)
+    edge_bias, floor_bias = _white_response(transform)
+    return NoiseModel(np.maximum(level / edge_bias, QUIETEST), colour, floor / floor_bias)
 
 
 def _lower_edge(power: Real, live: Real, ceiling: Real | None = None) -> NoiseModel:
@@ -51,12 +53,12 @@ def _lower_edge(power: Real, live: Real, ceiling: Real | None = None) -> NoiseMo
     level = _quantile(logs - _quantile(logs, 0), 1)
     colour = _quantile(logs - level[:, None], 0)
     if ceiling is not None:
-        highest = np.log(ceiling, dtype=np.float32)
+        highest = np.log(ceiling, dtype=np.float32)  # one value stands for white
         colour = np.minimum(colour, highest + _quantile(colour - highest, 0))
     level, colour = np.exp(_quantile(logs - colour, 1)), np.exp(colour)
     levels = np.full(live.shape, np.median(level), np.float32)
     levels[full] = level
-    return NoiseModel(levels * colour.mean(), colour / colour.mean())
+    return NoiseModel(levels * colour.mean(), colour / colour.mean(), floor)
 
 
 def _quantile(values: Real, axis: int) -> Real:
@@ -67,11 +69,12 @@ def _quantile(values: Real, axis: int) -> Real:
 
 
 @lru_cache(maxsize=32)
-def _white_response(transform: LocalFk) -> float:
-    """What the lower edge reads on white noise of variance 1. Being a low quantile, it is less."""
+def _white_response(transform: LocalFk) -> tuple[float, float]:
+    """What the lower edge and the floor read on white noise of variance 1: somewhat less."""
     noise = np.random.default_rng(0).standard_normal(transform.shape, np.float32)
     power = transform.smooth_power(transform.forward(noise))
-    return float(_lower_edge(power, transform.live_share(np.ones(1, bool))).level.mean()) + TINY
+    level, _, floor = _lower_edge(power, transform.live_share(np.ones(1, bool)))
+    return float(level.mean()) + TINY, float(floor.mean()) + TINY
 
 
 def silent_level(window: Real, observed: Mask) -> float | None:

@@ -80,10 +80,11 @@ class Prior:
         white = error / (error + float(np.mean(variance / (power + variance), where=observed)))
         self._colour = prewhitened(colour, response, share * PREWHITENING) * (1 - white) + white
 
-        signal = np.maximum(power - variance, _WAVELET_ERROR * noise)
+        # However noisy a trace is, the dense prior does not take it all for noise.
+        signal = np.maximum(power, _WAVELET_ERROR * noise)
         rms = np.sqrt(signal / float(response.mean()))  # of a white reflectivity
         self._size = rms * _DENSE_STEP ** (1 - share)
-        self._l1 = noise / rms * ((1 - share) * _LAPLACE_WEIGHT)
+        self._l1 = np.minimum(noise, signal) / rms * ((1 - share) * _LAPLACE_WEIGHT)
         self._l2 = self._l1 / rms * (_GAUSSIAN_WEIGHT / _LAPLACE_WEIGHT) if share < 1 else 0.0
         self._gain = float((response / self._colour).mean())
         self._deviation = np.sqrt(noise / self._gain)  # of a lone spike's estimate
