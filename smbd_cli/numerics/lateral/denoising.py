@@ -1,19 +1,28 @@
 """Denoising across traces, by a Wiener filter on the local f-k spectrum."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
 from smbd_cli.numerics.signal.windows import envelope_power, with_neighbours
 
-from .local_fk import WAVENUMBER_AXES, is_cube, local_fk
+from .local_fk import WAVENUMBER_AXES, local_fk
 from .noise import QUIETEST, floor_level, noise_floor
 
-# The filter is firm on dense earth and in cubes. In a sparse line it is gentle, since the sparse
-# fit that follows removes noise without smearing a rough surface.
-_FIRM, _GENTLE = (1.2, 0.3), (0.7, 1.3)  # the noise's multiple; the blur over wavenumber, in bins
-_ROUGH_SHARE = 0.2
+
+class _Strength(NamedTuple):
+    multiple: float  # of the noise's power, in the gain
+    traces: float  # in a window, on each lateral axis
+    blur: float  # of the power over wavenumber, in bins
+
+
+# In a sparse line the filter is gentle: the sparse fit removes noise without smearing rough beds.
+_DENSE_LINE = _Strength(1.2, 32, 0.3)
+_SPARSE_LINE = _Strength(0.7, 24, 1.3)
+_CUBE = _Strength(1.2, 16, 0.3)
+_ROUGH_SHARE = 0.1
 _LEAST_GAIN = 0.02
 _LEVEL_SPREAD = 2.0
 _BURST_SHARE = 0.7
@@ -60,9 +69,9 @@ def denoise(
     rows = (-1, data.shape[2])
     if np.count_nonzero(observed.any(axis=-1)) < _FEWEST_TRACES:
         return _unfiltered(data.reshape(rows), observed.reshape(rows), noise_rms)
-    gentleness = 0.0 if is_cube(data.shape) else sparseness
-    multiple, blur = (a + gentleness * (b - a) for a, b in zip(_FIRM, _GENTLE, strict=True))
-    transform, scalars = local_fk(data.shape, period, blur), _trace_scalars(data, observed)
+    multiple, traces, blur = _strength(data.shape, sparseness)
+    transform = local_fk(data.shape, period, round(traces), blur)
+    scalars = _trace_scalars(data, observed)
 
     spectra = transform.forward(_with_holes_filled(data / scalars, observed))
     power, live = transform.smooth_power(spectra), transform.live_share(observed)
@@ -90,8 +99,11 @@ def denoise(
     spectra *= gain
     clean = transform.inverse(spectra) * (scalars * observed)
 
-    # A Wiener filter's error is the noise's power times the gain.
-    error = (noise * gain.mean(WAVENUMBER_AXES)).mean(axis=-1)
+    # A Wiener filter leaves g^2 N of the noise. With the signal that it took out, which a sparse
+    # fit must restore, its error is g N.
+    share = sparseness * gain.mean(WAVENUMBER_AXES)
+    gain *= gain
+    error = (noise * (share + (1 - sparseness) * gain.mean(WAVENUMBER_AXES))).mean(axis=-1)
     variance, raw_variance = (transform.interpolated(v) * scalars**2 for v in (error, level))
     if finds_bursts:
         _raise_in_bursts(variance, data - clean, observed, period)
@@ -99,6 +111,14 @@ def denoise(
         part.reshape(rows) for part in (data, clean, variance, raw_variance)
     )
     return Denoised(raw, clean, observed.reshape(rows), variance, raw_variance, colour)
+
+
+def _strength(shape: tuple[int, ...], sparseness: float) -> _Strength:
+    # With only a few inlines, a trace has hardly more neighbours than in a line.
+    if min(shape[:2]) > _CUBE.traces / 2:
+        return _CUBE
+    ends = zip(_DENSE_LINE, _SPARSE_LINE, strict=True)
+    return _Strength(*(dense + sparseness * (sparse - dense) for dense, sparse in ends))
 
 
 def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised:

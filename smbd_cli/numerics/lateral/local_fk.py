@@ -14,16 +14,9 @@ from smbd_cli.numerics.arrays import Complex, Mask, Real
 from smbd_cli.numerics.signal.windows import windows
 
 _WINDOW_PERIODS = 3.5
-_WINDOW_TRACES = 24
-_CUBE_WINDOW_TRACES = 16
-_WINDOW_BLUR = 0.6  # standard deviations of the power's smoothing: in windows,
+_WINDOW_BLUR = 0.8  # standard deviations of the power's smoothing: in windows,
 _FREQUENCY_BLUR = 1.0  # and in bins
 WAVENUMBER_AXES = (1, 3)
-
-
-def is_cube(shape: tuple[int, ...]) -> bool:
-    """With only a few inlines, a trace has hardly more neighbours than in a line."""
-    return min(shape[:2]) > _CUBE_WINDOW_TRACES // 2
 
 
 class _LateralAxis:
@@ -78,12 +71,14 @@ def _tapered_fourier(taper: Real, bins: int) -> Complex:
 class LocalFk:
     """The transform for one shape of data. `period` is the dominant one, in samples.
 
-    `wavenumber_blur` is the standard deviation, in bins, with which `smooth_power` averages.
+    A window is about `traces` wide on each lateral axis. `wavenumber_blur` is the standard
+    deviation, in bins, with which `smooth_power` averages.
     """
 
-    def __init__(self, shape: tuple[int, ...], period: float, wavenumber_blur: float) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], period: float, traces: int, wavenumber_blur: float
+    ) -> None:
         self.shape, self._wavenumber_blur = shape, wavenumber_blur
-        traces = _CUBE_WINDOW_TRACES if is_cube(shape) else _WINDOW_TRACES
         self._lateral = [_LateralAxis(length, traces) for length in shape[:2]]
         self._time = windows(shape[2], max(round(_WINDOW_PERIODS * period / 2), 2))
         basis = _tapered_fourier(self._time.taper, self._time.hop + 1).T

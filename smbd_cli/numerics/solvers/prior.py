@@ -26,7 +26,7 @@ _SPIKIEST_ERROR = 0.1  # the share of the signal that counts as noise at a `spar
 
 _WAVELET_ERROR = 0.0085
 _LAPLACE_WEIGHT = 0.8
-_GAUSSIAN_WEIGHT = 0.03
+_GAUSSIAN_WEIGHT = 0.02
 _DENSE_STEP = 0.2
 _FIRST_THRESHOLD = 0.66
 _THRESHOLD = 1.6

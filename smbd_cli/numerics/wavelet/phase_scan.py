@@ -27,10 +27,10 @@ from .fitting import WaveletFitter
 _TRIAL_ROUNDS = 7
 _FINAL_ROUNDS = 20
 _CHANCE = 2.5
-_DENSE_TO_SPARSE = (0.03, 0.11)
-_SURE_CONTRAST = 0.06
+_DENSE_TO_SPARSE = (0.06, 0.12)
+_SURE_EVIDENCE = 0.2
 _FEW_PERIODS = 30
-_TURN_WEIGHT = 4.0
+_GUESS_DOUBT = 2 / 3  # a guess is within 30 degrees, of the 180 possible, one time in three
 _FREE_PHASE_GAIN = 0.03
 SURE = 0.9  # the confidence from which a phase is used
 
@@ -87,10 +87,9 @@ def estimate_phase(
     contrast *= min(periods / _FEW_PERIODS, 1)
     sparseness = float(np.interp(contrast, _DENSE_TO_SPARSE, (0, 1)))
 
-    # In a narrow band a turn is only a shift, however sparse the earth.
-    if contrast > 0:
-        contrast = min(contrast, _TURN_WEIGHT * turned(best.wavelet)[1] / (best.penalty + TINY))
-    doubt = 2 / 3 * (1.5 * (1 - SURE)) ** (max(contrast, 0) / _SURE_CONTRAST)
+    # The phase must be pinned too: in a narrow band, a turn is little more than a shift.
+    evidence = max(contrast + 2 * turned(best.wavelet)[1] / (best.penalty + TINY), 0)
+    doubt = _GUESS_DOUBT * ((1 - SURE) / _GUESS_DOUBT) ** ((evidence / _SURE_EVIDENCE) ** 2)
     return PhaseEstimate(best.wavelet, constant, sparseness, 1 - doubt)
 
 

@@ -12,11 +12,13 @@ from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 from smbd_cli.numerics.signal.windows import envelope_power
 
-_LAG_PERIODS = 8.0
+_LAG_PERIODS = 12.0
 _AGC_NOISE = 10.0
 _TAPER_PERIODS = 0.12
 _REMOVED_SHARE = 0.03
-_BLUE = 0.25
+_BLUE, _BLUE_CORNER = 0.2, 0.4
+_NOISE_LAG_PERIODS = 5.0
+_AGC_PERIODS = 8.0
 _TREND_PERIODS = 2.5
 _TREND_CHANCE = 0.25
 _DYNAMIC_RANGE = 0.003
@@ -51,7 +53,7 @@ def balanced(patch: Denoised, traces: int, period: float, size: int) -> Balanced
     rows = spread_rows(patch.observed, traces)
     data, observed, variance = patch.data[rows], patch.observed[rows], patch.variance[rows]
     # The gain changes little within one wavelet, and does not raise noise or silence to full level.
-    power = envelope_power(data, observed, _LAG_PERIODS * period)
+    power = envelope_power(data, observed, _AGC_PERIODS * period)
     floor = _DYNAMIC_RANGE * np.sqrt(power).mean(axis=1, keepdims=True) ** 2 + np.float32(TINY)
     gain = observed / np.sqrt(power + floor + _AGC_NOISE * variance)
     section, taper = data * gain, edge_taper(data.shape[1], _TAPER_PERIODS * period)
@@ -76,7 +78,7 @@ def noise_colour(patches: Sequence[BalancedPatch], period: float, denoised: bool
     """
     share = _REMOVED_SHARE if denoised else 1.0
     power = np.sum([patch.left + share * patch.removed for patch in patches], axis=0)
-    colour = smooth_spectrum(power, _LAG_PERIODS * period)
+    colour = smooth_spectrum(power, _NOISE_LAG_PERIODS * period)
     return colour / colour.mean()
 
 
@@ -101,10 +103,10 @@ def amplitude_spectrum(signal: Real, period: float, blueness: float) -> Real:
     """The wavelet's, with a peak of 1, given the signal's power spectrum.
 
     With a `blueness` of 0 the reflectivity is white. With 1 it rises with frequency, as in logs,
-    from a corner at a fifth of the dominant frequency.
+    from a corner below the dominant frequency.
     """
     frequencies = np.linspace(0, 0.5, len(signal)) * period
-    amplitude = np.sqrt(signal) / np.hypot(frequencies, 0.2) ** (_BLUE * blueness)
+    amplitude = np.sqrt(signal) / np.hypot(frequencies, _BLUE_CORNER) ** (_BLUE * blueness)
     return amplitude / amplitude.max()
 
 
