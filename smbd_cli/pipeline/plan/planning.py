@@ -35,7 +35,9 @@ _STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
 # block and 100 for each of a patch; but a patch is no narrower than two of the method's windows.
 _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 3_500_000, 900_000
-_SHARED_TRACES = 6
+# On a real cube in noise at 0 dB, the step between traces at a seam was 2.2, 1.45, 1.22 and 1.19
+# times that in one large patch, with 0, 2, 4 and 8 traces shared. The score was level from 2 on.
+_SHARED_TRACES = 4
 _FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
 _BAND_SAMPLES = 8192  # it bounds the work, and holds 34 of the longest period
 _PIPELINE_KEYS = (

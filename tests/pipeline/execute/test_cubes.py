@@ -58,7 +58,6 @@ def seen(monkeypatch):
 
     monkeypatch.setattr(smbd_spg, "design", design)
     monkeypatch.setattr(smbd_spg, "solve", solve)
-    monkeypatch.setattr(smbd_spg, "solves_cubes", lambda _: True, raising=False)
     return seen
 
 
@@ -125,6 +124,13 @@ def test_editing_looks_along_both_axes(seen):
     assert (result.summary.damage["spikes"], result.summary.damage["wild_traces"]) == (1, 1)
 
 
+def test_three_dimensions_beat_inline_by_inline():
+    cube, truth = layers(24, 24, snr_db=-3)
+    results = [deconvolve(cube, 2, {"patch.inlines": n}).reflectivity for n in (None, 1)]
+    in_band = [blurred(x.reshape(-1, 200), ricker(period=8)) for x in (*results, truth)]
+    assert correlation(in_band[0], in_band[2]) > correlation(in_band[1], in_band[2]) + 0.02
+
+
 def test_a_trial_has_the_bytes_of_the_full_run(here):
     places = np.array(ragged(26, 30))
     write_cube("in.sgy", layers(26, 30)[0], places.tolist())
@@ -165,5 +171,5 @@ def test_other_methods_and_one_setting_go_inline_by_inline(options, here):
     assert inlines == {("100", "100"), ("104", "104"), ("108", "108")}
 
 
-def test_patch_inlines_on_a_line_is_said_to_be_unused(small, seen):
+def test_patch_inlines_on_a_line_is_said_to_be_unused(small):
     assert "no 3D cube" in cli("run", "in.sgy", "out.sgy", "--set", "patch.inlines=8").stderr
