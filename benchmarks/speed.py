@@ -8,9 +8,12 @@ import sys
 import tempfile
 import time
 import timeit
+from importlib.util import find_spec
 from pathlib import Path
 
+import ceiling
 import numpy as np
+import segyio
 from common import PAPER, machine, table
 from earths import INTERVAL_MS, blurred, dense, layers, noisy
 
@@ -23,6 +26,7 @@ from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import NewWriter
 
 USUAL_TRACES, SAMPLES = 2000, 1500
+CUBE_INLINES = {USUAL_TRACES: 40, 10 * USUAL_TRACES: 125}  # by the number of traces
 SLOW_TRACES = 100  # spgl1 would take half an hour over ten times the usual size
 SOURCE = SourceWavelet(50, phase_deg=30)
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -39,7 +43,7 @@ STAGES = {
     "The prior's weights": ("prior.py", "__call__"),
     "The solver": ("bpdn.py", "solve"),
     "Reading and cleaning": ("sources.py", "__init__"),
-    "Writing": ("outputs.py", "write"),
+    "Writing": ("blending.py", "write"),
 }
 
 
@@ -51,6 +55,29 @@ def write_line(path: Path, traces: int, earth: str) -> None:
         for first in range(0, traces, len(clean)):
             clean = clean[::-1]
             writer.append(noisy(random, clean, 15)[: traces - first])
+
+
+def write_cube(path: Path, traces: int) -> None:
+    """A small dense cube, mirrored out to the size, in noise of its own."""
+    random, inlines = np.random.default_rng(0), CUBE_INLINES[traces]
+    clean = blurred(dense(random, 40, 50, SAMPLES), SOURCE)
+    rows, columns = (
+        np.pad(np.arange(have), (0, want - have), "symmetric")
+        for have, want in zip(clean.shape, (inlines, traces // inlines), strict=False)
+    )
+    with NewWriter(path, SAMPLES, INTERVAL_MS) as writer:
+        for row in rows:
+            writer.append(noisy(random, clean[row, columns], 15))
+    with segyio.open(path, "r+", ignore_geometry=True) as file:
+        for trace, (inline, crossline) in enumerate(np.ndindex(len(rows), len(columns))):
+            file.header[trace] = {189: inline + 1, 193: crossline + 1}
+
+
+def write(path: Path, traces: int, earth: str) -> None:
+    if earth == "cube":
+        write_cube(path, traces)
+    else:
+        write_line(path, traces, earth)
 
 
 def measure(command: list[str | Path]) -> tuple[float, float]:
@@ -77,15 +104,17 @@ def whole_processes(folder: Path) -> str:
         "Default": ([*run, "--jobs", "1"], "dense", USUAL_TRACES),
         "Default, two cores": ([*run, "--jobs", "2"], "dense", USUAL_TRACES),
         "Default, on sparse earth": ([*run, "--jobs", "1"], "sparse", USUAL_TRACES),
+        "Default, on a cube": ([*run, "--jobs", "1"], "cube", USUAL_TRACES),
+        "Default, on a cube, two cores": ([*run, "--jobs", "2"], "cube", USUAL_TRACES),
         "Paper, `fast`": ([*paper, "--solver", "fast"], "dense", USUAL_TRACES),
         "Paper, `spgl1`": (paper, "dense", SLOW_TRACES),
     }
     rows, peer_rates = [], []
     for name, (command, earth, usual) in contenders.items():
-        write_line(source, 40, earth)
+        write(source, usual if earth == "cube" else 40, earth)
         measure(command)  # fills the cache of compiled loops
         for size, traces in enumerate((usual, 10 * usual)):
-            write_line(source, traces, earth)
+            write(source, traces, earth)
             seconds, memory = measure(command)
             rate = traces / seconds
             peer_rates += [rate] * (command is peer)
@@ -108,14 +137,18 @@ def profile(folder: Path) -> str:
     )
 
 
-def parent_process(folder: Path) -> str:
-    """All results pass through one process, so its speed bounds that of any number of workers."""
-    source, target, traces = folder / "in.sgy", folder / "out.sgy", 10 * USUAL_TRACES
-    write_line(source, traces, "dense")
-    began = time.process_time()
-    smbd_cli.run(source, target, jobs=2, overwrite=True)
-    rate = traces / (time.process_time() - began)
-    return f"With workers, the parent process handles {rate:,.0f} traces a second of its own time."
+def collector(folder: Path) -> str:
+    """One process hands out the tasks and keeps the table, which bounds the number of workers."""
+    source, target, rows = folder / "in.sgy", folder / "out.sgy", []
+    ways = {"`--jobs`": ceiling.with_processes}
+    ways |= {"`--scheduler`": ceiling.with_dask} if find_spec("distributed") else {}
+    for name, earth in (("A cube", "cube"), ("A line", "dense")):
+        write(source, 10 * USUAL_TRACES, earth)
+        for way, timed in ways.items():
+            workers, own = timed(source, target)
+            rows.append([name, way, f"{workers:.1f}", f"{own:.3f}", f"{workers / own:.0f}"])
+    header = ["Data", "With", "Workers' CPU seconds", "The collector's", "Ceiling, in workers"]
+    return table(f"The collecting process, on {10 * USUAL_TRACES:,} traces", header, rows)
 
 
 def inner_loop() -> str:
@@ -142,7 +175,7 @@ def inner_loop() -> str:
 def main() -> None:
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
-        for benchmark in (whole_processes, profile, parent_process):
+        for benchmark in (whole_processes, profile, collector):
             print(f"\n{benchmark(Path(folder))}", flush=True)
     print(f"\n{inner_loop()}")
 

@@ -72,11 +72,13 @@ def run(source: Path, target: Path, **options: Any) -> None:
     settings = resolve(options["config"], from_flags([*options["pairs"], *pairs]))
 
     from smbd_cli.pipeline.execute.on_files import run_files
+    from smbd_cli.pipeline.execute.workers import keep_freed_memory
     from smbd_cli.pipeline.plan.request import Request
     from smbd_cli.pipeline.plan.trial import Trial
 
     from .progress import Progress, say_summary
 
+    keep_freed_memory()
     report_fault = None
     with ExitStack() as stack:
         output = stack.enter_context(streamed(target))

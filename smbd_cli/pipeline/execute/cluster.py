@@ -13,7 +13,7 @@ from smbd_cli.errors import DataError, SettingsError, SmbdError
 from smbd_cli.pipeline.plan.planning import thread_pools
 
 from .collecting import Answer, Task, Workforce
-from .workers import Work, in_order
+from .workers import Work, in_order, keep_freed_memory
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 120  # with no worker at all; a batch queue may be starting them
@@ -31,6 +31,7 @@ def _solve_remotely(work: Work, task: Task, path: Path, size: int, version: str)
             "shares, under the same name."
         )
     thread_pools().limit(limits=1)  # for good, since a worker's threads would undo each other
+    keep_freed_memory()
     try:
         return work(task)
     except OSError as error:  # or the client would take it for a fault of its own connection

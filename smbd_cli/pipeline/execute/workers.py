@@ -1,12 +1,14 @@
 """Runs the tasks, here or in worker processes, and gives their results back in order."""
 
 import contextlib
+import ctypes
 import multiprocessing
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
@@ -20,6 +22,7 @@ Ticket = TypeVar("Ticket")
 Work = Callable[[Task], Answer]
 _TASKS_HELD = 2  # by each worker: one in hand, and the next
 _WORKER_NAME = "smbd-cli worker"
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -3, 1 << 30  # the first two: malloc.h
 _DIED = (
     "a worker process died, perhaps killed for want of memory. Lower --jobs, and continue with "
     "--resume."
@@ -34,6 +37,20 @@ def end_if_worker() -> None:
     """A spawned worker imports the caller's script, and must not repeat the script's runs."""
     if multiprocessing.current_process().name == _WORKER_NAME:
         os._exit(1)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have glibc keep what one patch frees for the next, for the rest of this process's life.
+
+    It would give large arrays back to the system and fault them in again, which took a sixth of the
+    time on a cube. The peak stays the same.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):  # another C library
+            mallopt = ctypes.CDLL(None).mallopt
+            if mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES):
+                mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
 
 
 def in_order(
@@ -58,6 +75,7 @@ def _serve(work: Work, line: Connection) -> None:
         except Exception:
             os._exit(1)  # the parent would wait for ever
 
+    keep_freed_memory()
     # A thread sends, so that the next task need not wait for the parent to listen.
     with ThreadPoolExecutor(1) as sender:
         while True:

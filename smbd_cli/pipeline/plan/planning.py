@@ -31,10 +31,10 @@ MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's
 _WAVELET_PERIODS, _PATCH_PERIODS = 8, 28
 _PATCH_TRACES = 128  # the paper's 100, rounded up to fill the vector lanes
 _STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
-# In 3D, patches are square. These keep a worker near 300 MB, at about 25 bytes for each sample of a
-# block and 100 for each of a patch; but a patch is no narrower than two of the method's windows.
+# In 3D, patches are square. These keep a worker near 300 MB, at about 20 bytes for each sample of a
+# block and 230 for each of a patch; but a patch is no narrower than two of the method's windows.
 _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
-_BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 3_500_000, 900_000
+_BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
 # On a real cube in noise at 0 dB, the step between traces at a seam was 2.2, 1.45, 1.22 and 1.19
 # times that in one large patch, with 0, 2, 4 and 8 traces shared. The score was level from 2 on.
 _SHARED_TRACES = 4
@@ -237,10 +237,11 @@ def _tilings(
                 f"patch.length_ms must be at least {_FEWEST_SAMPLES * scales.interval_ms:g}."
             )
     overlap = design.overlap if patch.overlap is None else patch.overlap
-    length = min(samples, extent.samples)
+    in_time, length = Tiling(max(samples, 1), overlap), min(samples, extent.samples)
     if grids.volumes:
         shape = np.max([volume.shape for volume in grids.volumes], axis=0).tolist()
-        lateral = _across_cube(shape, extent.samples, length, settings)
+        longest = max(map(len, in_time.spans(extent.samples)))
+        lateral = _across_cube(shape, extent.samples, longest, settings)
     else:
         traces = patch.traces or min(_PATCH_TRACES, max(_STRIP_SAMPLES // extent.samples, 3))
         shape = [1, extent.traces]
@@ -252,7 +253,7 @@ def _tilings(
             f"{MOST_PATCH_SAMPLES:,} samples. Lower patch.traces"
             f"{', patch.inlines' * bool(grids.volumes)} or patch.length_ms."
         )
-    return Tiling(max(samples, 1), overlap), *lateral
+    return in_time, *lateral
 
 
 def _across_cube(

@@ -1,0 +1,75 @@
+"""How many workers one collecting process can keep busy: their CPU time over its own."""
+
+import contextlib
+import resource
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from smbd_cli.pipeline.execute import collecting
+from smbd_cli.pipeline.execute.on_files import Observer, run_files
+from smbd_cli.pipeline.plan.request import Request
+from smbd_cli.pipeline.plan.trial import Trial
+from smbd_cli.settings import Settings
+
+WORKERS, PLANNED_FOR = 2, 200
+
+
+class Stopwatch(Observer):
+    """The CPU seconds from the end of the planning to the last block."""
+
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self._clock, self.seconds = clock, 0.0
+
+    def begin(self, *_: object) -> None:
+        self._began = self._clock()
+
+    def advance(self, _: object) -> None:
+        self.seconds = self._clock() - self._began
+
+
+@contextlib.contextmanager
+def large_tasks() -> Iterator[None]:
+    """Tasks grow with the number of workers. These are as for many, if the file is long enough."""
+    name = "_TASK_SAMPLES_FOR_EACH_WORKER"
+    with mock.patch.object(collecting, name, getattr(collecting, name) * PLANNED_FOR // WORKERS):
+        yield
+
+
+def _children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def with_processes(source: Path, target: Path) -> tuple[float, float]:
+    """The CPU seconds of the workers, and of the collecting thread. Syncing has its own thread."""
+    stopwatch, before = Stopwatch(time.thread_time), _children_seconds()
+    with large_tasks():
+        run_files(Request(source, target, jobs=WORKERS, overwrite=True), Settings(), stopwatch)
+    return _children_seconds() - before, stopwatch.seconds
+
+
+def with_dask(source: Path, target: Path) -> tuple[float, float]:
+    """The same for all threads of the collecting process, which here holds the scheduler too.
+
+    What it spends on an idle cluster in the same time is taken off: that does not grow with tasks.
+    """
+    import distributed
+
+    def workers_seconds(client: Any) -> float:
+        return float(sum(client.run(time.process_time).values()))
+
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(n_workers=WORKERS, **options) as client, large_tasks():
+        request = Request(source, target, scheduler=client.scheduler.address, overwrite=True)
+        run_files(replace(request, trial=Trial(times_ms=(0, 200))), Settings())  # loads the loops
+        idle = -time.process_time()
+        time.sleep(3)
+        idle = (idle + time.process_time()) / 3
+        stopwatch = Stopwatch(lambda: time.process_time() - idle * time.monotonic())
+        before = workers_seconds(client)
+        run_files(request, Settings(), stopwatch)
+        return workers_seconds(client) - before, stopwatch.seconds
