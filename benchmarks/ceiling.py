@@ -1,7 +1,9 @@
 """How many workers one collecting process can keep busy: their CPU time over its own."""
 
 import contextlib
+import os
 import resource
+import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -53,23 +55,23 @@ def with_processes(source: Path, target: Path) -> tuple[float, float]:
 
 
 def with_dask(source: Path, target: Path) -> tuple[float, float]:
-    """The same for all threads of the collecting process, which here holds the scheduler too.
-
-    What it spends on an idle cluster in the same time is taken off: that does not grow with tasks.
-    """
+    """The same for all threads of the collecting process. The scheduler has its own process."""
     import distributed
 
     def workers_seconds(client: Any) -> float:
         return float(sum(client.run(time.process_time).values()))
 
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.Client(n_workers=WORKERS, **options) as client, large_tasks():
-        request = Request(source, target, scheduler=client.scheduler.address, overwrite=True)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # it runs `dask`
+    with (
+        mock.patch.dict(os.environ, PATH=path),
+        distributed.SubprocessCluster(n_workers=WORKERS, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster) as client,
+        large_tasks(),
+    ):
+        client.wait_for_workers(WORKERS)
+        request = Request(source, target, scheduler=cluster.scheduler_address, overwrite=True)
         run_files(replace(request, trial=Trial(times_ms=(0, 200))), Settings())  # loads the loops
-        idle = -time.process_time()
-        time.sleep(3)
-        idle = (idle + time.process_time()) / 3
-        stopwatch = Stopwatch(lambda: time.process_time() - idle * time.monotonic())
-        before = workers_seconds(client)
+        stopwatch, before = Stopwatch(time.process_time), workers_seconds(client)
         run_files(request, Settings(), stopwatch)
         return workers_seconds(client) - before, stopwatch.seconds

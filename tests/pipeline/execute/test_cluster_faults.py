@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from smbd_cli import DataError, __version__
+from smbd_cli import DataError
 from smbd_cli.pipeline.execute import cluster
 
 distributed = pytest.importorskip("distributed")
@@ -53,7 +53,8 @@ def test_a_scheduler_that_cannot_load_a_task_is_not_told_to_restart(client):
 def test_the_version_that_differs_is_named(version, words, client, monkeypatch):
     versions = client.get_versions(packages=["smbd_cli"])
     assert cluster._mismatch(versions) is None
+    ours = versions["client"]["packages"]["smbd_cli"]
     versions["scheduler"]["packages"]["smbd_cli"] = version
     monkeypatch.setattr(client, "get_versions", lambda **_: versions)
     said = fault_of(client, _FromAnotherRelease())
-    assert f"the scheduler has {words}, and this machine has {__version__}" in said
+    assert f"the scheduler has {words}, and this machine has {ours}" in said

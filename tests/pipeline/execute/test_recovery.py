@@ -55,7 +55,7 @@ def disk_fills(monkeypatch):
 @pytest.fixture(params=["line", "cube"])
 def survey(request, here):
     """in.sgy, with enough blocks to be stopped in the middle of them."""
-    data = section(traces=4000, samples=300).data
+    data = section(traces=3200, samples=200).data
     places = [{189: 1 + n // 80, 193: 1 + n % 80} for n in range(len(data))]
     write_segy("in.sgy", data, headers=places if request.param == "cube" else None)
 
