@@ -24,6 +24,7 @@ from smbd_cli.settings import Settings
 from .shared import ANCHOR, Reference, denoised, solver_type, with_given_phase
 
 _SPARSE_ROUNDS = 3
+_TRACES_AT_ONCE = 4 * WIDTH
 
 
 def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings) -> Estimate:
@@ -54,8 +55,9 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
     colour = (
         noise_colour([some], scales.period, refine.denoise) if refine.noise_colour else np.ones(2)
     )
+    share = some.noise_share * float(variance.sum() / clean.variance.sum())
     found = _reflectivity(
-        replace(patch, data=data), variance, colour, wavelet, reference, scales, settings
+        replace(patch, data=data), variance, colour, share, wavelet, reference, scales, settings
     )
     return Estimate(found.reflectivity, wavelet, clean.noise_rms, found.steps, found.converged)
 
@@ -83,19 +85,45 @@ def _reflectivity(
     patch: Patch,
     variance: Real,
     colour: Real,
+    noise_share: float,
     wavelet: Real,
     reference: Reference,
     scales: Scales,
     settings: Settings,
 ) -> Solution:
     data, observed, tolerance = patch.data, patch.observed, settings.tolerance
-    solver = solver_type(settings)(data, observed, scales.half_length, True)
+    new_solver = solver_type(settings)
     if not settings.refine.local_prior:
-        bound = float(np.sqrt(np.sum(variance, where=observed)))
+        bound = float(np.sqrt(variance[observed].sum()))
+        solver = new_solver(data, observed, scales.half_length, True)
         return solver.solve(wavelet, bounded_problem(bound, data, None), tolerance)
-    prior = Prior(data, observed, variance, colour, wavelet, scales.period, reference.sparsity)
-    if not (prior.is_sparse and settings.refine.reweight):
-        return solver.solve(wavelet, prior.final(), tolerance)
-    first = solver.solve(wavelet, prior.provisional(), tolerance * EARLY_TOLERANCE)
-    second = solver.solve(wavelet, prior.final(first.reflectivity), tolerance)
-    return replace(second, steps=first.steps + second.steps)
+
+    def solved(rows: slice) -> Solution:
+        solver = new_solver(data[rows], observed[rows], scales.half_length, True)
+        prior = Prior(
+            data[rows],
+            observed[rows],
+            variance[rows],
+            colour,
+            wavelet,
+            scales.period,
+            reference.sparsity,
+            noise_share,
+        )
+        if not (prior.is_sparse and settings.refine.reweight):
+            return solver.solve(wavelet, prior.final(), tolerance)
+        first = solver.solve(wavelet, prior.provisional(), tolerance * EARLY_TOLERANCE)
+        second = solver.solve(wavelet, prior.final(first.reflectivity), tolerance)
+        return replace(second, steps=first.steps + second.steps)
+
+    # The penalty couples no traces, and a few at a time stay in the processor's cache.
+    parts = [
+        solved(slice(first, first + _TRACES_AT_ONCE))
+        for first in range(0, len(data), _TRACES_AT_ONCE)
+    ]
+    return Solution(
+        np.concatenate([part.reflectivity for part in parts]),
+        np.concatenate([part.residual for part in parts]),
+        max(part.steps for part in parts),
+        all(part.converged for part in parts),
+    )

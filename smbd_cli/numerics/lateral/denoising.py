@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
-from smbd_cli.numerics.signal.windows import envelope_power, with_neighbours
+from smbd_cli.numerics.signal.windows import observed_mean, windows, with_neighbours
 
 from .local_fk import WAVENUMBER_AXES, local_fk
 from .noise import QUIETEST, floor_level, noise_floor
@@ -19,9 +19,9 @@ class _Strength(NamedTuple):
 
 
 # In a sparse line the filter is gentle: the sparse fit removes noise without smearing rough beds.
-_DENSE_LINE = _Strength(1.2, 32, 0.3)
+_DENSE_LINE = _Strength(1.2, 32, 0)
 _SPARSE_LINE = _Strength(0.7, 24, 1.3)
-_CUBE = _Strength(1.2, 16, 0.3)
+_CUBE = _Strength(1.2, 16, 0)
 _ROUGH_SHARE = 0.1
 _LEAST_GAIN = 0.02
 _LEVEL_SPREAD = 2.0
@@ -43,7 +43,7 @@ class Denoised:
     @property
     def noise_rms(self) -> float:
         """In `raw`, and in its units."""
-        return float(np.sqrt(np.mean(self.raw_variance, where=self.observed)))
+        return observed_mean(self.raw_variance, self.observed) ** 0.5
 
 
 def denoise(
@@ -101,16 +101,20 @@ def denoise(
 
     # A Wiener filter leaves g^2 N of the noise. With the signal that it took out, which a sparse
     # fit must restore, its error is g N.
-    share = sparseness * gain.mean(WAVENUMBER_AXES)
+    share = sparseness and sparseness * gain.mean(WAVENUMBER_AXES)
     gain *= gain
     error = (noise * (share + (1 - sparseness) * gain.mean(WAVENUMBER_AXES))).mean(axis=-1)
     variance, raw_variance = (transform.interpolated(v) * scalars**2 for v in (error, level))
     if finds_bursts:
-        _raise_in_bursts(variance, data - clean, observed, period)
-    raw, clean, variance, raw_variance = (
-        part.reshape(rows) for part in (data, clean, variance, raw_variance)
+        _raise_in_bursts(variance, data - clean, period)
+    return Denoised(
+        data.reshape(rows),
+        clean.reshape(rows),
+        observed.reshape(rows),
+        variance.reshape(rows),
+        raw_variance.reshape(rows),
+        colour,
     )
-    return Denoised(raw, clean, observed.reshape(rows), variance, raw_variance, colour)
 
 
 def _strength(shape: tuple[int, ...], sparseness: float) -> _Strength:
@@ -133,14 +137,15 @@ def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised
     return Denoised(data, data, observed, variance, variance, np.ones(2))
 
 
-def _raise_in_bursts(variance: Real, removed: Real, observed: Mask, period: float) -> None:
+def _raise_in_bursts(variance: Real, removed: Real, period: float) -> None:
     """A burst of noise is narrower than a window. What the filter removed shows where it lies."""
-    power = envelope_power(removed, observed, period)
+    along = windows(removed.shape[-1], round(period))
+    power = with_neighbours(along.averaged(removed * removed), 2)
     power = with_neighbours(with_neighbours(power, 0), 1)
-    some = np.s_[..., :: round(period)]
-    if observed[some].any():
-        usual = np.median((power[some] / variance[some])[observed[some]]) + np.float32(QUIETEST)
-        np.maximum(variance, power * (_BURST_SHARE / usual), out=variance)
+    ratios = (power / along.averaged(variance))[power > 0]
+    if ratios.size:
+        usual = np.median(ratios[:: 1 + ratios.size // 1000]) + np.float32(QUIETEST)
+        np.maximum(variance, along.interpolated(power * (_BURST_SHARE / usual)), out=variance)
 
 
 def _trace_scalars(data: Real, observed: Mask) -> Real:

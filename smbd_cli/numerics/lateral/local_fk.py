@@ -9,6 +9,7 @@ transform is a matrix product, which is faster than an FFT there and takes any s
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from smbd_cli.numerics.arrays import Complex, Mask, Real
 from smbd_cli.numerics.signal.windows import windows
@@ -32,7 +33,8 @@ class _LateralAxis:
         else:
             self._windows = windows(length, -(-length // round(2 * length / window)))
             basis = _tapered_fourier(self._windows.taper, 2 * self._windows.hop)
-            inverse = basis.conj().T / 2
+            # Each stretch of `hop` traces is the end of one window plus the start of the next.
+            inverse = np.hstack(np.split(basis.conj().T / 2, 2)[::-1])
         self._basis, self._inverse = (
             np.ascontiguousarray(m, np.complex64) for m in (basis, inverse)
         )
@@ -42,15 +44,17 @@ class _LateralAxis:
 
     def forward(self, values: Complex) -> Complex:
         """From (any, length, any) to (any, count, bins, any)."""
-        if self.length == 1:
-            return values[:, None]
-        return self._basis @ (
-            values[:, self._windows.indices] if self._windows else values[:, None]
-        )
+        if self._windows:
+            padded = values.take(self._windows.padded, axis=1)
+            return self._basis @ _in_pairs(padded, self._windows.hop)
+        return values[:, None] if self.length == 1 else self._basis @ values[:, None]
 
     def inverse(self, spectra: Complex) -> Complex:
-        pieces = spectra if self.length == 1 else self._inverse @ spectra
-        return self._windows.joined(pieces) if self._windows else pieces[:, 0]
+        if self._windows:
+            batches, _, bins, columns = spectra.shape
+            whole = self._inverse @ _in_pairs(spectra.reshape(batches, -1, columns), bins)
+            return whole.reshape(batches, -1, columns)[:, self._windows.inside]
+        return spectra[:, 0] if self.length == 1 else self._inverse @ spectra[:, 0]
 
     def averaged(self, values: Real, axis: int) -> Real:
         if not self._windows:
@@ -61,6 +65,11 @@ class _LateralAxis:
         if not self._windows:
             return means.repeat(self.length, axis)
         return self._windows.interpolated(means.swapaxes(axis, -1)).swapaxes(axis, -1)
+
+
+def _in_pairs(values: Complex, rows: int) -> Complex:
+    """A view of (any, n * rows, any) as (any, n - 1, 2 * rows, any): each group with the next."""
+    return sliding_window_view(values, 2 * rows, axis=1)[:, ::rows].swapaxes(2, 3)
 
 
 def _tapered_fourier(taper: Real, bins: int) -> Complex:
@@ -147,7 +156,7 @@ def _bell(count: int, width: float, cyclic: bool) -> Real:
 def _blurred(values: Real, axis: int, width: float, cyclic: bool = False) -> Real:
     """A Gaussian average along a short axis, with a standard deviation of `width` points."""
     shape, count = values.shape, values.shape[axis]
-    if count == 1:
+    if count == 1 or not width:
         return values
     bell = _bell(count, width, cyclic)
     if axis == values.ndim - 1:

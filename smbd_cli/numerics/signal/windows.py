@@ -16,29 +16,34 @@ class Windows:
 
     def __init__(self, length: int, hop: int) -> None:
         self.length, self.hop, self.count = length, hop, -(-length // hop) + 1
-        self._lead = ((self.count - 1) * hop - length) // 2
-        places = np.arange(self.count)[:, None] * hop + np.arange(2 * hop) - hop - self._lead
-        self.indices: Integers = _mirrored(places, length)  # (count, 2 * hop)
+        lead = ((self.count - 1) * hop - length) // 2
+        self.inside = slice(lead, lead + length)  # of the points that two windows cover
+        self.padded = _mirrored(np.arange((self.count + 1) * hop) - hop - lead, length)
+        self.indices = self.padded[np.arange(self.count)[:, None] * hop + np.arange(2 * hop)]
         self.taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
-        self._weights = (self.taper**2).astype(np.float32)
+        self._weights = (self.taper**2).astype(np.float32).reshape(2, hop)  # rising, falling
 
     def joined(self, pieces: np.ndarray) -> np.ndarray:
         """Overlap and add, from (any, count, 2 * hop, ...) to (any, length, ...)."""
         halves = pieces[:, :-1, self.hop :] + pieces[:, 1:, : self.hop]
         whole = halves.reshape(len(pieces), -1, *pieces.shape[3:])
-        return whole[:, self._lead : self._lead + self.length]
+        return whole[:, self.inside]
 
     def averaged(self, values: Real | Mask) -> Real:
         """The tapered mean in each window, from (..., length) to (..., count)."""
-        pieces = values.take(self.indices, axis=-1).reshape(-1, 2 * self.hop)
-        means = pieces.astype(np.float32, copy=False) @ (self._weights / np.float32(self.hop))
-        return means.reshape(*values.shape[:-1], self.count)
+        halves = (
+            values.take(self.padded, axis=-1).reshape(-1, self.hop).astype(np.float32, copy=False)
+        )
+        sums = (halves @ (self._weights.T / np.float32(self.hop))).reshape(
+            *values.shape[:-1], -1, 2
+        )
+        return sums[..., :-1, 0] + sums[..., 1:, 1]
 
     def interpolated(self, means: Real) -> Real:
         """A smooth curve through one value for each window, from (..., count) to (..., length)."""
         pairs = np.stack([means[..., 1:], means[..., :-1]], axis=-1).reshape(-1, 2)
-        whole = (pairs @ self._weights.reshape(2, -1)).reshape(*means.shape[:-1], -1)
-        return np.ascontiguousarray(whole[..., self._lead : self._lead + self.length])
+        whole = (pairs @ self._weights).reshape(*means.shape[:-1], -1)
+        return np.ascontiguousarray(whole[..., self.inside])
 
 
 def _mirrored(places: Integers, length: int) -> Integers:
@@ -59,6 +64,11 @@ def with_neighbours(values: Real, axis: int) -> Real:
     target[0], target[-1] = pairs[0] + 2 * values[0], pairs[-1] + 2 * values[-1]
     result *= np.float32(0.25)
     return result
+
+
+def observed_mean(values: Real, observed: Mask) -> float:
+    """Of the observed samples, of which there must be one."""
+    return float(values.mean() if observed.all() else values[observed].mean())
 
 
 def envelope_power(section: Real, observed: Mask, width: float) -> Real:

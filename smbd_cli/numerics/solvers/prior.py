@@ -56,7 +56,8 @@ class Prior:
     """The weights for one patch and one wavelet. Sections are (traces, samples).
 
     `variance` is that of the noise in `data`, and `colour` its spectrum from 0 to Nyquist, with a
-    mean of 1. `period` is in samples. Nothing here passes from one trace to another.
+    mean of 1. `noise_share` is its usual share of the energy. `period` is in samples.
+    Nothing here passes from one trace to another.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Prior:
         wavelet: Real,
         period: float,
         sparsity: float,
+        noise_share: float,
     ) -> None:
         self._period, share = period, min(sparsity / SPARSE_EARTH, 1.0)
         self.is_sparse = share > 0
@@ -77,7 +79,7 @@ class Prior:
         # No wavelet is exact, and its error acts as white noise that grows with the signal.
         error = float(np.interp(sparsity, (SPARSE_EARTH, 1), (_WAVELET_ERROR, _SPIKIEST_ERROR)))
         noise = variance + error * power
-        white = error / (error + float(np.mean(variance / (power + variance), where=observed)))
+        white = error / (error + noise_share)
         self._colour = prewhitened(colour, response, share * PREWHITENING) * (1 - white) + white
 
         # However noisy a trace is, the dense prior does not take it all for noise.
@@ -87,7 +89,9 @@ class Prior:
         self._l1 = np.minimum(noise, signal) / rms * ((1 - share) * _LAPLACE_WEIGHT)
         self._l2 = self._l1 / rms * (_GAUSSIAN_WEIGHT / _LAPLACE_WEIGHT) if share < 1 else 0.0
         self._gain = float((response / self._colour).mean())
-        self._deviation = np.sqrt(noise / self._gain)  # of a lone spike's estimate
+        self._deviation = (
+            np.sqrt(noise / self._gain) if share else 0.0
+        )  # of a lone spike's estimate
         self._share = share
 
     def provisional(self) -> Problem:
