@@ -76,9 +76,9 @@ def test_blocks_of_any_size_add_up_to_the_whole(seen):
     adds_up()
 
 
-@pytest.mark.parametrize("by_crossline", [False, True])
-def test_a_ragged_cube_comes_back_whole_and_its_table_says_where(by_crossline, here, seen):
-    places = sorted(ragged(26, 30), key=lambda place: place[:: 1 - 2 * by_crossline])
+@pytest.mark.parametrize("order", [lambda p: p, lambda p: p[::-1], hash], ids=["il", "xl", "none"])
+def test_a_ragged_cube_comes_back_whole_and_its_table_says_where(order, here, seen):
+    places = sorted(ragged(26, 30), key=order)
     write_cube("in.sgy", layers(26, 30)[0], places)
     cli("run", "in.sgy", "out.sgy", "--jobs", 1, *SMALL_PATCHES)
     data = read_segy("in.sgy")
@@ -143,6 +143,22 @@ def test_a_trial_has_the_bytes_of_the_full_run(here):
     assert summary["traces"] == kept.sum() == max(row.last_trace for row in rows)
     assert min(row.panel_key for row in rows) == 128 and max(row.last_key for row in rows) == 544
     assert "no traces" in cli("run", "in.sgy", "no.sgy", "--crosslines", "1:9", code=2).stderr
+
+
+def test_the_traces_that_wait_to_be_blended_do_not_grow_with_the_survey(here, seen, monkeypatch):
+    solve, waiting = smbd_spg.solve, []
+
+    def counting(*arguments):
+        waiting.append(len(list(here.glob(".*.overlaps/*/*"))))
+        return solve(*arguments)
+
+    monkeypatch.setattr(smbd_spg, "solve", counting)
+    most = []
+    for inlines in (40, 120):
+        write_cube("in.sgy", layers(inlines, 30, 80)[0], list(np.ndindex(inlines, 30)))
+        cli("run", "in.sgy", f"{inlines}.sgy", "--jobs", 1, *SMALL_PATCHES)
+        most.append(max(waiting))
+    assert 0 < most[1] <= 1.5 * most[0] and not list(here.glob(".*"))
 
 
 def test_offset_volumes_are_solved_one_by_one(here, seen):
