@@ -11,6 +11,7 @@ from scenes import PAPER, blurred, cli, correlation, read_rows, read_segy, ricke
 from smbd_cli import deconvolve
 from smbd_cli.methods import Design, Estimate, smbd_spg
 from smbd_cli.numerics.signal.convolution import spike
+from smbd_cli.pipeline.execute import collecting
 from smbd_cli.pipeline.products.table import read_table
 
 SMALL_PATCHES = ("--set", "patch.traces=12")
@@ -153,12 +154,13 @@ def test_the_traces_that_wait_to_be_blended_do_not_grow_with_the_survey(here, se
         return solve(*arguments)
 
     monkeypatch.setattr(smbd_spg, "solve", counting)
+    monkeypatch.setattr(collecting, "_TASK_SAMPLES_FOR_EACH_WORKER", 1)  # as if blocks were large
     most = []
     for inlines in (40, 120):
         write_cube("in.sgy", layers(inlines, 30, 80)[0], list(np.ndindex(inlines, 30)))
         cli("run", "in.sgy", f"{inlines}.sgy", "--jobs", 1, *SMALL_PATCHES)
         most.append(max(waiting))
-    assert 0 < most[1] <= 1.5 * most[0] and not list(here.glob(".*"))
+    assert 0 < most[0] == most[1] and not list(here.glob(".*"))
 
 
 def test_offset_volumes_are_solved_one_by_one(here, seen):
