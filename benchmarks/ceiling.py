@@ -1,9 +1,7 @@
 """How many workers one collecting process can keep busy: their CPU time over its own."""
 
 import contextlib
-import os
 import resource
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -35,9 +33,11 @@ class Stopwatch(Observer):
 
 @contextlib.contextmanager
 def large_tasks() -> Iterator[None]:
-    """Tasks grow with the number of workers. These are as for many, if the file is long enough."""
-    name = "_TASK_SAMPLES_FOR_EACH_WORKER"
-    with mock.patch.object(collecting, name, getattr(collecting, name) * PLANNED_FOR // WORKERS):
+    """Tasks grow with the number of workers. These are as for many workers, on a long survey."""
+    samples = collecting._TASK_SAMPLES_FOR_EACH_WORKER * PLANNED_FOR // WORKERS
+    with mock.patch.multiple(
+        collecting, _TASK_SAMPLES_FOR_EACH_WORKER=samples, _FEWEST_TASKS_EACH=1
+    ):
         yield
 
 
@@ -62,9 +62,7 @@ def with_dask(source: Path, target: Path) -> tuple[float, float]:
         return float(sum(client.run(time.process_time).values()))
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # it runs `dask`
     with (
-        mock.patch.dict(os.environ, PATH=path),
         distributed.SubprocessCluster(n_workers=WORKERS, threads_per_worker=1, **local) as cluster,
         distributed.Client(cluster) as client,
         large_tasks(),

@@ -148,7 +148,8 @@ def collector(folder: Path) -> str:
             workers, own = timed(source, target)
             rows.append([name, way, f"{workers:.1f}", f"{own:.3f}", f"{workers / own:.0f}"])
     header = ["Data", "With", "Workers' CPU seconds", "The collector's", "Ceiling, in workers"]
-    return table(f"The collecting process, on {10 * USUAL_TRACES:,} traces", header, rows)
+    title = f"The collecting process, with tasks sized for {ceiling.PLANNED_FOR} workers"
+    return table(title, header, rows)
 
 
 def inner_loop() -> str:

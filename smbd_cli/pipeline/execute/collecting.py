@@ -15,8 +15,8 @@ from smbd_cli.pipeline.products.solved import Solved
 from .blending import FileStore, Overlap, Records, blend, deliver
 from .solving import solve_block
 
-# A task costs the collector about as long as this many samples cost a worker, several times over.
-# Tasks grow with the number of workers, so that the collector's load does not.
+# Tasks grow with the number of workers, so that the collector's load does not. With Dask, a task
+# costs it about 5 ms and the scheduler 8 ms; this many samples take a worker about 30 ms.
 _TASK_SAMPLES_FOR_EACH_WORKER = 50_000
 _FEWEST_TASKS_EACH = 8  # for a worker, so that all finish at about the same time
 
