@@ -55,7 +55,11 @@ def with_processes(source: Path, target: Path) -> tuple[float, float]:
 
 
 def with_dask(source: Path, target: Path) -> tuple[float, float]:
-    """The same for all threads of the collecting process. The scheduler has its own process."""
+    """The same for all threads of the collecting process. The scheduler has its own process.
+
+    The time includes Dask's heartbeats and its check of versions, which do not grow with the work.
+    So the ceiling that it gives is a lower bound.
+    """
     import distributed
 
     def workers_seconds(client: Any) -> float:

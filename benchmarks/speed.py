@@ -147,7 +147,7 @@ def collector(folder: Path) -> str:
         for way, timed in ways.items():
             workers, own = timed(source, target)
             rows.append([name, way, f"{workers:.1f}", f"{own:.3f}", f"{workers / own:.0f}"])
-    header = ["Data", "With", "Workers' CPU seconds", "The collector's", "Ceiling, in workers"]
+    header = ["Data", "With", "Workers' CPU seconds", "The collector's", "Workers, at least"]
     title = f"The collecting process, with tasks sized for {ceiling.PLANNED_FOR} workers"
     return table(title, header, rows)
 
