@@ -8,7 +8,8 @@ from smbd_cli.pipeline.execute.on_files import NOTHING_DONE, Observer
 from smbd_cli.pipeline.plan.survey import Survey
 from smbd_cli.pipeline.plan.tasks import Job
 from smbd_cli.pipeline.products.solved import Solved
-from smbd_cli.pipeline.products.summary import Summary, counted, fit_in_words, notes
+from smbd_cli.pipeline.products.summary import Summary, counted, verdict_in_words
+from smbd_cli.segy import UNITS, AxisUnit
 
 from .terminal import say
 
@@ -21,12 +22,14 @@ class Progress(Observer):
     def __init__(self, verbose: bool) -> None:
         self._verbose = verbose
         self._bar: Any = None
+        self.unit = UNITS["ms"]
 
     def compiling(self, cache: str) -> None:
         say(f"Compiling for this machine takes up to half a minute. {cache}")
 
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
         self._first, self._done, self._traces = done, done, traces
+        self.unit = job.source.unit
         self._began = self._logged = time.monotonic()
         resumed = f", resuming after {done:,}" * (done > 0)
         say(f"Deconvolving {counted(traces, 'traces')} with {job.plan.settings.method}{resumed}.")
@@ -59,11 +62,10 @@ class Progress(Observer):
             self._bar.close()
 
 
-def say_summary(summary: Summary, target: str, seconds: float) -> None:
+def say_summary(summary: Summary, target: str, seconds: float, unit: AxisUnit) -> None:
     if NOTHING_DONE in summary.remarks:
         say(f"{target}: {NOTHING_DONE}")
         return
     size = f"{counted(summary.traces, 'traces')} in {counted(summary.patches, 'patches')}"
     say(f"Wrote {target}: {size}, {seconds:.1f} s.")
-    for sentence in (fit_in_words(summary), *notes(summary)):
-        say(sentence)
+    say(*verdict_in_words(summary, unit))

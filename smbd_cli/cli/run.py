@@ -20,7 +20,7 @@ from .terminal import say
 if TYPE_CHECKING:
     from smbd_cli.pipeline.plan.request import Request
 
-_EXTRAS = ("predicted", "residual", "shaped")
+_EXTRAS = ("predicted", "residual", "shaped", "impedance")
 _TRIAL_FLAGS = ("traces", "inlines", "times", "crosslines")
 _SHORTCUTS = {
     "method": "method",
@@ -39,7 +39,8 @@ _SHORTCUTS = {
 @click.option("--report", type=FILE, metavar="FILE.html", help="Also write a QC report.")
 @click.option("--predicted", type=FILE, help="Also write the denoised data.")
 @click.option("--residual", type=FILE, help="Also write the input less the denoised data.")
-@click.option("--shaped", type=FILE, help="Also write the result in a broad zero-phase band.")
+@click.option("--shaped", type=FILE, help="Also write the result in the data's band, to interpret.")
+@click.option("--impedance", type=FILE, help="Also write relative acoustic impedance.")
 @click.option("--plain", is_flag=True, help=RULES["output.plain"].help)
 @click.option("--history", is_flag=True, help=RULES["output.history"].help)
 @click.option("--side-files", type=FILE, metavar="PREFIX", help="Write PREFIX.run.yaml and so on.")
@@ -110,7 +111,7 @@ def run(source: Path, target: Path, **options: Any) -> None:
             report_fault = _write_report(request, page)
     seconds = time.monotonic() - began
     if not options["quiet"]:
-        say_summary(summary, "stdout" if target == PIPE else str(target), seconds)
+        say_summary(summary, "stdout" if target == PIPE else str(target), seconds, progress.unit)
     for warning in summary.warnings:
         say(f"Warning: {warning}")
     if options["as_json"]:

@@ -13,6 +13,9 @@ _TILE_PAIRS, _TILE_PERIODS = 8, 4
 _COHERENT = 0.25  # twice that. Neighbours correlate so well at a signal-to-noise ratio of -5 dB
 _DIPS = 3  # on either side of flat, up to half a period a trace, past which a dip is aliased
 _STANDARD_ERRORS = 3
+# Tiles 30 dB below an event within a patch's length count for little. Ahead of the first arrivals
+# of a raw marine shot lies coherent noise: removing it reads as 0.06 with this, and 0.24 without.
+_FAINT, _NEARBY_TILES = 1e-3, 7
 
 
 def signal_lost(
@@ -87,6 +90,11 @@ def _shared_along_dip(data: Real, residual: Real, period: float) -> tuple[Real, 
     sums = np.add.reduceat(np.array(by_lag), firsts, axis=2)
     live = np.add.reduceat(choosing > TINY, firsts, axis=1, dtype=int)
     coherent = (sums.max(axis=0) > _COHERENT * live)[:, group] & (measuring > TINY)
+
+    padded = np.pad(measuring, ((0, 0), (0, 0), (_NEARBY_TILES, _NEARBY_TILES)))
+    measuring += _FAINT * np.max(
+        [padded[..., k : k + count] for k in range(2 * _NEARBY_TILES + 1)], 0
+    )
 
     times = starts + lags[sums.argmax(axis=0)][:, group]
     along_dip = np.arange(len(data))[:, None, None], 2 + 2 * np.arange(pairs)[:, None], times

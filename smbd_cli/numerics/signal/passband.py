@@ -83,7 +83,8 @@ def _power_and_noise(section: Real, start: int, length: int) -> Real:
     """(2, frequencies) in one window, summed over traces that are given a like weight.
 
     Noise is white across wavenumber and geology is not, so the noise comes from the lower quartile
-    of the f-k spectrum at each frequency.
+    of the f-k spectrum at each frequency. Where that would take most of the power above the white
+    floor, as it does in a gather with aliased moveout, only the white floor counts as noise.
     """
     size, times = fast_size(length), np.arange(start, start + length)
     piece = section.take(times, axis=1, mode="clip") * ((times >= 0) & (times < section.shape[1]))
@@ -94,13 +95,15 @@ def _power_and_noise(section: Real, start: int, length: int) -> Real:
     piece = piece / np.abs(piece).max(axis=1, keepdims=True) * edge_taper(length, length / 2)
     spectra = np.fft.rfft(piece / (np.linalg.norm(piece, axis=1, keepdims=True) + TINY), size)
     power = (np.abs(spectra) ** 2).sum(axis=0)
+    white = np.full_like(power, white_floor(_smoothed(power)))
     if traces < _FEWEST_TRACES:
-        return np.array([power, np.full_like(power, white_floor(_smoothed(power)))])
+        return np.array([power, white])
     taper, rank = edge_taper(traces, traces / 2)[:, None], traces // 4
     by_wavenumber = np.abs(np.fft.fft(spectra * taper, axis=0)) ** 2 / np.mean(taper**2)
     # The power of noise is exponential, and this is the mean of its value at that rank.
     expected = np.sum(1 / (traces - np.arange(rank + 1)))
-    return np.array([power, np.partition(by_wavenumber, rank, axis=0)[rank] / expected])
+    noise = np.partition(by_wavenumber, rank, axis=0)[rank] / expected
+    return np.array([power, noise if (noise - white).sum() < (power - white).sum() / 2 else white])
 
 
 def _smoothed(power: Real) -> Real:

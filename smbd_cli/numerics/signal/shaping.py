@@ -12,13 +12,14 @@ from .convolution import filtered
 from .passband import Passband
 
 _RINGING_PERIODS = 4  # of the lower corner: one over the width of its taper, twice
+_GAIN_PERIODS = 6  # of the middle of the band: more than a wavelet, so it shapes no single event
 
 
 def shaped(reflectivity: Real, reference: Real, band: Passband) -> Real:
     """The reflectivity in a zero-phase band that changes with time, at the reference's level.
 
     Both are (traces, samples). One smooth gain, the same for every trace, gives the result the
-    reference's rms around each of the band's times. So it keeps the balance from top to bottom,
+    reference's rms over about six periods. So it keeps the balance from top to bottom,
     which a reflectivity loses where its wavelet lengthens, and amplitudes across traces stay true.
     """
     section = _in_band(reflectivity, band, integrate=False)
@@ -58,8 +59,9 @@ def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
 def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
     """(samples,)."""
     have, want = (np.einsum("ij,ij->j", part, part, dtype=float) for part in (section, reference))
-    gain = np.zeros(len(have), np.float32)
-    for _, times, weights in _blend(band.times, len(have)):
+    gain, hop = np.zeros(len(have), np.float32), _GAIN_PERIODS / np.mean([band.low, band.high])
+    centres = np.arange(band.times[0] % hop - hop, len(have) + hop, hop)
+    for _, times, weights in _blend(centres, len(have)):
         gain[times] += weights * np.sqrt(want[times] @ weights / (have[times] @ weights + TINY))
     return gain
 

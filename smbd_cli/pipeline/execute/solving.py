@@ -8,7 +8,7 @@ import numpy as np
 from smbd_cli import methods
 from smbd_cli.errors import SmbdError
 from smbd_cli.methods import Estimate
-from smbd_cli.numerics.arrays import Integers, Mask, Real
+from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.signal.convolution import convolve_part, spike
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.pipeline.plan.grids import live_area
@@ -17,9 +17,10 @@ from smbd_cli.pipeline.plan.sampling import cut_patch
 from smbd_cli.pipeline.plan.sources import Strip
 from smbd_cli.pipeline.plan.tasks import Block, Job
 from smbd_cli.pipeline.plan.tiling import Span
+from smbd_cli.pipeline.products.measures import measure
 from smbd_cli.pipeline.products.sections import PRODUCTS, SolvedBlock
 from smbd_cli.pipeline.products.solved import Fault, Solved
-from smbd_cli.pipeline.products.table import EMPTY, FAILED, NOT_CONVERGED, OK, PatchRow
+from smbd_cli.pipeline.products.table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, OK, PatchRow
 
 from .blending import Records, record_type
 
@@ -74,22 +75,25 @@ class _BlockSolver:
         length = window.stop - window.start
         spans = list(plan.in_time.spans(length, window.start)) if length else []
         outcomes = [self._add_patch(span) for span in spans]
-        place = self._place()
-        rows = [self._row(place, outcome, self._predict(outcome)) for outcome in outcomes]
+        misfits = [self._predict(outcome) for outcome in outcomes]
         wavelets = np.array([outcome.wavelet for outcome in outcomes], np.float32)
-        wavelets = wavelets.reshape(len(rows), 2 * plan.scales.half_length + 1)
+        wavelets = wavelets.reshape(len(spans), 2 * plan.scales.half_length + 1)
         owned = self._block.owned_by((0, 0))[self._area].ravel()
+        sections = self._reflectivity, self._predicted
+        result = SolvedBlock(plan, strip, window, self._unit, *sections, spans, wavelets)
+        fit, lost = measure(result, self._block.positions[self._area].ravel(), owned)
+        place = self._place()
+        rows = [self._row(place, *patch) for patch in zip(outcomes, misfits, lost, strict=True)]
         solved = Solved(
             int(owned.sum()),
             rows,
             wavelets,
             strip.damage[owned[strip.present]].sum(axis=0),
-            self._energies(owned, spans),
+            fit,
             {number: outcome.fault for number, outcome in enumerate(outcomes) if outcome.fault},
             strip.hum_hz,
         )
-        sections = self._reflectivity, self._predicted
-        return solved, SolvedBlock(plan, strip, window, self._unit, *sections, spans, wavelets)
+        return solved, result
 
     def _data(self, times: slice) -> Real:
         return self._strip.data[:, times] / np.float32(self._unit)
@@ -138,16 +142,6 @@ class _BlockSolver:
         data = self._data(times)
         return float(np.linalg.norm(data - own) / (np.linalg.norm(data) or 1))
 
-    def _energies(self, traces: Mask, spans: list[Span]) -> tuple[float, float]:
-        """Of the residual and of the data, in the input's units. A patch at a time saves memory."""
-        energies = np.zeros(2)
-        for span in spans:
-            times = slice(span.start, span.stop - span.fall)
-            data = self._data(times)
-            parts = (data - self._predicted[:, times], data)
-            energies += [np.einsum("ij,ij->i", x, x)[traces].sum(dtype=float) for x in parts]
-        return float(energies[0]) * self._unit**2, float(energies[1]) * self._unit**2
-
     def _place(self) -> dict[str, int]:
         """The columns of the table that say which traces the block's patches hold."""
         block, written = self._block, self._block.positions >= 0
@@ -162,17 +156,21 @@ class _BlockSolver:
             "volume": block.volume,
         }
 
-    def _row(self, place: dict[str, int], outcome: _Outcome, misfit: float) -> PatchRow:
+    def _row(
+        self, place: dict[str, int], outcome: _Outcome, misfit: float, lost: float | None
+    ) -> PatchRow:
         span, strip = outcome.span, self._strip
         observed = int(np.count_nonzero(strip.observed[:, span.slice])) or 1
+        misfit = round(misfit, 4)
         return PatchRow(
             **place,
             start_ms=strip.time_ms(span.start),
             end_ms=strip.time_ms(span.stop - 1),
             noise_rms=float(f"{outcome.noise_rms * self._unit:.4g}"),
-            misfit=round(misfit, 4),
+            misfit=misfit,
             sparsity=round(1 - outcome.spikes / observed, 4),
             phase_deg=round(peak_and_phase(outcome.wavelet)[1], 1) + 0.0,  # never -0
             iterations=int(outcome.iterations),
-            status=outcome.status,
+            status=NO_FIT if misfit > 1 and outcome.status != FAILED else outcome.status,
+            signal_lost=None if lost is None else round(lost, 3),
         )

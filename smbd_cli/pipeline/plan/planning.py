@@ -22,6 +22,7 @@ from smbd_cli.settings.schema import LONGEST_WAVELET
 from .grids import Grids
 from .known_wavelet import read_wavelet, wavelet_warnings
 from .sampling import design_window, sample_patches, sample_strips
+from .shaped_band import BandAtTime, measured_bands, usual_band, with_given_ends
 from .sources import MOST_STRIP_SAMPLES, Strip, TraceSource
 from .tiling import Tiling
 
@@ -70,7 +71,7 @@ class Plan:
     in_traces: Tiling
     in_3d: bool  # whether a cube's inlines are taken side by side
     band: Band
-    shaped_hz: tuple[float, float]
+    shaped_bands: list[BandAtTime]
     remarks: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -80,7 +81,8 @@ class Plan:
         return {
             "dominant_hz": self.band.dominant_hz(interval_ms),
             "band_hz": list(in_hertz(self.band, interval_ms)),
-            "shaped_hz": list(self.shaped_hz),
+            "shaped_hz": usual_band(self.shaped_bands),
+            "shaped_bands": [list(band) for band in self.shaped_bands],
             "wavelet_length_ms": round(2 * self.scales.half_length * interval_ms, 9),
             "patch_length_ms": round(self.in_time.size * interval_ms, 9),
             "patch_traces": self.in_traces.size,
@@ -132,14 +134,11 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     tilings = _tilings(scales, extent, grids, settings, design or Design())
     if design and design.band:
         band = Band(band.period, *design.band, band.centre)
-    low, high = in_hertz(band, interval_ms)
-    output = settings.output
-    shaped = (low if output.low_hz is None else output.low_hz, output.high_hz or high)
-    if shaped[0] > shaped[1] or shaped[1] > 500 / interval_ms * 1.001:
-        raise SettingsError(
-            f"the shaped band, {shaped[0]:g} to {shaped[1]:g} {source.unit.frequency}, must "
-            f"rise and end by {500 / interval_ms:g}. Correct output.low_hz and output.high_hz."
-        )
+    bands = measured_bands(strips, band.period, settings) if strips else [(0, 0, 500 / interval_ms)]
+    # The spectra behind `band` are too smooth to show where its low end is.
+    lowest = min(usual_band(bands)[0] * interval_ms / 1000, band.high)
+    band = band if band.low else band._replace(low=lowest)
+    shaped = with_given_ends(bands, source, settings)
     in_3d = bool(grids.volumes)
     return Plan(settings, scales, design, *tilings, in_3d, band, shaped, remarks, warnings)
 

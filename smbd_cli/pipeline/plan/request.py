@@ -24,7 +24,7 @@ class Request:
     source: Path
     target: Path
     side_prefix: Path | None = None
-    extras: dict[str, Path] = field(default_factory=dict)  # predicted, residual, shaped
+    extras: dict[str, Path] = field(default_factory=dict)  # by their names in `PRODUCTS`
     trial: Trial = field(default_factory=Trial)
     jobs: int | None = None
     scheduler: str | None = None

@@ -83,7 +83,7 @@ def read_record(path: Path) -> Record:
         stored = yaml.safe_load(read_text(path, DataError))["provenance"]
         stored["settings"] = _values(settings)
         signature = Signature(*(stored[field.name] for field in fields(Signature)))
-        summary = Summary(*(stored[field.name] for field in fields(Summary)))
+        summary = Summary(**{f.name: stored[f.name] for f in fields(Summary) if f.name in stored})
         return Record(settings, signature, stored["input_path"], stored["output_bytes"], summary)
     except (yaml.YAMLError, KeyError, TypeError):
         raise DataError(f"{path} is not a run record as `run` writes it. Run again.") from None

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.band import shaping_filter
-from smbd_cli.numerics.signal.convolution import filtered
+from smbd_cli.numerics.signal.passband import Passband
+from smbd_cli.numerics.signal.shaping import relative_impedance, shaped
 from smbd_cli.pipeline.plan.planning import Plan
 from smbd_cli.pipeline.plan.sources import Strip
 from smbd_cli.pipeline.plan.tiling import Span
@@ -47,13 +46,23 @@ def _residual(block: SolvedBlock) -> Real:
 
 
 def _shaped(block: SolvedBlock) -> Real:
+    return _band_limited(block, shaped)
+
+
+def _impedance(block: SolvedBlock) -> Real:
+    return _band_limited(block, relative_impedance)
+
+
+def _band_limited(block: SolvedBlock, make: Callable[[Real, Real, Passband], Real]) -> Real:
+    """At the level of the denoised data, and zero where the input has no samples."""
     strip, window = block.strip, block.window
-    low, high = (hertz * strip.interval_ms / 1000 for hertz in block.plan.shaped_hz)
-    gain = shaping_filter(fast_size(2 * strip.samples), low, high)
-    shaped = np.zeros_like(block.reflectivity)
-    # A lone spike keeps its height.
-    shaped[:, window] = filtered(block.reflectivity, gain / (gain.mean() or 1))[:, window]
-    return block.as_stored(shaped * strip.observed)
+    section = np.zeros_like(block.reflectivity)
+    if block.spans:
+        start_ms = strip.time_ms(window.start)
+        band = Passband.from_hertz(block.plan.shaped_bands, start_ms, strip.interval_ms)
+        section[:, window] = make(block.reflectivity[:, window], block.predicted[:, window], band)
+        section *= strip.observed
+    return block.as_stored(section)
 
 
 # Each gives the traces that the block holds, as the file has them. The pipeline blends the blocks.
@@ -62,4 +71,5 @@ PRODUCTS: dict[str, Callable[[SolvedBlock], Real]] = {
     "predicted": _predicted,
     "residual": _residual,
     "shaped": _shaped,
+    "impedance": _impedance,
 }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from smbd_cli.numerics.arrays import Integers, Real
 
+from .measures import Fit
 from .table import PatchRow
 
 
@@ -28,6 +29,6 @@ class Solved:
     rows: list[PatchRow]
     wavelets: Real
     damage: Integers  # a count of each kind
-    energies: tuple[float, float]  # of the residual, and of the data
+    fit: Fit
     faults: dict[int, Fault]  # by row: why the patch failed
     hum_hz: set[float]  # the nominal frequencies of the hum that was removed

@@ -1,17 +1,19 @@
 """What a run found, counted as its blocks arrive."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from smbd_cli.errors import DataError
 from smbd_cli.numerics.editing.damage import KINDS
 from smbd_cli.pipeline.plan.planning import Plan
+from smbd_cli.segy import AxisUnit
 
+from .findings import FAULTS, NAMED, PLACE_KEYS, SIGNAL_LOST, WORST, Finding, findings_in, warning
 from .solved import Solved
-from .table import EMPTY, FAILED, NOT_CONVERGED
+from .table import EMPTY, FAILED
 
-_NAMED = 3  # patches in a warning, to keep it to a line or two
 _POOR_FIT = 0.5  # below this, more of the data was taken for noise than for signal
+_WIDER = 1.1  # it only chooses the verdict's words; the bandwidths stand beside it
 
 
 @dataclass(frozen=True)
@@ -21,13 +23,57 @@ class Summary:
     method: str
     traces: int
     patches: int
-    explained: float  # the share of the data's energy that result and wavelets give back
+    explained: float  # the share of a trace's energy that result and wavelets give back: the mean
     sparsity: float  # the share of zero samples, as a mean over patches
     statuses: dict[str, int]  # patches, by their status in the patch table
     damage: dict[str, int]  # by kind, in traces or in samples
     chosen: dict[str, Any]  # what was taken from the data
     remarks: list[str]
     warnings: list[str]
+    # A record of version 1 has none of these.
+    verdict: str = ""
+    signal_lost: float | None = None  # the mean of the patch table's column
+    bandwidth_hz: dict[str, float] = field(default_factory=dict)  # of the "input" and the "result"
+    places: list[dict[str, Any]] = field(default_factory=list)  # the worst, for each warning
+
+
+def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:
+    """The verdict, and then the figures and notes behind it. The warnings are to follow."""
+    figures, hertz = [fit_in_words(summary)], unit.frequency
+    if widths := summary.bandwidth_hz:
+        figures.append(
+            f"Its effective bandwidth is {widths['result']:g} {hertz}, against the input's "
+            f"{widths['input']:g}."
+        )
+    if summary.signal_lost is not None:
+        figures.append(
+            f"The residual holds {summary.signal_lost:.0%} of the signal's amplitude, in the mean "
+            "patch."
+        )
+    elif summary.verdict and widths:
+        figures.append("Neighbouring traces share too little to tell whether signal was lost.")
+    low, high = summary.chosen["band_hz"]
+    limits = (
+        f"The data supports {low:g} to {high:g} {hertz}; detail outside that band is inferred. "
+        f"Absolute {unit.quantity}, polarity and scale follow a convention unless a wavelet is "
+        "given: tie them to wells."
+    )
+    return [summary.verdict or _headline(summary), *figures, *notes(summary), limits]
+
+
+def _headline(summary: Summary) -> str:
+    widths = summary.bandwidth_hz
+    if summary.warnings:
+        return "Do not use this result before you have read its warnings."
+    if not widths:
+        return "This run was made before results were checked for lost signal."
+    sharper = widths["result"] >= _WIDER * widths["input"]
+    if summary.explained < _POOR_FIT:
+        outcome = "sharper" if sharper else "hardly sharper"
+        return f"Most of the input was taken for noise, and the result is {outcome}."
+    if sharper:
+        return "The result is sharper than the input, and fits it."
+    return "The result fits the data, but is hardly sharper."
 
 
 def fit_in_words(summary: Summary) -> str:
@@ -64,30 +110,38 @@ class Tally:
     strips: int = 0  # the blocks
     traces: int = 0
     patches: int = 0
-    residual_energy: float = 0.0
+    residual_energy: float = 0.0  # these two give each live trace an energy of 1
     data_energy: float = 0.0
     sparsity_sum: float = 0.0
     statuses: dict[str, int] = field(default_factory=dict)
     damage: dict[str, int] = field(default_factory=lambda: dict.fromkeys(KINDS, 0))
-    examples: dict[str, list[str]] = field(default_factory=dict)
+    examples: dict[str, list[Finding]] = field(default_factory=dict)  # the worst of each kind
     hum_hz: list[float] = field(default_factory=list)
+    findings: dict[str, int] = field(default_factory=dict)  # how many of each kind
+    bandwidth_sums: list[float] = field(default_factory=lambda: [0.0, 0.0])  # over live traces
+    signal_lost_sum: float = 0.0
+    checked_patches: int = 0  # those in which the signal lost could be measured
 
     def add(self, solved: Solved) -> None:
         self.strips += 1
         self.traces += solved.traces
-        self.residual_energy += solved.energies[0]
-        self.data_energy += solved.energies[1]
+        self.residual_energy += solved.fit.unexplained
+        self.data_energy += solved.fit.traces
+        for index, width in enumerate(solved.fit.bandwidths):
+            self.bandwidth_sums[index] += width * solved.fit.traces
+        for kind, finding in findings_in(solved, self.patches):
+            self.findings[kind] = self.findings.get(kind, 0) + 1
+            known = [*self.examples.get(kind, []), finding]
+            self.examples[kind] = sorted(known, key=lambda found: -found["severity"])[:NAMED]
         for kind, count in zip(KINDS, solved.damage.tolist(), strict=True):
             self.damage[kind] = self.damage.get(kind, 0) + count  # an older journal has fewer kinds
         self.hum_hz = sorted(solved.hum_hz.union(self.hum_hz))
-        for number, row in enumerate(solved.rows):
+        for row in solved.rows:
             self.patches += 1
             self.statuses[row.status] = self.statuses.get(row.status, 0) + 1
             self.sparsity_sum += row.sparsity * (row.status != EMPTY)
-            if row.status in (FAILED, NOT_CONVERGED) and self.statuses[row.status] <= _NAMED:
-                cause = f": {solved.faults[number].cause}" if number in solved.faults else ""
-                example = f"patch {self.patches} ({row.place()}{cause})"
-                self.examples.setdefault(row.status, []).append(example)
+            self.signal_lost_sum += row.signal_lost or 0
+            self.checked_patches += row.signal_lost is not None
 
     @property
     def live_patches(self) -> int:
@@ -96,29 +150,31 @@ class Tally:
     def require_a_result(self) -> None:
         if self.statuses.get(FAILED) == self.live_patches:
             raise DataError(
-                f"every patch failed, such as {self.examples[FAILED][0]}. Run with --verbose to "
-                "see where in the program, and report it."
+                f"every patch failed, such as {self.examples[FAILED][0]['words']}. Run with "
+                "--verbose to see where in the program, and report it."
             )
 
     def summary(self, plan: Plan, remarks: tuple[str, ...] = ()) -> Summary:
         explained = 1 - self.residual_energy / self.data_energy if self.data_energy else 0.0
-        warnings = list(plan.warnings)
-        for status, outcome in (
-            (FAILED, "failed, and gave zeros (--verbose shows where in the program)"),
-            (NOT_CONVERGED, "did not converge"),
+        warnings, places = list(plan.warnings), []
+        for kind in filter(self.findings.get, FAULTS):
+            places += self._places(kind, len(warnings))
+            count, worst = self.findings[kind], self.examples[kind]
+            warnings.append(warning(kind, count, self.patches, worst, plan.settings))
+        if SIGNAL_LOST not in self.findings:
+            places += self._places(WORST, None)
+        if (
+            self.data_energy
+            and explained < _POOR_FIT
+            and self.checked_patches < self.live_patches / 2
         ):
-            if count := self.statuses.get(status, 0):
-                more = "; the patch table names the rest" * (count > _NAMED)
-                named = ", ".join(self.examples[status])
-                warnings.append(f"{count} of {self.patches} patches {outcome}: {named}{more}.")
-        if self.data_energy and explained < _POOR_FIT:
             warnings.append(
-                f"Only {max(explained, 0):.0%} of the data's energy is explained; the rest was "
-                "taken for noise. Look at the residual."
+                f"Only {explained:.0%} of the data's energy is explained, and neighbouring traces "
+                "share too little to tell whether the rest is noise. Look at the residual."
             )
         if self.hum_hz:
             remarks += (f"Mains hum at {hum_in_words(self.hum_hz)} was removed.",)
-        return Summary(
+        summary = Summary(
             plan.settings.method,
             self.traces,
             self.patches,
@@ -129,4 +185,25 @@ class Tally:
             plan.chosen(),
             [*remarks, *plan.remarks],
             warnings,
+            signal_lost=round(self.signal_lost_sum / self.checked_patches, 3)
+            if self.checked_patches
+            else None,
+            bandwidth_hz=self._bandwidths_hz(plan.scales.interval_ms),
+            places=places,
         )
+        return replace(summary, verdict=_headline(summary))
+
+    def _bandwidths_hz(self, interval_ms: float) -> dict[str, float]:
+        if not self.data_energy:
+            return {}
+        widths = (1000 * total / self.data_energy / interval_ms for total in self.bandwidth_sums)
+        return {
+            name: float(f"{width:.3g}")
+            for name, width in zip(("input", "result"), widths, strict=True)
+        }
+
+    def _places(self, kind: str, warning: int | None) -> list[dict[str, Any]]:
+        return [
+            {"kind": kind, "warning": warning} | {key: finding[key] for key in PLACE_KEYS}
+            for finding in self.examples.get(kind, [])
+        ]

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from smbd_cli.numerics.arrays import Mask
 
 TABLE_VERSION = 2
 OK, EMPTY, NOT_CONVERGED, FAILED = "ok", "empty", "not_converged", "failed"
+NO_FIT = "no_fit"  # the misfit is above 1
 _VERSION_COLUMN = 13  # the last of version 1; later columns follow it, so that none moves
 _AS_PANEL_KEY = -(1 << 62)  # no header holds it
 
@@ -33,10 +35,12 @@ class PatchRow:
     sparsity: float  # the share of observed samples that are zero
     phase_deg: float  # of the wavelet, at its envelope's peak
     iterations: int
-    status: str  # ok, empty, not_converged or failed
+    status: str  # ok, empty, not_converged, no_fit or failed
     # The columns from version 2 on. A table that lacks one gives its default.
     last_panel_key: int = _AS_PANEL_KEY  # the last inline
     volume: int = 0  # the component, or the offset or angle volume, from 1; 0 if not recorded
+    # The share of the signal's amplitude that is in the residual; None if no neighbours agree.
+    signal_lost: float | None = None
 
     def __post_init__(self) -> None:
         if self.last_panel_key == _AS_PANEL_KEY:
@@ -60,7 +64,7 @@ class PatchRow:
         return inside & (not (volume and self.volume) or volume == self.volume)
 
     def line(self) -> str:
-        cells = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in vars(self).values()]
+        cells = [_cell(value) for value in vars(self).values()]
         return _line(cells, str(TABLE_VERSION))
 
     def place(self) -> str:
@@ -72,6 +76,16 @@ class PatchRow:
                 + f"crosslines {self.first_key}-{self.last_key}"
             )
         return f"{traces} at {self.start_ms:g}-{self.end_ms:g} ms"
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _value(kind: Any, cell: str) -> Any:
+    if kind == float | None:
+        return float(cell) if cell != "" else None
+    return kind(cell)
 
 
 def _line(cells: list[str], version: str) -> str:
@@ -89,7 +103,7 @@ def read_table(path: Path) -> Iterator[PatchRow]:
                 if int(row["version"]) > TABLE_VERSION:
                     raise DataError(f"{path} is from a later release. Upgrade smbd-cli.")
                 given = [f for f in fields(PatchRow) if f.default is MISSING or f.name in row]
-                yield PatchRow(**{f.name: f.type(row[f.name]) for f in given})  # type: ignore[operator]
+                yield PatchRow(**{f.name: _value(f.type, row[f.name]) for f in given})
         except (KeyError, TypeError, ValueError, csv.Error):
             raise DataError(
                 f"{path}, line {reader.line_num}: not a patch table as `run` writes it. Run again."

@@ -69,3 +69,10 @@ def test_dead_traces_and_mutes_change_nothing():
     assert signal_lost(data, 0.3 * data, PERIOD, [slice(0, 100), *WHOLE]) == pytest.approx(
         [None, 0.3], abs=0.01
     )
+
+
+def test_faint_coherent_noise_ahead_of_a_first_arrival_is_not_signal():
+    data = waves(np.random.default_rng(4), 64, 400, dips=[1])
+    ahead = np.arange(400) < 200
+    data[:, ahead] *= 1e-3
+    assert signal_lost(data, data * ahead, PERIOD, WHOLE)[0] < 0.05

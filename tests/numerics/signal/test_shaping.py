@@ -81,3 +81,9 @@ def test_a_bias_in_the_reflectivity_makes_no_drift(low):
     mean = relative_impedance(reflectivity, reflectivity, fixed(low, 0.3)).mean(axis=0)
     # A running sum would climb by 1000 between these times.
     assert abs(mean[1400:1600].mean() - mean[400:600].mean()) < (50 if not low else 0.5)
+
+
+def test_traces_that_share_nothing_keep_their_own_band():
+    data = boxcar(np.random.default_rng(5).standard_normal((24, 1000)), 0.05, 0.2)
+    band = measure_passband([(0, data)], 8)
+    np.testing.assert_allclose([band.low / 0.05, 1.25 * band.high / 0.2], 1, atol=0.2)

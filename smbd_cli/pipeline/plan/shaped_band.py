@@ -1,0 +1,63 @@
+"""The band of the shaped result and of the impedance. It changes with time and not with place."""
+
+from statistics import median_low
+
+import numpy as np
+
+from smbd_cli.errors import SettingsError
+from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.signal.passband import measure_passband
+from smbd_cli.settings import Settings
+
+from .sources import Strip, TraceSource
+
+_MOST_STRIPS = 4  # it bounds the work, which every run does for its record
+
+BandAtTime = tuple[float, float, float]  # a time in ms, and the flat band's ends in Hz
+
+
+def measured_bands(strips: list[Strip], period: float, settings: Settings) -> list[BandAtTime]:
+    """Of the sample of strips, at every time that is processed. `period` is in samples."""
+    interval_ms, sections = strips[0].interval_ms, []
+    for strip in strips[:: -(-len(strips) // _MOST_STRIPS)]:
+        window = strip.window(settings.time.start_ms, settings.time.end_ms)
+        first = window.start + round(strip.start_ms / interval_ms)
+        sections += [(first, line[:, window]) for line in _lines(strip) if line[:, window].any()]
+    times, *ends = measure_passband(sections, period) if sections else ([0], [0], [0.5])
+    lows, highs = ([float(f"{f * 1000 / interval_ms:.3g}") for f in end] for end in ends)
+    return [
+        (round(float(time * interval_ms), 9), low, high)
+        for time, low, high in zip(times, lows, highs, strict=True)
+    ]
+
+
+def usual_band(bands: list[BandAtTime]) -> list[float]:
+    """The median over time of each end."""
+    return [median_low(band[end] for band in bands) for end in (1, 2)]
+
+
+def with_given_ends(
+    bands: list[BandAtTime], source: TraceSource, settings: Settings
+) -> list[BandAtTime]:
+    """An end that the settings give holds at every time. The other end gives way to it."""
+    low_hz, high_hz = settings.output.low_hz, settings.output.high_hz
+    nyquist = 500 / source.interval_ms
+    if max(low_hz or 0, high_hz or 0) > nyquist * 1.001:
+        raise SettingsError(
+            f"the shaped band must end by {nyquist:g} {source.unit.frequency}, the Nyquist "
+            "frequency. Correct output.low_hz and output.high_hz."
+        )
+    highs = [high_hz or max(high, low_hz or 0) for *_, high in bands]
+    return [
+        (time, min(low, high) if low_hz is None else low_hz, high)
+        for (time, low, _), high in zip(bands, highs, strict=True)
+    ]
+
+
+def _lines(strip: Strip) -> list[Real]:
+    """A line's traces, or the inline and the crossline of a block that have the most samples."""
+    if strip.inlines == 1:
+        return [strip.data]
+    cube = strip.data.reshape(strip.inlines, -1, strip.samples)
+    live = np.count_nonzero(strip.observed, axis=1).reshape(cube.shape[:2])
+    return [cube[live.sum(axis=1).argmax()], cube[:, live.sum(axis=0).argmax()]]

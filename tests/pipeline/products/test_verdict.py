@@ -1,0 +1,104 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scenes import PAPER, cli, read_rows, section, write_segy
+
+from smbd_cli import deconvolve, methods
+from smbd_cli.pipeline.products.record import read_record
+from smbd_cli.pipeline.products.table import read_table
+from smbd_cli.qc.synthetics.geology import Geology
+from smbd_cli.qc.synthetics.section import Recipe, geological_earth, synthesize
+
+SCENE = section(traces=48, samples=600)
+PATCHES = {"patch.length_ms": 400, "patch.overlap": 0}
+
+
+@pytest.fixture
+def spoil(monkeypatch):
+    """Pass each patch's reflectivity through a function of it and of its first sample."""
+    method = methods.load("smbd-spg")
+    solve = method.solve
+
+    def install(change):
+        def spoilt(patch, *rest):
+            found = solve(patch, *rest)
+            return replace(found, reflectivity=change(found.reflectivity, patch.first_sample))
+
+        monkeypatch.setattr(method, "solve", spoilt)
+
+    return install
+
+
+@pytest.mark.parametrize("shape", [(100, 400), (20, 24, 200)])
+@pytest.mark.parametrize(("snr_db", "band_limited"), [(20, False), (0, False), (8, True)])
+def test_removing_noise_alone_gives_no_warning(shape, snr_db, band_limited):
+    recipe = Recipe(snr_db=snr_db, band_limited=band_limited)
+    summary = deconvolve(synthesize(geological_earth(Geology(), shape), recipe).data, 2).summary
+    assert not summary.warnings and summary.signal_lost < 0.15
+    assert summary.bandwidth_hz["result"] > 0
+    assert {place["kind"] for place in summary.places} <= {"worst"}
+
+
+def test_lost_signal_is_measured_and_placed(spoil):
+    spoil(lambda result, first: result * (0.6 if first == 200 else 1))
+    found = deconvolve(SCENE.data, 2, PATCHES)
+    assert [row.signal_lost for row in found.patches] == pytest.approx([0, 0.4, 0], abs=0.1)
+    (warning,) = found.summary.warnings
+    assert "lost in 1 of 3 patches" in warning and "patch 2 (traces 1-48 at 400-798 ms" in warning
+    where = {"first_trace": 1, "last_trace": 48, "start_ms": 400, "end_ms": 798}
+    assert found.summary.places == [{"kind": "signal_lost", "warning": 0, "patch": 2} | where]
+
+
+def test_too_large_a_noise_level_is_named_as_the_cause():
+    summary = deconvolve(SCENE.data, 2, {"noise.rms": 3 * float(SCENE.data.std())}).summary
+    assert any("Signal was lost" in text and "Lower noise.rms" in text for text in summary.warnings)
+
+
+def test_the_published_method_is_found_to_lose_a_field_lines_reflectors(public_data, here):
+    line = public_data / "stacks" / "penobscot_il1300.sgy"
+    done = cli("run", line, "out.sgy", "--config", PAPER, "--solver", "fast", "--traces", "101:200")
+    assert "Signal was lost" in done.stderr and "noise.source=adjacent" in done.stderr
+
+
+def test_blank_traces_are_named_and_a_loud_one_does_not_hide_them(spoil):
+    data = SCENE.data * np.where(np.arange(48) < 24, 100, 1)[:, None]
+    data[30] = 0  # dead, and so not blank
+    spoil(lambda result, _: result * (np.arange(48) < 24)[:, None])
+    summary = deconvolve(data, 2, {"edit.wild_traces": False}).summary
+    assert summary.explained == pytest.approx(24 / 47, abs=0.02)
+    assert (
+        "23 live traces came out blank: trace 25, trace 26, trace 27 and 20" in summary.warnings[0]
+    )
+    assert [place["first_trace"] for place in summary.places if place["warning"] == 0] == [
+        25,
+        26,
+        27,
+    ]
+
+
+def test_a_misfit_above_one_is_not_ok(spoil):
+    spoil(lambda result, first: result * (-1 if first == 400 else 1))
+    found = deconvolve(SCENE.data, 2, PATCHES)
+    assert [row.status for row in found.patches] == ["ok", "ok", "no_fit"]
+    assert "misfit above 1" in found.summary.warnings[0] and "patch 3" in found.summary.warnings[0]
+
+
+def test_one_trace_cannot_be_checked_and_says_so(here):
+    write_segy("in.sgy", SCENE.data[:1])
+    assert "too little to tell" in cli("run", "in.sgy", "out.sgy").stderr
+    assert {row["signal_lost"] for row in read_rows("out.patches.csv")} == {""}
+    assert {row.signal_lost for row in read_table(Path("out.patches.csv"))} == {None}
+
+
+@pytest.mark.parametrize("flags", [(), ("--set", "noise.rms=0.8")])
+def test_the_terminal_the_json_and_the_record_give_one_verdict(flags, here):
+    write_segy("in.sgy", SCENE.data)
+    done = cli("run", "in.sgy", "out.sgy", "--json", *flags)
+    printed, stored = json.loads(done.stdout), read_record(Path("out.run.yaml")).summary
+    assert bool(printed["warnings"]) == bool(flags) == ("sharper" not in printed["verdict"])
+    assert all(text in done.stderr for text in (printed["verdict"], *printed["warnings"]))
+    assert all(printed[key] == value for key, value in vars(stored).items())
+    assert list(read_rows("out.patches.csv")[0])[-1] == "signal_lost"
