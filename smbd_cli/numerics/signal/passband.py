@@ -83,8 +83,8 @@ def _power_and_noise(section: Real, start: int, length: int) -> Real:
     """(2, frequencies) in one window, summed over traces that are given a like weight.
 
     Noise is white across wavenumber and geology is not, so the noise comes from the lower quartile
-    of the f-k spectrum at each frequency. Where that would take most of the power above the white
-    floor, as it does in a gather with aliased moveout, only the white floor counts as noise.
+    of the f-k spectrum at each frequency. Where that takes a third of the spectrum's peak, as it
+    does in a gather with aliased moveout, only the white floor counts as noise.
     """
     size, times = fast_size(length), np.arange(start, start + length)
     piece = section.take(times, axis=1, mode="clip") * ((times >= 0) & (times < section.shape[1]))
@@ -103,7 +103,9 @@ def _power_and_noise(section: Real, start: int, length: int) -> Real:
     # The power of noise is exponential, and this is the mean of its value at that rank.
     expected = np.sum(1 / (traces - np.arange(rank + 1)))
     noise = np.partition(by_wavenumber, rank, axis=0)[rank] / expected
-    return np.array([power, noise if (noise - white).sum() < (power - white).sum() / 2 else white])
+    strength = _smoothed(power)[_LEAKING_BINS:] ** 2
+    coherent = 3 * noise[_LEAKING_BINS:] @ strength < power[_LEAKING_BINS:] @ strength
+    return np.array([power, noise if coherent else white])
 
 
 def _smoothed(power: Real) -> Real:

@@ -10,16 +10,17 @@ from smbd_cli.numerics.kernels.lane_fft import fast_size
 from .band import shaping_filter
 from .convolution import filtered
 from .passband import Passband
+from .windows import with_neighbours
 
 _RINGING_PERIODS = 4  # of the lower corner: one over the width of its taper, twice
-_GAIN_PERIODS = 6  # of the middle of the band: more than a wavelet, so it shapes no single event
+_GAIN_PERIODS = 6  # of the middle of the band: the gain is set this far apart, about a wavelet
 
 
 def shaped(reflectivity: Real, reference: Real, band: Passband) -> Real:
     """The reflectivity in a zero-phase band that changes with time, at the reference's level.
 
     Both are (traces, samples). One smooth gain, the same for every trace, gives the result the
-    reference's rms over about six periods. So it keeps the balance from top to bottom,
+    reference's rms over some fifteen periods. So it keeps the balance from top to bottom,
     which a reflectivity loses where its wavelet lengthens, and amplitudes across traces stay true.
     """
     section = _in_band(reflectivity, band, integrate=False)
@@ -58,11 +59,15 @@ def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
 
 def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
     """(samples,)."""
-    have, want = (np.einsum("ij,ij->j", part, part, dtype=float) for part in (section, reference))
-    gain, hop = np.zeros(len(have), np.float32), _GAIN_PERIODS / np.mean([band.low, band.high])
-    centres = np.arange(band.times[0] % hop - hop, len(have) + hop, hop)
-    for _, times, weights in _blend(centres, len(have)):
-        gain[times] += weights * np.sqrt(want[times] @ weights / (have[times] @ weights + TINY))
+    energies = np.array([np.einsum("ij,ij->j", x, x, dtype=float) for x in (section, reference)])
+    samples, hop = section.shape[1], _GAIN_PERIODS / np.mean([band.low, band.high])
+    windows = list(_blend(np.arange(band.times[0] % hop - hop, samples + hop, hop), samples))
+    sums = np.array([energies[:, times] @ weights for _, times, weights in windows]).T
+    # With its neighbours, or a window that holds only the tail of an event would reshape it.
+    have, want = with_neighbours(sums, axis=1)
+    gain = np.zeros(samples, np.float32)
+    for (_, times, weights), level in zip(windows, np.sqrt(want / (have + TINY)), strict=True):
+        gain[times] += weights * level
     return gain
 
 

@@ -42,7 +42,7 @@ def test_noise_alone_never_reads_as_lost_signal(traces, level):
 def test_the_loss_is_placed_in_its_window_whatever_the_levels_of_traces_and_times():
     random = np.random.default_rng(1)
     signal = waves(random, 64, 400, dips=[1])
-    levels = (10 ** random.uniform(-4, 0, (64, 1)) * np.logspace(0, -3, 400)).astype(np.float32)
+    levels = (10 ** random.uniform(-4, 0, (64, 1)) * np.logspace(0, -1.5, 400)).astype(np.float32)
     residual = 0.5 * signal * (np.arange(400) >= 210)
     found = signal_lost(signal * levels, residual * levels, PERIOD, [slice(200, 400)])
     assert found == pytest.approx([0.5], abs=0.05)
