@@ -134,7 +134,7 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     tilings = _tilings(scales, extent, grids, settings, design or Design())
     if design and design.band:
         band = Band(band.period, *design.band, band.centre)
-    bands = measured_bands(strips, band.period, settings) if strips else [(0, 0, 500 / interval_ms)]
+    bands = measured_bands(strips, interval_ms, band.period, settings)
     # The spectra behind `band` are too smooth to show where its low end is.
     lowest = min(usual_band(bands)[0] * interval_ms / 1000, band.high)
     band = band if band.low else band._replace(low=lowest)

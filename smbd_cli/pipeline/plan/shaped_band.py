@@ -16,14 +16,18 @@ _MOST_STRIPS = 4  # it bounds the work, which every run does for its record
 BandAtTime = tuple[float, float, float]  # a time in ms, and the flat band's ends in Hz
 
 
-def measured_bands(strips: list[Strip], period: float, settings: Settings) -> list[BandAtTime]:
+def measured_bands(
+    strips: list[Strip], interval_ms: float, period: float, settings: Settings
+) -> list[BandAtTime]:
     """Of the sample of strips, at every time that is processed. `period` is in samples."""
-    interval_ms, sections = strips[0].interval_ms, []
-    for strip in strips[:: -(-len(strips) // _MOST_STRIPS)]:
+    sections = []
+    for strip in strips[:: max(-(-len(strips) // _MOST_STRIPS), 1)]:
         window = strip.window(settings.time.start_ms, settings.time.end_ms)
         first = window.start + round(strip.start_ms / interval_ms)
         sections += [(first, line[:, window]) for line in _lines(strip) if line[:, window].any()]
-    times, *ends = measure_passband(sections, period) if sections else ([0], [0], [0.5])
+    if not sections:
+        return [(0.0, 0.0, 500 / interval_ms)]
+    times, *ends = measure_passband(sections, period)
     lows, highs = ([float(f"{f * 1000 / interval_ms:.3g}") for f in end] for end in ends)
     return [
         (round(float(time * interval_ms), 9), low, high)
