@@ -1,7 +1,7 @@
 """The report in a real browser, driven as a user would drive it."""
 
-import csv
 import io
+import json
 import re
 import shutil
 from pathlib import Path
@@ -207,27 +207,28 @@ def test_a_large_line_holds_its_worst_and_warned_patches_in_full(here, open_repo
         "--set",
         "patch.length_ms=300",
     )
-    rows = read_rows("out.patches.csv")
-    rows[7]["misfit"] = "2"
-    with Path("out.patches.csv").open("w", newline="") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
-    record = yaml.safe_load(Path("out.run.yaml").read_text())
-    record["provenance"]["warnings"] = [f"Signal was lost in patch {len(rows)}."]
+    rows, record = read_rows("out.patches.csv"), yaml.safe_load(Path("out.run.yaml").read_text())
+    ranges = ("first_trace", "last_trace", "start_ms", "end_ms")
+    worst, blank = ({name: int(float(rows[n][name])) for name in ranges} for n in (7, -1))
+    blank |= {"first_trace": 893, "last_trace": 893}
+    record["provenance"]["warnings"] = ["1 live trace came out blank: trace 893."]
+    record["provenance"]["places"] = [
+        blank | {"kind": "blank_traces", "warning": 0, "patch": len(rows)},
+        worst | {"kind": "worst", "warning": None, "patch": 8},
+    ]
     Path("out.run.yaml").write_text(yaml.safe_dump(record))
     cli("plot", "out.sgy", "qc.html")
     assert Path("qc.html").stat().st_size < 3_000_000
 
     viewer = open_report()
     assert "overview" in viewer.text("#resolution")
-    for link, row in ((".warning a", rows[-1]), ("#places a[href='#patch-8']", rows[7])):
+    for link, row in ((".warning a", blank), ("#places a[href='#patch-8']", worst)):
         viewer.page.click(link)
         viewer.press("+ + Shift+ArrowDown")
         read = viewer.readout()
         assert viewer.text("#resolution") == "Full resolution."
-        assert int(row["first_trace"]) <= read["trace"] <= int(row["last_trace"])
-        assert float(row["start_ms"]) <= read["time"] <= float(row["end_ms"])
+        assert row["first_trace"] <= read["trace"] <= row["last_trace"]
+        assert row["start_ms"] <= read["time"] <= row["end_ms"]
         assert read["Input"] == three_digits(data[int(read["trace"]) - 1, int(read["time"]) // 2])
 
 
@@ -300,3 +301,27 @@ def test_each_offset_volume_and_gather_can_be_stepped_to(here, open_report):
             titles[viewer.page.get_attribute("#position", "aria-valuetext")] = read["trace"]
         (trace,) = (trace for title, trace in titles.items() if title.endswith(last))
         assert traces[0] <= trace <= traces[1]
+
+
+def test_the_verdict_is_the_terminals_and_its_warning_links_to_the_patch(small, open_report):
+    too_much = ("--set", f"noise.rms={0.8 * small.std():.3f}")
+    done = cli("run", "in.sgy", "out.sgy", "--report", "qc.html", "--json", *too_much)
+    summary, viewer = json.loads(done.stdout), open_report()
+    assert (
+        viewer.text("#verdict strong") == summary["verdict"] and summary["verdict"] in done.stderr
+    )
+    shown = viewer.page.locator(".warning").all_inner_texts()
+    assert shown == [f"Warning: {warning}" for warning in summary["warnings"]]
+    assert (
+        viewer.page.locator(".warning a").first.inner_text()
+        == f"patch {summary['places'][0]['patch']}"
+    )
+
+
+def test_a_run_of_version_1_has_a_viewer(here, open_report):
+    shutil.copytree(ROOT / "tests" / "formats" / "1", here, dirs_exist_ok=True)
+    cli("plot", "out.sgy", "qc.html")
+    viewer = open_report()
+    viewer.page.click("#places a")
+    viewer.press("Shift+ArrowDown")
+    assert viewer.readout()["Shaped"] != 0 and "explains" in viewer.text("#verdict")

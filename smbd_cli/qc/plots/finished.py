@@ -1,15 +1,13 @@
 """A finished run, opened from its files."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Integers, Mask, Real
-from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.band import shaping_filter
-from smbd_cli.numerics.signal.convolution import convolve_part, filtered
+from smbd_cli.numerics.editing.damage import edit
+from smbd_cli.numerics.signal.passband import Passband
 from smbd_cli.pipeline.plan.request import side_files
 from smbd_cli.pipeline.plan.sources import FileSource
 from smbd_cli.pipeline.plan.survey import identity, open_survey
@@ -19,17 +17,11 @@ from smbd_cli.pipeline.products.table import PatchRow
 from smbd_cli.segy import Overrides, probe
 
 from .cuts import Cut, Cutter
-from .patches import Patch, Patches, PatchTable, bell, key_range, panel_range
+from .patches import Patch, Patches, PatchTable, Placed, bell, key_range, panel_range
+from .remade import predicted_again, shaped_again
 from .views import read_window, sample_count
 
 SECTIONS = {"input": "Input", "result": "Result", "shaped": "Shaped", "residual": "Residual"}
-
-
-class Placed(NamedTuple):
-    """A patch, and its weight on each trace of a cut."""
-
-    row: Patch
-    weights: Real
 
 
 class FinishedRun:
@@ -96,7 +88,7 @@ class FinishedRun:
         return across * bell(cut.panel_keys, *panel_range(patch))
 
     def placed(self, cut: Cut) -> list[Placed]:
-        """The patches that the cut passes through."""
+        """The patches that the cut passes through. Those of one block share their `weights`."""
         numbers = self.positions(cut) + 1
         if not len(live := np.flatnonzero(numbers)):
             return []
@@ -112,14 +104,14 @@ class FinishedRun:
             )
             return found & _meet(key_range(patches), *_ends(keys)) if self.cutter.is_cube else found
 
-        weights: dict[tuple[float, ...], Real] = {}  # patches of the same traces share theirs
+        weights: dict[tuple[float, ...], Real] = {}
         found = []
         for patch in self.table.where(near, *_ends(panels)):
-            strip = (patch.first_trace, patch.last_trace, *panel_range(patch), *key_range(patch))
-            if strip not in weights:
-                weights[strip] = self.weights(patch, cut)
-            if weights[strip].any():
-                found.append(Placed(patch, weights[strip]))
+            block = (patch.first_trace, patch.last_trace, *panel_range(patch), *key_range(patch))
+            if block not in weights:
+                weights[block] = self.weights(patch, cut)
+            if weights[block].any():
+                found.append(Placed(patch, weights[block]))
         return found
 
     def sections(self, cut: Cut) -> dict[str, Real]:
@@ -130,34 +122,16 @@ class FinishedRun:
         window = slice(first, first + sample_count(cut, interval))
         data = read_window(self.survey.source, cut.indices, start_ms, samples)
         result = read_window(self._output, self.positions(cut), start_ms, samples)
-        shaped = self._shaped(data, result)[:, window]
-        predicted = self._predicted(cut, result, window) * (data[:, window] != 0)
-        layers = (data[:, window], result[:, window], shaped, data[:, window] - predicted)
-        return {name: np.nan_to_num(layer) for name, layer in zip(SECTIONS, layers, strict=True)}
-
-    def _shaped(self, data: Real, result: Real) -> Real:
-        interval = self.survey.layout.interval_ms
-        low, high = (hertz * interval / 1000 for hertz in self.record.summary.chosen["shaped_hz"])
-        gain = shaping_filter(fast_size(2 * result.shape[1]), low, high)
-        return filtered(result, gain / (gain.mean() or 1)) * (data != 0)
-
-    def _predicted(self, cut: Cut, result: Real, window: slice) -> Real:
-        """The result convolved with the wavelets of its patches, and blended."""
-        interval = self.survey.layout.interval_ms
-        times_ms = self.cutter.times_ms[0] + interval * np.arange(window.start, window.stop)
-        total, weight = np.zeros((2, len(result), len(times_ms)), np.float32)
-        patches = self.placed(cut)
-        wavelets = self.wavelets(np.array([patch.number for patch, _ in patches]))
-        for (patch, across), wavelet in zip(patches, wavelets, strict=True):
-            down = bell(times_ms, patch.start_ms, patch.end_ms, interval)
-            traces, inside = np.flatnonzero(across), np.flatnonzero(down)
-            if len(inside):
-                times = slice(inside[0], inside[-1] + 1)
-                in_trace = slice(window.start + times.start, window.start + times.stop)
-                own = across[traces, None] * down[times]
-                total[traces, times] += own * convolve_part(result[traces], wavelet, in_trace)
-                weight[traces, times] += own
-        return np.divide(total, weight, out=total, where=weight > 0)
+        live = edit(data.copy(), interval, {"mutes"}).observed
+        placed = self.placed(cut.part(slice(None), (start_ms, end_ms)))
+        wavelets = self.wavelets(np.array([patch.number for patch, _ in placed]))
+        predicted = predicted_again(result, placed, wavelets, start_ms, interval) * live
+        chosen = self.record.summary.chosen  # a record of version 1 has one band for all times
+        bands = chosen.get("shaped_bands") or [[0, *chosen["shaped_hz"]]]
+        band = Passband.from_hertz(bands, start_ms, interval)
+        shaped = shaped_again(result, predicted, placed, band) * live
+        layers = zip(SECTIONS, (data, result, shaped, data - predicted), strict=True)
+        return {name: np.nan_to_num(layer[:, window]) for name, layer in layers}
 
 
 def _ends(values: Integers) -> tuple[int, int]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from smbd_cli.numerics.arrays import Real
+from smbd_cli.pipeline.products.findings import MOST_SIGNAL_LOST
 from smbd_cli.pipeline.products.table import EMPTY
 
 from .cuts import Cut, step_for
@@ -23,10 +24,11 @@ class _Map(NamedTuple):
 _MAPS = {
     "noise_rms": _Map("Noise (rms)", False),
     "misfit": _Map("Misfit (share of norm)", True, 0.5),
+    "signal_lost": _Map("Share of signal lost", True, 2 * MOST_SIGNAL_LOST),
     "sparsity": _Map("Share of zeros", False, 1),
 }
 _CELLS = 200  # on each side: about the pixels of a map
-_WIDTH, _ROW_HEIGHT = 1200, 400
+_WIDTH, _ROW_HEIGHT = 1450, 380
 
 
 def patch_maps(run: FinishedRun, cuts: list[Cut]) -> Figure:

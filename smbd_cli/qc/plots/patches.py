@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,13 @@ _RECORD = np.dtype(
     [(name, "S16" if name == "status" else "f8") for name in _NAMES]
     + [("number", "i8"), ("component", "i8")]
 )
+
+
+class Placed(NamedTuple):
+    """A patch, and its weight on each trace of a cut."""
+
+    row: Patch
+    weights: Real
 
 
 class PatchTable:

@@ -5,7 +5,6 @@ import html
 import io
 import json
 import re
-from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -14,20 +13,17 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from smbd_cli.errors import printable
-from smbd_cli.pipeline.products.summary import Summary, fit_in_words, notes
-from smbd_cli.qc.scores.metrics import bandwidth_hz
+from smbd_cli.pipeline.products.summary import verdict_in_words
 from smbd_cli.settings import changed
 
 from ..drawing import style
 from ..figures import RunFigures
 from ..finished import SECTIONS, FinishedRun
-from ..views import View
 from .contents import viewer_contents
-from .places import NAMED_PATCH, Place, find_places
+from .places import Place, find_places
 
 MOST_BYTES = 14_900_000  # of the page: small enough to send by mail
 _MOST_TEXT = 100_000  # characters of the input's text header
-_GOOD_FIT, _WIDER = 0.75, 1.1  # they choose the headline's words; the figures stand below it
 # They are joined into one script, in which each may use those before it.
 _SCRIPTS = (
     "samples",
@@ -49,11 +45,12 @@ def write_report(run: FinishedRun, path: Path, percentile: float, key: int | Non
     """`key` names the line, inline or gather to show first. Colours saturate at the percentile."""
     places, layout = find_places(run), run.survey.layout
     parts = {name: _text(text) for name, text in _words(run).items()}
+    parts["verdict"] = _verdict(run)
     parts["warnings"] = "".join(_warning(text, places) for text in run.record.summary.warnings)
     parts["style"] = _asset("page.css")
     parts["script"] = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     with style():
-        parts |= _pictures(run, RunFigures(run, percentile, key))
+        parts |= _pictures(RunFigures(run, percentile, key))
     before, after = (
         Template(half).substitute(parts).encode() for half in _asset("page.html").split("$contents")
     )
@@ -94,14 +91,9 @@ def _words(run: FinishedRun) -> dict[str, str]:
     }
 
 
-def _pictures(run: FinishedRun, figures: RunFigures) -> dict[str, str]:
-    headline, *details = _verdict(run.record.summary, figures.main)
-    parts = {
-        name: _image(getattr(figures, name)(), name) for name in ("spectra", "wavelets", "maps")
-    }
-    parts["verdict"] = f"<p><strong>{_text(headline)}</strong></p>" + "".join(
-        f"<p>{_text(sentence)}</p>" for sentence in details if sentence
-    )
+def _pictures(figures: RunFigures) -> dict[str, str]:
+    names = ("spectra", "wavelets", "maps")
+    parts = {name: _image(getattr(figures, name)(), name) for name in names}
     parts["sections"] = "".join(
         _image(figures.section(view, name), f"{title} {view.cut.title}".strip(), lossy=True)
         for view in figures.views()
@@ -110,40 +102,18 @@ def _pictures(run: FinishedRun, figures: RunFigures) -> dict[str, str]:
     return parts
 
 
-def _verdict(summary: Summary, view: View) -> Iterator[str]:
-    before, after = (
-        bandwidth_hz(view.powers[name], view.interval_ms) for name in ("input", "result")
-    )
-    if summary.warnings:
-        yield "Do not use this result before you have read the warnings below."
-    elif summary.explained < _GOOD_FIT:
-        yield "Much of the input was taken for noise. Check the residual for lost reflectors."
-    elif after < _WIDER * before:
-        yield "The result fits the data, but is hardly sharper."
-    else:
-        yield "The result is sharper than the input, and fits it."
-    unit = view.cut.unit
-    hertz = unit.frequency
-    widths = f"Its effective bandwidth is {after:.3g} {hertz}, against the input's {before:.3g}."
-    yield f"{fit_in_words(summary)} {widths}"
-    yield " ".join(notes(summary))
-    low, high = summary.chosen["band_hz"]
-    yield (
-        f"The data supports {low:g} to {high:g} {hertz}; detail outside that band is inferred. "
-        f"Absolute {unit.quantity}, polarity and scale follow a convention unless a wavelet is "
-        "given: tie them to wells."
-    )
+def _verdict(run: FinishedRun) -> str:
+    headline, *details = verdict_in_words(run.record.summary, run.survey.layout.unit)
+    return f"<p><strong>{_text(headline)}</strong></p><p>{_text(' '.join(details))}</p>"
 
 
 def _warning(text: str, places: list[Place]) -> str:
-    """Each patch that it names is a link to that place in the viewer."""
-    names = {place.name for place in places}
-
-    def link(found: re.Match[str]) -> str:
-        name = f"patch-{found[1]}"
-        return f'<a href="#{name}">{found[0]}</a>' if name in names else found[0]
-
-    return f'<p class="warning"><strong>Warning:</strong> {NAMED_PATCH.sub(link, _text(text))}</p>'
+    """Each patch or trace that it names is a link to that place in the viewer."""
+    links = {place.words: f'<a href="#{place.name}">{place.words}</a>' for place in places}
+    linked = re.sub(
+        r"\b(patch|trace) \d+", lambda found: links.get(found[0], found[0]), _text(text)
+    )
+    return f'<p class="warning"><strong>Warning:</strong> {linked}</p>'
 
 
 def _text(text: str) -> str:

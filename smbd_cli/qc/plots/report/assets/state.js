@@ -1,6 +1,7 @@
 // What the viewer shows, and every change that a control can make to it. It draws nothing.
 
 const FEWEST_CELLS = 4; // across the view, at the closest zoom
+const PLACE_MARGIN = 10; // traces and samples round a place, to show it against its neighbours
 const CLOSE_UP = { traces: 160, periods: 22 };
 const [LEAST_GAIN_DB, MOST_GAIN_DB] = [-24, 48];
 
@@ -71,8 +72,8 @@ class ViewState {
     });
   }
 
-  lookAt([left, right, top, bottom], margin = 1) {
-    this.look([(left + right) / 2, (top + bottom) / 2], [margin * (right - left), margin * (bottom - top)]);
+  lookAt([left, right, top, bottom]) {
+    this.look([(left + right) / 2, (top + bottom) / 2], [right - left, bottom - top]);
   }
 
   /** The cursor if it is in view, and else the view's centre. */
@@ -143,6 +144,7 @@ class ViewState {
     this.index = place.section;
     this.cursor = null;
     this.marked = place.isWindow ? null : { section: this.section, box: place.box };
-    this.lookAt(place.box, this.marked ? 1.1 : 1);
+    this.lookAt(place.box);
+    if (this.marked) this.look(this.centre, this.size.map((span) => span + 2 * PLACE_MARGIN));
   }
 }
