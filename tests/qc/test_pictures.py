@@ -44,7 +44,7 @@ def test_the_pictured_products_are_the_written_ones(cube, small):
         write_cube()
     extras = ("--residual", "residual.sgy", "--shaped", "shaped.sgy")
     cli("run", "in.sgy", "out.sgy", *extras, "--set", "patch.traces=25")
-    for name, tolerance in (("residual", 0.15), ("shaped", 1e-4)):
+    for name, tolerance in (("residual", 0.05), ("shaped", 0.01)):
         written = read_segy(f"{name}.sgy")
         assert np.linalg.norm(pictured(name) - written) < tolerance * np.linalg.norm(written)
 

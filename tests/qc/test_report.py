@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from PIL import Image
-from scenes import ROOT, cli, read_rows, read_segy, section, write_segy
+from scenes import PAPER, ROOT, cli, read_rows, read_segy, section, write_segy
 
 from smbd_cli.qc.plots.report import page as report_page
 
@@ -304,7 +304,7 @@ def test_each_offset_volume_and_gather_can_be_stepped_to(here, open_report):
 
 
 def test_the_verdict_is_the_terminals_and_its_warning_links_to_the_patch(small, open_report):
-    too_much = ("--set", f"noise.rms={0.8 * small.std():.3f}")
+    too_much = ("--config", PAPER, "--set", f"noise.rms={0.7 * small.std():.3f}")
     done = cli("run", "in.sgy", "out.sgy", "--report", "qc.html", "--json", *too_much)
     summary, viewer = json.loads(done.stdout), open_report()
     assert (

@@ -102,7 +102,7 @@ class RunFigures:
         across = f"{'frequency' if unit.quantity == 'time' else 'wavenumber'} ({unit.frequency})"
         axes.set(xlabel=across, ylabel="amplitude (dB below peak)", ylim=(-60, 3))
         axes.set(xlim=(0, hertz[-1]), title="Amplitude spectra")
-        axes.legend(loc="lower left")
+        axes.legend(loc="best")
         return figure
 
     def wavelets(self) -> Figure:

@@ -10,7 +10,8 @@ from smbd_cli.pipeline.plan.sources import FileSource
 
 from .cuts import Cut
 
-CHUNK_SAMPLES = 500_000  # read at once
+# Read at once. All that the viewer can hold whole fits, so its shaping sees whole blocks.
+CHUNK_SAMPLES = 1_400_000
 Sections = Callable[[Cut], dict[str, Real]]
 """Named (traces, samples) sections of a cut that is small enough to hold."""
 
@@ -60,13 +61,16 @@ def make_view(cut: Cut, sections: Sections, source: FileSource, pixels: tuple[in
     traces, samples = len(cut.indices), sample_count(cut, source.interval_ms)
     across, down = 1 if cut.columns else -(-traces // pixels[0]), -(-samples // pixels[1])
     step = across * max(CHUNK_SAMPLES // (across * max(samples, source.layout.samples)), 1)
+    # Over a twentieth of the trace at each end, or cutting it off would hide a spectrum's floor.
+    from_end = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(20 * from_end / samples, 1)) ** 2
     parts: dict[str, list[Real]] = {}
     powers: dict[str, Real] = {}
     for first in range(0, traces, step):
         chunk = cut.part(slice(first, first + step))
         for name, section in sections(chunk).items():
             parts.setdefault(name, []).append(shrink(section, across, down))
-            spectra = np.fft.rfft(section[::across].astype(float), 2 * samples)
+            spectra = np.fft.rfft(section[::across] * taper, 2 * samples)
             powers[name] = powers.get(name, 0) + (np.abs(spectra) ** 2).sum(axis=0)
     images = {name: np.concatenate(pieces) for name, pieces in parts.items()}
     if cut.columns:

@@ -104,7 +104,8 @@ def _pictures(figures: RunFigures) -> dict[str, str]:
 
 def _verdict(run: FinishedRun) -> str:
     headline, *details = verdict_in_words(run.record.summary, run.survey.layout.unit)
-    return f"<p><strong>{_text(headline)}</strong></p><p>{_text(' '.join(details))}</p>"
+    items = "".join(f"<li>{_text(sentence)}</li>" for sentence in details)
+    return f"<p><strong>{_text(headline)}</strong></p><ul>{items}</ul>"
 
 
 def _warning(text: str, places: list[Place]) -> str:

@@ -92,7 +92,7 @@ class SpectraView {
     if (name === this.#drawn) return;
     this.#drawn = name;
 
-    plot.begin([0, Math.min(nyquist, 2.5 * band[1]) || nyquist, 3, FLOOR_DB]);
+    plot.begin([0, Math.min(nyquist, 4 * band[1]) || nyquist, 3, FLOOR_DB]);
     plot.context.fillStyle = "#eee";
     plot.within(plot.box, () => plot.context.fillRect(...plot.rectangle([...band, 3, FLOOR_DB])));
     const labelled = (values) => values.map((value) => [value, plain(value)]);

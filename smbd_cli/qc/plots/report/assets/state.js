@@ -142,7 +142,7 @@ class ViewState {
   goTo(place) {
     this.direction = this.contents.directions[0];
     this.index = place.section;
-    this.cursor = null;
+    this.cursor = [0, 2].map((i) => Math.floor((place.box[i] + place.box[i + 1]) / 2) + 0.5);
     this.marked = place.isWindow ? null : { section: this.section, box: place.box };
     this.lookAt(place.box);
     if (this.marked) this.look(this.centre, this.size.map((span) => span + 2 * PLACE_MARGIN));
