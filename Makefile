@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PUBLIC_DATA = $(if $(DATA),--data "$(DATA)")
 
-.PHONY: help demo test lint format docs bench ablation reproduce wells clean
+.PHONY: help demo test lint format docs bench geology ablation constants phase reproduce wells clean
 
 help:  ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -31,14 +32,23 @@ docs: .venv/has-base  ## Make the settings page and the README's picture again
 bench: .venv/has-bench  ## Measure speed and memory
 	$(BIN)/python benchmarks/speed.py
 
-ablation: .venv/has-base  ## Score each refinement switched off; LINE=FILE adds a field line
-	$(BIN)/python benchmarks/ablation.py $(if $(LINE),--line "$(LINE)")
+geology: .venv/has-base  ## Score real geology beside linear filters; it needs DATA=FOLDER
+	$(BIN)/python benchmarks/real_geology.py $(PUBLIC_DATA)
+
+ablation: .venv/has-base  ## Score each refinement switched off; DATA=FOLDER adds field lines
+	$(BIN)/python benchmarks/ablation.py $(PUBLIC_DATA)
+
+constants: .venv/has-base  ## Score each tuned constant halved and doubled; DATA=FOLDER as above
+	$(BIN)/python benchmarks/constants.py $(PUBLIC_DATA)
+
+phase: .venv/has-base  ## Count wrong claims of phase; DATA=FOLDER adds well logs and field lines
+	$(BIN)/python benchmarks/phase_confidence.py $(PUBLIC_DATA)
 
 reproduce: .venv/has-base  ## Run the paper's experiments; LINE=FILE adds USGS line 31-81
 	$(BIN)/python benchmarks/reproduce.py $(if $(LINE),--line "$(LINE)")
 
 wells: .venv/has-base  ## Measure ties at made wells; DATA=FOLDER adds the two public ones
-	$(BIN)/python benchmarks/wells.py $(if $(DATA),--data "$(DATA)")
+	$(BIN)/python benchmarks/wells.py $(PUBLIC_DATA)
 
 clean:  ## Remove the environment and all results
 	rm -rf .venv out build dist *.egg-info

@@ -24,7 +24,8 @@ from .bpdn import Problem
 SPARSE_EARTH = 0.7  # the `sparsity` that suits a truly sparse earth; it fixes the setting's scale
 _SPIKIEST_ERROR = 0.1  # the share of the signal that counts as noise at a `sparsity` of 1
 
-_WAVELET_ERROR = 0.0085
+_DENSE_ERROR = 0.0085
+_SPARSE_ERROR = 0.002
 _LAPLACE_WEIGHT = 0.8
 _GAUSSIAN_WEIGHT = 0.02
 _DENSE_STEP = 0.2
@@ -77,13 +78,17 @@ class Prior:
         power = envelope_power(data, observed, ENVELOPE_PERIODS * period)
 
         # No wavelet is exact, and its error acts as white noise that grows with the signal.
-        error = float(np.interp(sparsity, (SPARSE_EARTH, 1), (_WAVELET_ERROR, _SPIKIEST_ERROR)))
+        error = float(
+            np.interp(
+                sparsity, (0, SPARSE_EARTH, 1), (_DENSE_ERROR, _SPARSE_ERROR, _SPIKIEST_ERROR)
+            )
+        )
         noise = variance + error * power
         white = error / (error + noise_share)
         self._colour = prewhitened(colour, response, share * PREWHITENING) * (1 - white) + white
 
         # However noisy a trace is, the dense prior does not take it all for noise.
-        signal = np.maximum(power, _WAVELET_ERROR * noise)
+        signal = np.maximum(power, error * noise)
         rms = np.sqrt(signal / float(response.mean()))  # of a white reflectivity
         self._size = rms * _DENSE_STEP ** (1 - share)
         self._l1 = np.minimum(noise, signal) / rms * ((1 - share) * _LAPLACE_WEIGHT)

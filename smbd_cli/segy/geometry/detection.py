@@ -229,7 +229,9 @@ class _Keys:
         return long and not self._stacked and self._restarts(byte, CHANNEL)
 
     def _is_one_gather(self) -> bool:
-        if self._stacked or self._count < 2:
+        # The sorting code is often left at a default. A stack's traces would have their own CDPs.
+        spread = self.varies(OFFSET) and not self.varies(CDP)
+        if (self._stacked and not spread) or self._count < 2:
             return False
         if self.varies(OFFSET):
             return distinct(self[OFFSET]) >= _HALF * self._count

@@ -1,0 +1,58 @@
+"""Halve and double each tuned constant of the default method, and print what the scores do.
+
+The comment beside each constant quotes its row: the column that falls most, either way.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+from unittest.mock import patch
+
+from suite import scores
+
+from smbd_cli.methods.smbd_spg import designing, solving
+from smbd_cli.numerics.lateral import denoising, local_fk, noise
+from smbd_cli.numerics.solvers import prior
+from smbd_cli.numerics.wavelet import fitting, phase_scan, spectrum
+
+DRAWS = 3
+MODULES = (local_fk, noise, denoising, prior, spectrum, fitting, phase_scan, designing, solving)
+
+
+def constants() -> Iterator[tuple[ModuleType, str, float]]:
+    for module in MODULES:
+        for name, value in vars(module).items():
+            if name.startswith("_") and name.isupper() and isinstance(value, int | float):
+                yield module, name, value
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="the folder of public data")
+    parser.add_argument("names", nargs="*", help="only these constants, such as _BLUE")
+    arguments = parser.parse_args()
+    usual = scores(DRAWS, arguments.data, {})
+    for module, name, value in constants():
+        if arguments.names and name not in arguments.names:
+            continue
+        cells = []
+        for factor in (0.5, 2):
+            local_fk.local_fk.cache_clear()
+            with patch.object(module, name, type(value)(value * factor)):
+                found = scores(DRAWS, arguments.data, {})
+            changes = sorted((found[column] - usual[column], column) for column in usual)
+            ends = ", ".join(
+                f"{column} {change:+.3f}" for change, column in changes[:: len(usual) - 1]
+            )
+            cells.append(f"times {factor}: {ends}")
+        print(
+            f"{module.__name__.rpartition('.')[2]}.{name} = {value:g}",
+            *cells,
+            sep=" | ",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
