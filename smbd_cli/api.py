@@ -30,13 +30,13 @@ def deconvolve(
     settings: Mapping[str, Any] | None = None,
     config: FileName | None = None,
 ) -> Deconvolution:
-    """Deconvolve a section in memory.
+    """Deconvolve a line or a cube in memory.
 
     Parameters
     ----------
     traces
-        Shape (traces, samples), with neighbours side by side and the first sample at time zero.
-        It is not changed.
+        Shape (traces, samples) or (inlines, crosslines, samples), with neighbours side by side and
+        the first sample at time zero. A cube's holes hold zeros or NaN. It is not changed.
     interval_ms
         The sample interval in milliseconds.
     settings

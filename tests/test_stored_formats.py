@@ -1,7 +1,6 @@
 """What a released version stored must open in every later one. Never edit tests/formats."""
 
 import shutil
-from dataclasses import asdict
 from pathlib import Path
 
 import pytest
@@ -11,6 +10,8 @@ from scenes import ROOT, cli, read_rows
 from smbd_cli.pipeline.execute.journal import read_journal
 from smbd_cli.pipeline.products.table import read_table
 from smbd_cli.settings import resolve
+from smbd_cli.settings.history import migrated
+from smbd_cli.settings.schema import RULES
 
 
 @pytest.fixture(params=sorted((ROOT / "tests" / "formats").iterdir()), ids=lambda path: path.name)
@@ -23,11 +24,11 @@ def test_every_stored_setting_is_still_read(stored):
         yaml.safe_load(Path("out.run.yaml").read_text()),
         resolve(Path("out.run.yaml")),
     )
-    for name in record.keys() - {"version", "provenance"}:
-        assert (
-            not isinstance(record[name], dict)
-            or record[name].keys() <= asdict(settings)[name].keys()
-        )
+    for group in (
+        name for name in record.keys() - {"provenance"} if isinstance(record[name], dict)
+    ):
+        stored_keys = migrated({f"{group}.{name}": value for name, value in record[group].items()})
+        assert stored_keys.keys() <= RULES.keys()
     assert (settings.sparsity, settings.wavelet.phase_deg, settings.patch.traces) == (0.5, 30, 4)
     cli("run", "in.sgy", "again.sgy", "--config", "out.run.yaml")
 

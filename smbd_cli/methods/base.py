@@ -47,9 +47,10 @@ class Design:
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     band: tuple[float, float] | None = None  # where signal beats noise, in cycles per sample
-    # How to tile in time, unless the settings say.
+    # How to tile, unless the settings say.
     whole_traces: bool = False
-    patch_periods: float = 28
+    patch_periods: float = 28  # the paper's patch is 24 dominant periods long
+    patches_across: int = 1  # the fewest in a line or a gather
     overlap: float = 0.25
 
 

@@ -89,7 +89,7 @@ def test_the_callers_array_is_left_alone():
 @pytest.mark.parametrize(
     ("traces", "interval_ms", "values", "error", "word"),
     [
-        (np.ones((2, 2, 2)), 2, {}, DataError, "shape"),
+        (np.ones((2, 2, 2, 2)), 2, {}, DataError, "shape"),
         (np.ones((2, 9), complex), 2, {}, DataError, "real"),
         (SCENE.data, 0, {}, SettingsError, "interval_ms"),
         (SCENE.data, 2, {"time.start_ms": 5000}, SettingsError, "outside the data"),

@@ -6,7 +6,12 @@ from smbd_cli.settings import Settings, changed, from_flags, resolve, to_markdow
 from smbd_cli.settings.input_file import SAMPLE_FORMATS
 
 TEXT = "sparsity: 0.5\ntolerance: 0.0001\nwavelet:\n  phase_deg: minimum\nrefine:\n  stack: false\n"
-MEANT = {"sparsity": 0.5, "tolerance": 1e-4, "wavelet.phase_deg": "minimum", "refine.stack": False}
+MEANT = {
+    "sparsity": 0.5,
+    "tolerance": 1e-4,
+    "wavelet.phase_deg": "minimum",
+    "refine.denoise": False,
+}
 
 
 def read(folder, content, *flags):
@@ -51,7 +56,7 @@ def test_a_config_is_read_however_it_was_saved(content, tmp_path):
         ("sparsity: [1, 2]\n", "takes one value"),
         ("My settings\nsparsity: 1\n", "line 2: not valid YAML"),
         ("sparsity=1\n", "key: value"),
-        ("version: 2\n", "Upgrade"),
+        ("version: 3\n", "Upgrade"),
         ("time: {start_ms: 9, end_ms: 1}\n", "less than"),
         ("noise: {source: given}\n", "needs noise.rms"),
         ("noise: {source: dip, rms: 1}\n", "has no use"),

@@ -9,6 +9,7 @@ from smbd_cli.methods.base import Design, Patch, Scales
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.kernels.lanes import WIDTH
+from smbd_cli.numerics.lateral.denoising import Denoised
 from smbd_cli.numerics.lateral.signal_to_noise import coherence, is_impulsive
 from smbd_cli.numerics.signal.convolution import resampled, wavelet_of
 from smbd_cli.numerics.signal.phase import (
@@ -43,6 +44,9 @@ _TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together f
 _ONLY_NOISE_COHERENCE = 0.05
 _LOW_COHERENCE = 0.25
 _SPARSE_PATCH_PERIODS = 18
+# NMO stretch changes the wavelet with offset. On gathers of 30 angles, the AVO gradient scored 0.84
+# with one patch across, and 0.95 with patches of 10 traces.
+_GATHER_PATCHES = 3
 _ONLY_NOISE = (
     "No signal was found: the data is as incoherent and as even as noise, so the output is zero. "
     "If it is not noise, check the geometry with `smbd-cli info`, or give noise.rms."
@@ -74,15 +78,22 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
     size = 2 * fast_size(max(*(p.data.shape[1] for p in sample), 2 * half_length + 1))
     pieces = [balanced(patch, _TRACES, period, size) for patch in patches]
     spectrum = signal_spectrum(pieces, period)
-    few = [piece.thinned(_TRACES // len(pieces)) for piece in pieces]
-    fitter = WaveletFitter(few, np.sqrt(spectrum), period, half_length)
+
+    def fitter_on(chosen: Sequence[Denoised]) -> WaveletFitter:
+        few = [balanced(patch, _TRACES // len(chosen), period, size) for patch in chosen]
+        return WaveletFitter(few, np.sqrt(spectrum), period, half_length)
+
+    fitter = fitter_on(patches)
     times = np.concatenate([p.first_sample + np.flatnonzero(p.observed.any(0)) for p in sample])
     phase = estimate_phase(fitter, np.sqrt(spectrum), period, half_length, len(np.unique(times)))
 
     given = scales.known_wavelet is not None or settings.wavelet.phase_deg is not None
     source = "given" if given else "estimated" if phase.confidence >= SURE else "assumed"
-    wavelet = _reference_wavelet(fitter, phase, spectrum, scales, settings)
     sparseness = round(phase.sparseness, 2)
+    if phase.confidence >= SURE:
+        # The wavelet is fitted to the data as the patches will see it.
+        fitter = fitter_on([denoised(p, scales, settings, sparseness, white=white) for p in sample])
+    wavelet = _reference_wavelet(fitter, phase, spectrum, scales, settings)
     sparsity = (
         round(SPARSE_EARTH * sparseness, 2) if settings.sparsity is None else settings.sparsity
     )
@@ -109,6 +120,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
         # Sharp spikes show up a wavelet that is a little wrong, so it must follow depth closely.
         patch_periods=Design.patch_periods
         + sparseness * (_SPARSE_PATCH_PERIODS - Design.patch_periods),
+        patches_across=_GATHER_PATCHES if scales.geometry == "gathers" else 1,
     )
 
 

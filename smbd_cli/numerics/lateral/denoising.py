@@ -20,7 +20,7 @@ class _Strength(NamedTuple):
 
 # In a sparse line the filter is gentle: the sparse fit removes noise without smearing rough beds.
 _DENSE_LINE = _Strength(1.2, 32, 0)
-_SPARSE_LINE = _Strength(0.7, 24, 1.3)
+_SPARSE_LINE = _Strength(0.7, 24, 1.9)
 _CUBE = _Strength(1.2, 16, 0)
 _ROUGH_SHARE = 0.1
 _LEAST_GAIN = 0.02

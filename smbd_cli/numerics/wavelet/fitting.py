@@ -23,13 +23,13 @@ from .least_squares import solve_on_support
 from .spectrum import BalancedPatch, noise_colour
 
 _THRESHOLD = 0.15
-_NOISE_THRESHOLD = 1.5
-_MOMENTUM = 0.6
+_NOISE_THRESHOLD = 2.2
+_MOMENTUM = 0.85
 _TOLERANCE = 0.02
 _OUT_OF_BAND_DAMPING = 3e-4
 _NOISE_DAMPING = 0.04
-_TAIL_DAMPING = 1.0
-_FILTER_PERIODS = 0.6
+_TAIL_DAMPING = 1.5
+_FILTER_PERIODS = 0.4
 
 
 class Fit(NamedTuple):

@@ -25,7 +25,7 @@ from smbd_cli.numerics.signal.phase import (
 from .fitting import WaveletFitter
 
 _TRIAL_ROUNDS = 7
-_FINAL_ROUNDS = 20
+_FINAL_ROUNDS = 30
 _CHANCE = 2.5
 _DENSE_TO_SPARSE = (0.06, 0.12)
 _SURE_EVIDENCE = 0.2

@@ -1,7 +1,7 @@
 """The wavelet's amplitude spectrum, from that of the signal. Spectra run from 0 to Nyquist."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 from smbd_cli.numerics.signal.windows import envelope_power
 
 _LAG_PERIODS = 12.0
-_AGC_NOISE = 10.0
+_AGC_NOISE = 20.0
 _TAPER_PERIODS = 0.12
 _REMOVED_SHARE = 0.03
 _BLUE, _BLUE_CORNER = 0.2, 0.4
@@ -35,13 +35,8 @@ class BalancedPatch:
     removed: Real  # the same, of what denoising took out
     left: Real  # and of the error that it left in
 
-    def thinned(self, traces: int) -> "BalancedPatch":
-        """With no more than that many traces, and the same spectra."""
-        rows = spread_rows(self.observed, traces)
-        return replace(self, data=self.data[rows], observed=self.observed[rows])
 
-
-def spread_rows(observed: Mask, most: int) -> Integers:
+def _spread_rows(observed: Mask, most: int) -> Integers:
     """Up to `most` live traces of a (traces, samples) section, spread evenly."""
     live = np.flatnonzero(observed.any(axis=1))
     count = min(max(most, 1), len(live))
@@ -50,7 +45,7 @@ def spread_rows(observed: Mask, most: int) -> Integers:
 
 def balanced(patch: Denoised, traces: int, period: float, size: int) -> BalancedPatch:
     """Up to `traces` of the patch's traces. Spectra are those of an FFT of `size` samples."""
-    rows = spread_rows(patch.observed, traces)
+    rows = _spread_rows(patch.observed, traces)
     data, observed, variance = patch.data[rows], patch.observed[rows], patch.variance[rows]
     # The gain changes little within one wavelet, and does not raise noise or silence to full level.
     power = envelope_power(data, observed, _AGC_PERIODS * period)

@@ -27,9 +27,9 @@ from .sources import MOST_STRIP_SAMPLES, Strip, TraceSource
 from .tiling import Tiling
 
 MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's arrays
-# In dominant periods. The paper's wavelet is 4 long and its patch 24, at 40 Hz. Twice that wavelet
-# also holds one that rings or is rotated, and the patch is then 3.5 wavelets long.
-_WAVELET_PERIODS, _PATCH_PERIODS = 8, 28
+# In dominant periods. The paper's wavelet is 4 long; twice that holds one that rings or is rotated.
+_WAVELET_PERIODS = 8
+_FEWEST_TRACES = 8  # in a patch that a method would have narrower: twice what f-k needs
 _PATCH_TRACES = 128  # the paper's 100, rounded up to fill the vector lanes
 _STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
 # In 3D, patches are square. These keep a worker near 300 MB, at about 20 bytes for each sample of a
@@ -114,7 +114,8 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     strips = sample_strips(source, grids, extent.samples, settings)
     band = band_of(strips, settings)
     scales, remarks = _scales(band, interval_ms, geometry.kind, settings)
-    warnings = source.warnings + _unused(settings, method.uses(settings))
+    remarks += settings.remarks
+    warnings = settings.warnings + source.warnings + _unused(settings, method.uses(settings))
     if (settings.patch.inlines or 1) > 1 and not grids.volumes:
         reason = "the data is no 3D cube" if solves_cubes else "these settings solve in 2D"
         warnings += (f"patch.inlines is not used, since {reason}.",)
@@ -226,7 +227,7 @@ def _tilings(
 ) -> tuple[Tiling, Tiling, Tiling]:
     """In time, in inlines and in crosslines."""
     patch = settings.patch
-    samples = max(round(_PATCH_PERIODS * scales.period), 4 * scales.half_length)
+    samples = max(round(design.patch_periods * scales.period), 4 * scales.half_length)
     if design.whole_traces:
         samples = round((extent.end_ms - extent.start_ms) / scales.interval_ms) + 1
     if patch.length_ms:
@@ -243,6 +244,10 @@ def _tilings(
         lateral = _across_cube(shape, extent.samples, longest, settings)
     else:
         traces = patch.traces or min(_PATCH_TRACES, max(_STRIP_SAMPLES // extent.samples, 3))
+        if design.patches_across > 1 and not patch.traces:
+            # The first gathers of a line are short of traces, so look all along it.
+            fold = max(grids[k].shape[1] for k in range(0, len(grids), 1 + len(grids) // 50))
+            traces = min(traces, max(fold // design.patches_across + 2, _FEWEST_TRACES))
         shape = [1, extent.traces]
         lateral = Tiling(1, 0), Tiling(traces, overlap / 2, at_most=patch.traces is None)
     traces = min(lateral[0].size, shape[0]) * min(lateral[1].size, shape[1])

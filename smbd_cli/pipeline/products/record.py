@@ -11,6 +11,7 @@ from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.pipeline.plan.request import Request
 from smbd_cli.pipeline.plan.survey import identity
 from smbd_cli.settings import Settings, resolve, run_record
+from smbd_cli.settings.history import migrated
 from smbd_cli.settings.schema import entries
 from smbd_cli.typed_text import read_text
 
@@ -45,7 +46,7 @@ class Signature:
         fix = "Restore that, or start afresh with --overwrite and without --resume."
         if self.input != earlier.input:
             raise DataError(f"cannot resume: the input has changed since {what}. {fix}")
-        before = _values(Settings()) | earlier.settings
+        before = _values(Settings()) | migrated(earlier.settings)
         changes = [key for key, value in self.settings.items() if before[key] != value]
         changes += ["the wavelet file"] * (self.wavelet_file != earlier.wavelet_file)
         changes += ["the trial range"] * (self.trial != earlier.trial)
