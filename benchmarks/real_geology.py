@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from smbd_cli import deconvolve
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.lateral.denoising import denoise
+from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import Reader, probe
 
@@ -54,7 +54,9 @@ def whitened(section: Real, water_level: float) -> Real:
 def fk_filtered(section: Real) -> Real:
     """The default method's own f-k filter, with nothing after it."""
     scaled = (section / np.abs(section).max()).astype(np.float32)[None]
-    return denoise(scaled, scaled != 0, 1000 / SOURCE.frequency_hz / INTERVAL_MS).data
+    return denoise(
+        scaled, scaled != 0, 1000 / SOURCE.frequency_hz / INTERVAL_MS, FilterOptions()
+    ).data
 
 
 @cache

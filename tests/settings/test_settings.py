@@ -103,7 +103,10 @@ def test_a_bad_flag_exits_2():
 @pytest.mark.parametrize("config", sorted((ROOT / "configs").iterdir()), ids=lambda path: path.stem)
 def test_each_shipped_config_runs_without_warning(config, here):
     cli("synth", "in.sgy", "--size", 12, 300, "--phase-deg", 50)
-    assert "Warning" not in cli("run", "in.sgy", "out.sgy", "--config", config).stderr
+    said = cli("run", "in.sgy", "out.sgy", "--config", config).stderr
+    # The published method takes dip for noise, and the run must say so.
+    lost = said.count("Warning: Signal was lost")
+    assert said.count("Warning") == lost == (config.stem == "paper")
 
 
 def test_the_schema_offers_the_formats_that_can_be_read():

@@ -1,6 +1,7 @@
 """The one look at the whole file: how sparse the earth is, and the reference wavelet."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from smbd_cli.methods.base import Design, Patch, Scales
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.kernels.lanes import WIDTH
-from smbd_cli.numerics.lateral.denoising import Denoised
+from smbd_cli.numerics.lateral.denoising import Denoised, FilterOptions
 from smbd_cli.numerics.lateral.signal_to_noise import coherence, is_impulsive
 from smbd_cli.numerics.signal.convolution import resampled, wavelet_of
 from smbd_cli.numerics.signal.phase import (
@@ -42,6 +43,7 @@ from .shared import ANCHOR, Reference, denoised, with_given_phase
 
 _TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together for the phase
 _ONLY_NOISE_COHERENCE = 0.05
+_ROUGH = 0.15
 _LOW_COHERENCE = 0.25
 _SPARSE_PATCH_PERIODS = 18
 # NMO stretch changes the wavelet with offset. On gathers of 30 angles, the AVO gradient scored 0.84
@@ -61,47 +63,47 @@ _INCOHERENT = "Neighbouring traces tell little of each other, so only white nois
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
-    period, half_length = scales.period, scales.half_length
-
-    # Statics and uneven offsets make a gather's signal incoherent. So can rough geology a line's.
-    patches = [denoised(patch, scales, settings) for patch in sample]
-    shared = max(coherence(patch, period) for patch in patches)
-    incoherent = shared < (_ONLY_NOISE_COHERENCE if sample[0].inlines > 1 else _LOW_COHERENCE)
-    white = (incoherent or scales.geometry == "gathers") and settings.refine.noise_ceiling
-    # A user who gives the noise's level has the last word on what is signal.
-    doubted = scales.geometry != "gathers" and settings.noise.source not in ("given", "window")
-    only_noise = doubted and shared < _ONLY_NOISE_COHERENCE and not is_impulsive(patches, period)
-    if white:
-        patches = [denoised(patch, scales, settings, white=True) for patch in sample]
-
-    # The amplitude spectrum, then the phase and the sparseness.
+    period, half_length, refine = scales.period, scales.half_length, settings.refine
     size = 2 * fast_size(max(*(p.data.shape[1] for p in sample), 2 * half_length + 1))
-    pieces = [balanced(patch, _TRACES, period, size) for patch in patches]
-    spectrum = signal_spectrum(pieces, period)
 
-    def fitter_on(chosen: Sequence[Denoised]) -> WaveletFitter:
-        few = [balanced(patch, _TRACES // len(chosen), period, size) for patch in chosen]
+    def filtered(options: FilterOptions) -> list[Denoised]:
+        return [denoised(patch, scales, settings, options) for patch in sample]
+
+    def fitter_on(patches: Sequence[Denoised], spectrum: Real) -> WaveletFitter:
+        few = [balanced(patch, _TRACES // len(patches), period, size) for patch in patches]
         return WaveletFitter(few, np.sqrt(spectrum), period, half_length)
 
-    fitter = fitter_on(patches)
+    # Statics and uneven offsets make a gather's signal incoherent. So can rough geology a line's.
+    options = FilterOptions(local=refine.local_noise)
+    patches, is_gather = filtered(options), scales.geometry == "gathers"
+    shared = max(coherence(patch, period) for patch in patches)
+    incoherent = shared < (_ONLY_NOISE_COHERENCE if sample[0].inlines > 1 else _LOW_COHERENCE)
+    # A user who gives the noise's level has the last word on what is signal.
+    doubted = not is_gather and settings.noise.source not in ("given", "window")
+    only_noise = doubted and shared < _ONLY_NOISE_COHERENCE and not is_impulsive(patches, period)
+    if (incoherent or is_gather) and refine.noise_ceiling:
+        patches = filtered(options := replace(options, white=True))
+
+    # The amplitude spectrum, then the phase and the sparseness.
+    pieces = [balanced(patch, _TRACES, period, size) for patch in patches]
+    spectrum = signal_spectrum(pieces, period)
+    fitter = fitter_on(patches, spectrum)
     times = np.concatenate([p.first_sample + np.flatnonzero(p.observed.any(0)) for p in sample])
     phase = estimate_phase(fitter, np.sqrt(spectrum), period, half_length, len(np.unique(times)))
+    sparseness = round(phase.sparseness, 2)
+    options = _for_sparse_earth(options, patches, sparseness, settings) if sparseness else options
+
+    # The wavelet is fitted to the data as the patches will see it.
+    fitter = fitter_on(filtered(options), spectrum) if phase.confidence >= SURE else fitter
+    wavelet = _reference_wavelet(fitter, phase, spectrum, scales, settings)
 
     given = scales.known_wavelet is not None or settings.wavelet.phase_deg is not None
     source = "given" if given else "estimated" if phase.confidence >= SURE else "assumed"
-    sparseness = round(phase.sparseness, 2)
-    if phase.confidence >= SURE:
-        # The wavelet is fitted to the data as the patches will see it.
-        fitter = fitter_on([denoised(p, scales, settings, sparseness, white=white) for p in sample])
-    wavelet = _reference_wavelet(fitter, phase, spectrum, scales, settings)
     sparsity = (
         round(SPARSE_EARTH * sparseness, 2) if settings.sparsity is None else settings.sparsity
     )
-    ceiling = None
-    colours = [patch.colour for patch in patches if patch.data is not patch.raw]
-    if sparseness and colours and settings.refine.noise_ceiling:
-        ceiling = np.exp(np.log(colours).mean(axis=0))
-
+    # Sharp spikes show up a wavelet that is a little wrong, so it must follow depth closely.
+    periods = np.interp(sparseness, (0, 1), (Design.patch_periods, _SPARSE_PATCH_PERIODS))
     chosen: dict[str, Any] = {
         "coherence": round(shared, 2),
         "roughness": None,  # version 1 had one, and its key stays
@@ -112,16 +114,25 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
         "phase_confidence": None if given else min(int(100 * phase.confidence) / 100, 0.99),
     }
     return Design(
-        Reference(wavelet, spectrum, sparseness, sparsity, ceiling, white, only_noise),
+        Reference(wavelet, spectrum, sparsity, options, only_noise),
         chosen,
         (*[_INCOHERENT] * (incoherent and not only_noise), _PHASE[source].format(**chosen)),
         (_ONLY_NOISE,) * only_noise,
         supported_band(pieces, period),
-        # Sharp spikes show up a wavelet that is a little wrong, so it must follow depth closely.
-        patch_periods=Design.patch_periods
-        + sparseness * (_SPARSE_PATCH_PERIODS - Design.patch_periods),
-        patches_across=_GATHER_PATCHES if scales.geometry == "gathers" else 1,
+        patch_periods=float(periods),
+        patches_across=_GATHER_PATCHES if is_gather else 1,
     )
+
+
+def _for_sparse_earth(
+    options: FilterOptions, patches: Sequence[Denoised], sparseness: float, settings: Settings
+) -> FilterOptions:
+    roughness = float(np.mean([patch.roughness for patch in patches]))
+    gentleness = round(sparseness * float(np.clip(roughness / _ROUGH, 0, 1)), 2)
+    colours = [patch.colour for patch in patches if patch.data is not patch.raw]
+    bounded = colours and settings.refine.noise_ceiling
+    ceiling = np.exp(np.log(colours).mean(axis=0)) if bounded else None
+    return replace(options, sparseness=sparseness, gentleness=gentleness, colour_ceiling=ceiling)
 
 
 def _reference_wavelet(

@@ -2,6 +2,7 @@
 
 from smbd_cli.methods.base import Estimate, Patch, Scales
 from smbd_cli.numerics.algorithm_1 import Parameters, algorithm_1
+from smbd_cli.numerics.lateral.denoising import FilterOptions
 from smbd_cli.settings import Settings
 
 from .shared import denoised, given_noise, solver_type
@@ -14,7 +15,7 @@ def solve(patch: Patch, scales: Scales, settings: Settings) -> Estimate:
     noise_rms = left = given_noise(patch, settings)
     # configs/paper.yaml asks for neither of these.
     if left is None or noise_rms is None or settings.refine.denoise:
-        filtered = denoised(patch, scales, settings)
+        filtered = denoised(patch, scales, settings, FilterOptions())
         noise_rms = left = filtered.noise_rms
         if settings.refine.denoise:
             data, left = filtered.data, float(filtered.variance[patch.observed].mean()) ** 0.5

@@ -7,7 +7,7 @@ import numpy as np
 from smbd_cli.methods.base import Patch, Scales
 from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.lateral.denoising import Denoised, denoise
+from smbd_cli.numerics.lateral.denoising import Denoised, FilterOptions, denoise
 from smbd_cli.numerics.signal.phase import fine_spectrum, minimum_phase, tapered_wavelet, unit_peak
 from smbd_cli.numerics.solvers.bpdn import FastSolver, SolverType
 from smbd_cli.settings import Settings
@@ -21,10 +21,8 @@ class Reference:
 
     wavelet: Real  # every patch's wavelet starts from it, and keeps its time and sign
     spectrum: Real  # the signal's power
-    sparseness: float  # of the earth: 0 if dense, to 1
     sparsity: float  # the setting, or what was chosen for it
-    noise_ceiling: Real | None  # a colour of noise that no patch's may exceed
-    white_noise: bool  # incoherence is no proof of noise here, so only a white floor counts
+    filtering: FilterOptions
     only_noise: bool
 
 
@@ -35,24 +33,9 @@ def given_noise(patch: Patch, settings: Settings) -> float | None:
     return patch.noise_rms
 
 
-def denoised(
-    patch: Patch,
-    scales: Scales,
-    settings: Settings,
-    sparseness: float = 0.0,
-    ceiling: Real | None = None,
-    white: bool = False,
-) -> Denoised:
-    return denoise(
-        patch.data.reshape(patch.shape),
-        patch.observed.reshape(patch.shape),
-        scales.period,
-        sparseness=sparseness,
-        noise_rms=given_noise(patch, settings),
-        colour_ceiling=ceiling,
-        white=white,
-        local=settings.refine.local_noise,
-    )
+def denoised(patch: Patch, scales: Scales, settings: Settings, options: FilterOptions) -> Denoised:
+    data, observed = patch.data.reshape(patch.shape), patch.observed.reshape(patch.shape)
+    return denoise(data, observed, scales.period, options, given_noise(patch, settings))
 
 
 def solver_type(settings: Settings) -> SolverType:

@@ -33,14 +33,7 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
         return Estimate(np.zeros_like(patch.data), reference.wavelet, rms, 0)
 
     # Measure the noise, and denoise across traces.
-    clean = denoised(
-        patch,
-        scales,
-        settings,
-        reference.sparseness,
-        reference.noise_ceiling,
-        reference.white_noise,
-    )
+    clean = denoised(patch, scales, settings, reference.filtering)
 
     # Estimate the wavelet, on as many traces as the solver takes at once.
     size = fast_size(patch.data.shape[1] + 2 * scales.half_length)
@@ -72,7 +65,7 @@ def _local_wavelet(
     trend = spectral_trend(reference.spectrum, some.power, scales.period)
     wavelet = with_given_phase(with_trend(reference.wavelet, trend), settings)
     # On dense earth a least-squares wavelet learns only the geology, so none is fitted unasked.
-    rounds = settings.iterations or round(_SPARSE_ROUNDS * reference.sparseness)
+    rounds = settings.iterations or round(_SPARSE_ROUNDS * reference.filtering.sparseness)
     if not rounds or not settings.refine.free_wavelet:
         return wavelet
     fitter = WaveletFitter(

@@ -8,7 +8,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import TINY, Mask, Real
 from smbd_cli.numerics.signal.windows import observed_mean, windows, with_neighbours
 
-from .local_fk import WAVENUMBER_AXES, local_fk
+from .local_fk import WAVENUMBER_AXES, LocalFk, local_fk
 from .noise import QUIETEST, floor_level, noise_floor
 
 
@@ -18,9 +18,9 @@ class _Strength(NamedTuple):
     blur: float  # of the power over wavenumber, in bins
 
 
-# In a sparse line the filter is gentle: the sparse fit removes noise without smearing rough beds.
-_DENSE_LINE = _Strength(1.2, 32, 0)
-_SPARSE_LINE = _Strength(0.7, 24, 1.9)
+# Rough, sparse beds want a gentle filter: the sparse fit removes noise without smearing them.
+_FIRM = _Strength(1.2, 32, 0)
+_GENTLE = _Strength(0.7, 24, 1.9)
 _CUBE = _Strength(1.2, 16, 0)
 _ROUGH_SHARE = 0.1
 _LEAST_GAIN = 0.02
@@ -39,6 +39,7 @@ class Denoised:
     variance: Real  # at each sample, of the error in `data`: noise left in, and signal taken out
     raw_variance: Real  # of the noise in `raw`
     colour: Real  # the spectrum of that noise from 0 to Nyquist, with a mean of 1
+    roughness: float = 0.0  # the share of the signal that is as incoherent as noise
 
     @property
     def noise_rms(self) -> float:
@@ -46,52 +47,47 @@ class Denoised:
         return observed_mean(self.raw_variance, self.observed) ** 0.5
 
 
+@dataclass(frozen=True)
+class FilterOptions:
+    """What is known of the whole file, and so need not be asked of one patch."""
+
+    sparseness: float = 0.0  # from 0 to 1: how far a sparse fit will follow the filter
+    gentleness: float = 0.0  # from 0 to 1: how far to leave the denoising to that fit
+    colour_ceiling: Real | None = None  # for `noise_floor`
+    white: bool = False  # only what reaches beyond the signal's band counts as noise
+    local: bool = True  # the noise may vary from place to place
+
+
 def denoise(
     data: Real,
     observed: Mask,
     period: float,
-    *,
-    sparseness: float = 0.0,
+    options: FilterOptions,
     noise_rms: float | None = None,
-    colour_ceiling: Real | None = None,
-    white: bool = False,
-    local: bool = True,
 ) -> Denoised:
     """Filter a line or a cube of (inlines, crosslines, samples). `period` is in samples.
 
     Each bin of the local f-k spectrum is multiplied by 1 - N / P, where P is its smoothed power and
-    N the noise's. No dip is picked, so crossing and aliased dips pass like any other.
-
-    `sparseness`, from 0 to 1, makes the filter gentler. `noise_rms` replaces the measured noise by
-    white noise. `colour_ceiling` goes to `noise_floor`. With `white`, only what reaches beyond the
-    signal's band counts as noise. Without `local`, the noise has one level.
+    N the noise's. No dip is picked, so crossing and aliased dips pass like any other. `noise_rms`,
+    in the data's units, replaces the measured noise by white noise.
     """
     rows = (-1, data.shape[2])
     if np.count_nonzero(observed.any(axis=-1)) < _FEWEST_TRACES:
         return _unfiltered(data.reshape(rows), observed.reshape(rows), noise_rms)
-    multiple, traces, blur = _strength(data.shape, sparseness)
+    multiple, traces, blur = _strength(data.shape, options.gentleness)
     transform = local_fk(data.shape, period, round(traces), blur)
     scalars = _trace_scalars(data, observed)
 
     spectra = transform.forward(_with_holes_filled(data / scalars, observed))
     power, live = transform.smooth_power(spectra), transform.live_share(observed)
-    measured = noise_rms is None
     if noise_rms is None:
-        ceiling = np.ones(1) if white else colour_ceiling
-        level, colour, floor = noise_floor(transform, power, live, ceiling)
-        level = level if local else np.full_like(level, level.mean())
+        noise, colour, roughness = _measured_noise(transform, power, live, options)
     else:
-        level = np.full_like(live, max(noise_rms**2 / float((scalars**2).mean()), QUIETEST))
-        colour = np.ones(power.shape[-1], np.float32)
-    noise, live = level[..., None] * colour, live[..., None]
-    finds_bursts = measured and local and not white
-    if finds_bursts and sparseness < 1:
-        # A burst may have a colour of its own. A floor that is most of the power is no rough edge.
-        excess = (floor - _ROUGH_SHARE * power.mean(WAVENUMBER_AXES)) / np.maximum(live, 0.5)
-        noise = np.maximum(noise, (1 - sparseness) * excess)
-        level = noise.mean(axis=-1)
+        variance = max(noise_rms**2 / float((scalars**2).mean()), QUIETEST)
+        noise = np.full((*live.shape, power.shape[-1]), variance, np.float32)
+        colour, roughness = np.ones(power.shape[-1]), 0.0
 
-    power /= (noise * live + np.float32(QUIETEST))[:, None, :, None]
+    power /= (noise * live[..., None] + np.float32(QUIETEST))[:, None, :, None]
     gain = with_neighbours(power, 4)
     np.maximum(gain, np.float32(multiple / (1 - _LEAST_GAIN)), out=gain)
     np.divide(np.float32(-multiple), gain, out=gain)
@@ -101,28 +97,48 @@ def denoise(
 
     # A Wiener filter leaves g^2 N of the noise. With the signal that it took out, which a sparse
     # fit must restore, its error is g N.
+    sparseness = options.sparseness
     share = sparseness and sparseness * gain.mean(WAVENUMBER_AXES)
     gain *= gain
-    error = (noise * (share + (1 - sparseness) * gain.mean(WAVENUMBER_AXES))).mean(axis=-1)
-    variance, raw_variance = (transform.interpolated(v) * scalars**2 for v in (error, level))
-    if finds_bursts:
-        _raise_in_bursts(variance, data - clean, period)
+    error = noise * (share + (1 - sparseness) * gain.mean(WAVENUMBER_AXES))
+    left, whole = (transform.interpolated(v.mean(axis=-1)) * scalars**2 for v in (error, noise))
+    if noise_rms is None and options.local and not options.white:
+        _raise_in_bursts(left, data - clean, period)
     return Denoised(
         data.reshape(rows),
         clean.reshape(rows),
         observed.reshape(rows),
-        variance.reshape(rows),
-        raw_variance.reshape(rows),
+        left.reshape(rows),
+        whole.reshape(rows),
         colour,
+        roughness,
     )
 
 
-def _strength(shape: tuple[int, ...], sparseness: float) -> _Strength:
+def _measured_noise(
+    transform: LocalFk, power: Real, live: Real, options: FilterOptions
+) -> tuple[Real, Real, float]:
+    """The noise's power in each window and at each frequency; its colour; and the roughness."""
+    ceiling = np.ones(1) if options.white else options.colour_ceiling
+    level, colour, floor = noise_floor(transform, power, live, ceiling)
+    noise = (level if options.local else np.full_like(level, level.mean()))[..., None] * colour
+    whole, edge = power.mean(WAVENUMBER_AXES), noise * live[..., None]
+    # Only where the signal is strong can the floor show how rough it is.
+    weights = np.maximum(1 - edge / (whole + np.float32(QUIETEST)), 0) ** 2
+    roughness = float(np.vdot(weights, floor - edge) / (np.vdot(weights, whole - edge) + TINY))
+    if options.local and not options.white:
+        # A burst may have a colour of its own. A floor that is much of the power is not roughness.
+        excess = (floor - _ROUGH_SHARE * whole) / np.maximum(live[..., None], 0.5)
+        noise = np.maximum(noise, (1 - options.sparseness) * excess)
+    return noise, colour, roughness
+
+
+def _strength(shape: tuple[int, ...], gentleness: float) -> _Strength:
     # With only a few inlines, a trace has hardly more neighbours than in a line.
     if min(shape[:2]) > _CUBE.traces / 2:
         return _CUBE
-    ends = zip(_DENSE_LINE, _SPARSE_LINE, strict=True)
-    return _Strength(*(dense + sparseness * (sparse - dense) for dense, sparse in ends))
+    ends = zip(_FIRM, _GENTLE, strict=True)
+    return _Strength(*(firm + gentleness * (gentle - firm) for firm, gentle in ends))
 
 
 def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised:

@@ -7,7 +7,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import TINY, Mask, Real
 from smbd_cli.numerics.signal.windows import envelope_power
 
-from .denoising import Denoised, denoise
+from .denoising import Denoised, FilterOptions, denoise
 
 _IMPULSIVE = 4.0  # a kurtosis: Gaussian noise has 3, and 10,000 samples of it scatter by 0.05
 _AGC_PERIODS = 8  # a wavelet's length
@@ -15,7 +15,8 @@ _AGC_PERIODS = 8  # a wavelet's length
 
 def signal_to_noise(data: Real, observed: Mask, period: float, noise_rms: float | None) -> float:
     """The energy of the signal over that of the noise, in a (traces, samples) section."""
-    noise_rms = denoise(data[None], observed[None], period, noise_rms=noise_rms).noise_rms
+    steady = FilterOptions(sparseness=1)  # which counts no rough reflector as a burst of noise
+    noise_rms = denoise(data[None], observed[None], period, steady, noise_rms).noise_rms
     return float((data**2).sum() / (noise_rms**2 * observed.sum() + TINY) - 1)
 
 
