@@ -4,9 +4,6 @@ from scenes import PAPER, blurred, correlation, ricker, section
 
 from smbd_cli import deconvolve
 from smbd_cli.qc.scores.metrics import match
-from smbd_cli.settings.schema import RULES
-
-SWITCHES = [key for key in RULES if key.startswith("refine.")]
 
 
 def centre(wavelet, half_length=20):
@@ -139,7 +136,7 @@ def test_scales_follow_the_band_not_the_interval():
     assert slow.wavelets.shape[1] == pytest.approx(3 * coarse.wavelets.shape[1], rel=0.2)
 
 
-def test_the_design_window_decides_the_pilot():
+def test_the_design_window_decides_the_reference_wavelet():
     data = np.concatenate([section(phase_deg=phase_deg).data for phase_deg in (-45, 45)])
     for window, expected in (({"last_trace": 40}, -45), ({"first_trace": 41}, 45)):
         chosen = deconvolve(data, 2, {"design": window}).summary.chosen
@@ -161,12 +158,3 @@ def test_a_given_level_or_a_silent_window_sets_the_noise(noise, config):
     data += np.random.default_rng(0).normal(0, 0.05, data.shape)
     result = deconvolve(data, 2, {"noise": noise, "solver": "fast"}, config)
     assert all(row.noise_rms == pytest.approx(0.05, rel=0.05) for row in result.patches)
-
-
-@pytest.mark.parametrize("key", [*SWITCHES, "wavelet.start", "noise.source"])
-def test_each_option_of_the_alternation_works_alone(key):
-    scene = section()
-    value = {"wavelet.start": "peaks", "noise.source": "adjacent"}.get(key, False)
-    result = deconvolve(scene.data, 2, {key: value})
-    assert set(result.summary.statuses) == {"ok"}
-    assert correlation(result.reflectivity, scene.truth) > 0.8

@@ -70,7 +70,10 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
         return [denoised(patch, scales, settings, options) for patch in sample]
 
     def fitter_on(patches: Sequence[Denoised], spectrum: Real) -> WaveletFitter:
-        few = [balanced(patch, _TRACES // len(patches), period, size) for patch in patches]
+        few = [
+            balanced(patch, _TRACES // len(patches), period, size, fast_gain=True)
+            for patch in patches
+        ]
         return WaveletFitter(few, np.sqrt(spectrum), period, half_length)
 
     # Statics and uneven offsets make a gather's signal incoherent. So can rough geology a line's.

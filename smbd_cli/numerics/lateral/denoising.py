@@ -22,10 +22,11 @@ class _Strength(NamedTuple):
 _FIRM = _Strength(1.2, 32, 0)
 _GENTLE = _Strength(0.7, 24, 1.9)
 _CUBE = _Strength(1.2, 16, 0)
+_FAULT_RATIO = 1.5
 _ROUGH_SHARE = 0.1
 _LEAST_GAIN = 0.02
 _LEVEL_SPREAD = 2.0
-_BURST_SHARE = 0.7
+_BURST_SHARE = 0.85
 _FEWEST_TRACES = 4  # with fewer wavenumbers than this, there is no floor to tell from a peak
 
 
@@ -103,7 +104,7 @@ def denoise(
     error = noise * (share + (1 - sparseness) * gain.mean(WAVENUMBER_AXES))
     left, whole = (transform.interpolated(v.mean(axis=-1)) * scalars**2 for v in (error, noise))
     if noise_rms is None and options.local and not options.white:
-        _raise_in_bursts(left, data - clean, period)
+        _review_removed(data, clean, left, whole, period)
     return Denoised(
         data.reshape(rows),
         clean.reshape(rows),
@@ -153,15 +154,25 @@ def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised
     return Denoised(data, data, observed, variance, variance, np.ones(2))
 
 
-def _raise_in_bursts(variance: Real, removed: Real, period: float) -> None:
-    """A burst of noise is narrower than a window. What the filter removed shows where it lies."""
-    along = windows(removed.shape[-1], round(period))
-    power = with_neighbours(along.averaged(removed * removed), 2)
-    power = with_neighbours(with_neighbours(power, 0), 1)
-    ratios = (power / along.averaged(variance))[power > 0]
+def _review_removed(data: Real, clean: Real, left: Real, whole: Real, period: float) -> None:
+    """Faults and bursts of noise are narrower than a window, and show in what the filter removed.
+
+    Where that exceeds the noise's variance, `whole`, but not the signal, it is the edge of a fault
+    and goes back into `clean`. Where it exceeds the signal too, it is a burst, and the variance
+    of what is `left` rises with it. Both change in place.
+    """
+    along, removed = windows(data.shape[-1], round(period)), data - clean
+    lost, kept = (with_neighbours(along.averaged(part * part), 2) for part in (removed, clean))
+    beyond_noise = 1 - _FAULT_RATIO * along.averaged(whole) / (lost + np.float32(TINY))
+    returned = np.maximum(beyond_noise, 0) * np.maximum(1 - lost / (kept + np.float32(TINY)), 0)
+    removed *= along.interpolated(returned)
+    clean += removed
+
+    lost = with_neighbours(with_neighbours(lost * (1 - returned) ** 2, 0), 1)
+    ratios = (lost / along.averaged(left))[lost > 0]
     if ratios.size:
         usual = np.median(ratios[:: 1 + ratios.size // 1000]) + np.float32(QUIETEST)
-        np.maximum(variance, along.interpolated(power * (_BURST_SHARE / usual)), out=variance)
+        np.maximum(left, along.interpolated(lost * (_BURST_SHARE / usual)), out=left)
 
 
 def _trace_scalars(data: Real, observed: Mask) -> Real:

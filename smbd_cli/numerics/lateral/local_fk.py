@@ -16,7 +16,7 @@ from smbd_cli.numerics.signal.windows import windows
 
 _WINDOW_PERIODS = 3.5
 _WINDOW_BLUR = 0.8  # standard deviations of the power's smoothing: in windows,
-_FREQUENCY_BLUR = 1.0  # and in bins
+_FREQUENCY_BLUR = 0.75  # and in bins
 WAVENUMBER_AXES = (1, 3)
 
 

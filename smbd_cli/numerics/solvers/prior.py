@@ -2,8 +2,8 @@
 
 With s the deviation of the noise and v the local variance of the reflectivity:
 
-- Dense earth has a Laplace prior, whose l1 weight is about s^2 / sqrt(v). The fit is tight, since
-  the data has been denoised already and shrinking it again only loses signal.
+- Dense earth has a light l1 weight, of the order of s^2 / sqrt(v), and a like damping, s^2 / v. The
+  fit is tight, since the data has been denoised already and shrinking it again only loses signal.
 - Sparse earth has a threshold of a few deviations of a lone spike's estimate. It is lowered where
   a first solve found a spike, so that spikes keep their size (reweighted l1).
 
@@ -24,10 +24,9 @@ from .bpdn import Problem
 SPARSE_EARTH = 0.7  # the `sparsity` that suits a truly sparse earth; it fixes the setting's scale
 _SPIKIEST_ERROR = 0.1  # the share of the signal that counts as noise at a `sparsity` of 1
 
-_DENSE_ERROR = 0.0085
+_DENSE_ERROR = 0.008
 _SPARSE_ERROR = 0.002
-_LAPLACE_WEIGHT = 0.8
-_GAUSSIAN_WEIGHT = 0.02
+_NOISE_WEIGHT = 0.23
 _DENSE_STEP = 0.2
 _FIRST_THRESHOLD = 0.66
 _THRESHOLD = 1.6
@@ -91,8 +90,9 @@ class Prior:
         signal = np.maximum(power, error * noise)
         rms = np.sqrt(signal / float(response.mean()))  # of a white reflectivity
         self._size = rms * _DENSE_STEP ** (1 - share)
-        self._l1 = np.minimum(noise, signal) / rms * ((1 - share) * _LAPLACE_WEIGHT)
-        self._l2 = self._l1 / rms * (_GAUSSIAN_WEIGHT / _LAPLACE_WEIGHT) if share < 1 else 0.0
+        damping = np.minimum(variance, signal) * (_NOISE_WEIGHT * (1 - share))
+        self._l1 = (damping + signal * (error * (1 - share))) / rms
+        self._l2 = damping / rms**2 if share < 1 else 0.0
         self._gain = float((response / self._colour).mean())
         self._deviation = (
             np.sqrt(noise / self._gain) if share else 0.0

@@ -22,7 +22,7 @@ from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem, Solution
 from .least_squares import solve_on_support
 from .spectrum import BalancedPatch, noise_colour
 
-_THRESHOLD = 0.15
+_THRESHOLD = 0.18
 _NOISE_THRESHOLD = 2.2
 _MOMENTUM = 0.85
 _TOLERANCE = 0.02

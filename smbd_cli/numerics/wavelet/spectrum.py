@@ -9,16 +9,13 @@ from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
 from smbd_cli.numerics.lateral.denoising import Denoised
 from smbd_cli.numerics.signal.convolution import cross_spectrum, resampled, transformed, wavelet_of
 from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
-from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
+from smbd_cli.numerics.signal.smoothing import smooth_spectrum
 from smbd_cli.numerics.signal.windows import envelope_power
 
 _LAG_PERIODS = 12.0
-_AGC_NOISE = 20.0
-_TAPER_PERIODS = 0.12
-_REMOVED_SHARE = 0.03
 _BLUE, _BLUE_CORNER = 0.2, 0.4
-_NOISE_LAG_PERIODS = 5.0
-_AGC_PERIODS = 8.0
+_AGC_PERIODS = 16.0
+_AGC_NOISE = 5.0
 _TREND_PERIODS = 2.5
 _TREND_CHANCE = 0.25
 _DYNAMIC_RANGE = 0.003
@@ -43,17 +40,25 @@ def _spread_rows(observed: Mask, most: int) -> Integers:
     return live[((np.arange(count) + 0.5) * len(live) / count).astype(int)]
 
 
-def balanced(patch: Denoised, traces: int, period: float, size: int) -> BalancedPatch:
-    """Up to `traces` of the patch's traces. Spectra are those of an FFT of `size` samples."""
+def balanced(
+    patch: Denoised, traces: int, period: float, size: int, fast_gain: bool = False
+) -> BalancedPatch:
+    """Up to `traces` of the patch's traces. Spectra are those of an FFT of `size` samples.
+
+    A `fast_gain` evens reflectors out more, so that a few strong ones cannot decide a phase, and
+    holds noise down more. It would blur the spectrum.
+    """
+    periods, noise = (_AGC_PERIODS / 2, _AGC_NOISE * 4) if fast_gain else (_AGC_PERIODS, _AGC_NOISE)
     rows = _spread_rows(patch.observed, traces)
     data, observed, variance = patch.data[rows], patch.observed[rows], patch.variance[rows]
     # The gain changes little within one wavelet, and does not raise noise or silence to full level.
-    power = envelope_power(data, observed, _AGC_PERIODS * period)
+    power = envelope_power(data, observed, periods * period)
     floor = _DYNAMIC_RANGE * np.sqrt(power).mean(axis=1, keepdims=True) ** 2 + np.float32(TINY)
-    gain = observed / np.sqrt(power + floor + _AGC_NOISE * variance)
-    section, taper = data * gain, edge_taper(data.shape[1], _TAPER_PERIODS * period)
-    kept = transformed(section * taper, size)
-    removed = transformed((patch.raw[rows] - data) * gain * taper, size)
+    gain = observed / np.sqrt(power + floor + noise * variance)
+    # With no taper, leakage keeps the spectrum from notches, which would blow up a trace's ends.
+    section = data * gain
+    kept = transformed(section, size)
+    removed = transformed((patch.raw[rows] - data) * gain, size)
     return BalancedPatch(
         section,
         observed,
@@ -71,9 +76,10 @@ def noise_colour(patches: Sequence[BalancedPatch], period: float, denoised: bool
     Whole traces resolve the edges of the band more finely than the f-k windows can. Where nothing
     was removed, the noise is taken to be white.
     """
-    share = _REMOVED_SHARE if denoised else 1.0
-    power = np.sum([patch.left + share * patch.removed for patch in patches], axis=0)
-    colour = smooth_spectrum(power, _NOISE_LAG_PERIODS * period)
+    power = np.sum(
+        [patch.left if denoised else patch.left + patch.removed for patch in patches], axis=0
+    )
+    colour = smooth_spectrum(power, _LAG_PERIODS * period)
     return colour / colour.mean()
 
 

@@ -84,7 +84,7 @@ def _to_keep_more(settings: Settings) -> str:
     if settings.sparsity:
         return "Lower sparsity."
     if settings.refine.denoise:
-        return "To keep more, noise included, set sparsity=0, and then refine.denoise=false."
+        return "If this is a gather, set geometry.kind=gathers; else try refine.denoise=false."
     return "To keep more, noise included, give a noise.rms below the patch table's."
 
 

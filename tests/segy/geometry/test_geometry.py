@@ -119,3 +119,9 @@ def test_a_geometry_that_is_not_there_is_refused(arranged, options):
 def test_options_are_checked():
     with pytest.raises(SettingsError, match="inline_byte"):
         GeometryOptions(inline_byte=240)
+
+
+def test_one_spread_of_offsets_is_a_gather_whatever_the_sorting_code_says(tmp_path):
+    trace = {9: ("i", 5), 21: ("i", 0), 37: ("i", 25 * COUNT)}
+    path = Recipe(np.ones((len(COUNT), 2)), binary={3229: ("h", 4)}, trace=trace).save(tmp_path)
+    assert probe(path).stacked and scan(probe(path)).kind == "gathers"

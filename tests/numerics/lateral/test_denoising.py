@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenes import blurred, ricker
+
+from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
+from smbd_cli.numerics.lateral.local_fk import LocalFk
+
+PERIOD = 12.0
+seeded = settings(max_examples=40, deadline=None, derandomize=True)
+
+
+def plane_waves(dip, shape=(1, 64, 400), throw=0, seed=0):
+    """Dense reflections that dip alike along crosslines. The second half is `throw` later."""
+    trace = blurred(np.random.default_rng(seed).standard_normal((1, 2048)), ricker())[0]
+    across = np.arange(shape[1])
+    delays = dip * across + throw * (across >= shape[1] // 2)
+    turned = np.fft.rfft(trace) * np.exp(-2j * np.pi * np.outer(delays, np.fft.rfftfreq(2048)))
+    waves = np.fft.irfft(turned)[:, 500 : 500 + shape[2]]
+    return np.broadcast_to(waves / waves.std(), shape).astype(np.float32)
+
+
+def noise_like(data, rms, coloured=False):
+    noise = np.random.default_rng(1).standard_normal((data.size // data.shape[2], data.shape[2]))
+    noise = blurred(noise, ricker(period=9)) if coloured else noise
+    return (noise / noise.std() * rms).astype(np.float32).reshape(data.shape)
+
+
+def filtered(data, observed=None, **options):
+    observed = np.ones(data.shape, bool) if observed is None else observed
+    return denoise(data * observed, observed, PERIOD, FilterOptions(**options))
+
+
+def error_of(patch, clean):
+    return (patch.data - clean.reshape(patch.data.shape))[:, 20:-20].std(axis=1)
+
+
+@seeded
+@given(st.integers(1, 20), st.integers(1, 50), st.integers(1, 120), st.sampled_from([4.0, 13.7]))
+def test_the_transform_is_undone_exactly(inlines, crosslines, samples, period):
+    data = np.random.default_rng(0).standard_normal((inlines, crosslines, samples), np.float32)
+    transform = LocalFk(data.shape, period, 16, 0)
+    np.testing.assert_allclose(transform.inverse(transform.forward(data)), data, atol=1e-4)
+
+
+def test_a_window_holds_the_fft_of_its_tapered_samples():
+    data = np.random.default_rng(0).standard_normal((1, 32, 84), np.float32)
+    across, along = (np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (16, 42))
+    expected = np.fft.rfft2(data[0, 8:24, 21:63] * np.outer(across, along)) / np.sqrt(8 * 21)
+    found = LocalFk(data.shape, PERIOD, 16, 0).forward(data)[0, 0, 2, :, 2]
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("coloured", [False, True])
+@pytest.mark.parametrize("dip", [0, 2.0, 5.0])
+def test_no_dip_is_counted_as_noise_even_if_aliased(dip, coloured):
+    clean = plane_waves(dip)
+    patch = filtered(clean + noise_like(clean, 0.3, coloured))
+    assert patch.noise_rms == pytest.approx(0.3, rel=0.35)
+    assert np.median(error_of(patch, clean)) < 0.17
+
+
+def test_crossing_dips_both_pass():
+    clean = plane_waves(2.0) + plane_waves(-3.0, seed=5)
+    assert np.median(error_of(filtered(clean + noise_like(clean, 0.3)), clean)) < 0.22
+
+
+def test_a_fault_stays_sharp():
+    clean = plane_waves(0.3, throw=30)
+    error = error_of(filtered(clean + noise_like(clean, 0.3)), clean)
+    assert np.median(error) < 0.15 and error[31:33].max() < 0.37
+
+
+def test_a_noisy_zone_is_found_where_it_is():
+    clean = plane_waves(0.5, (1, 128, 400))
+    noise = noise_like(clean, 0.1)
+    noise[:, :64, :200] *= 5
+    level = np.sqrt(filtered(clean + noise).raw_variance)
+    assert level[:30, 20:150].mean() == pytest.approx(0.5, rel=0.2)
+    assert level[100:, 250:380].mean() == pytest.approx(0.1, rel=0.2)
+
+
+def test_dead_traces_stay_zero_and_are_not_noise():
+    clean = plane_waves(0.5)
+    observed = np.ones(clean.shape, bool)
+    observed[:, [7, 20, 21, 45]] = False
+    patch = filtered(clean + noise_like(clean, 0.1), observed)
+    assert not patch.data[~observed[0]].any()
+    assert patch.noise_rms == pytest.approx(0.1, rel=0.3)
+
+
+def test_a_loud_trace_does_not_drown_its_neighbours():
+    clean = plane_waves(0.5)
+    gains = np.where(np.arange(64) == 30, 1000, 1).astype(np.float32)[:, None]
+    assert (
+        error_of(filtered((clean + noise_like(clean, 0.1)) * gains), clean)[[28, 29, 31]].max()
+        < 0.2
+    )
+
+
+def test_a_cube_is_cleaner_than_its_inlines_and_has_no_preferred_axis():
+    clean = plane_waves(1.0, (24, 32, 150))
+    data = clean + noise_like(clean, 1)
+    cube, line = filtered(data), filtered(data[:1])
+    assert error_of(cube, clean).mean() < 0.7 * error_of(line, clean[:1]).mean()
+    turned = filtered(np.ascontiguousarray(data.swapaxes(0, 1))).data.reshape(32, 24, -1)
+    assert (turned.swapaxes(0, 1) - cube.data.reshape(data.shape)).std() < 0.02
+
+
+def test_where_only_white_noise_counts_incoherent_signal_is_kept():
+    signal = noise_like(np.empty((1, 40, 400)), 1, coloured=True)
+    assert filtered(signal).data.std() < 0.3
+    assert np.median(error_of(filtered(signal, white=True), signal)) < 0.05

@@ -1,0 +1,32 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg, ndimage
+
+from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
+from smbd_cli.numerics.signal.windows import envelope_power, with_neighbours
+
+seeded = settings(max_examples=40, deadline=None, derandomize=True)
+
+
+@seeded
+@given(st.integers(1, 300), st.floats(0.5, 80))
+def test_a_steady_level_has_a_steady_envelope_whatever_is_missing(samples, width):
+    observed = np.random.default_rng(0).random((3, samples)) > 0.3
+    power = envelope_power(np.float32(3) * observed, observed, width)
+    np.testing.assert_allclose(power[observed], 9, rtol=1e-4)
+
+
+@seeded
+@given(st.integers(1, 9), st.integers(1, 9), st.integers(0, 1))
+def test_the_three_point_average_matches_scipy(rows, columns, axis):
+    values = np.random.default_rng(0).standard_normal((rows, columns), np.float32)
+    expected = ndimage.convolve1d(values, [0.25, 0.5, 0.25], axis, mode="nearest")
+    np.testing.assert_allclose(with_neighbours(values, axis), expected, atol=1e-6)
+
+
+def test_the_toeplitz_solve_matches_levinsons():
+    trace, right = np.random.default_rng(0).standard_normal((2, 200))
+    correlation = np.correlate(trace, trace, "full")[199:]
+    expected = linalg.solve_toeplitz(np.r_[1.01 * correlation[0], correlation[1:20]], right[:20])
+    np.testing.assert_allclose(solve_toeplitz(correlation, right[:20], 0.01), expected, atol=1e-10)
