@@ -16,7 +16,7 @@ from smbd_cli.numerics.lateral import denoising, local_fk, noise
 from smbd_cli.numerics.solvers import prior
 from smbd_cli.numerics.wavelet import fitting, phase_scan, spectrum
 
-DRAWS = 3
+DRAWS = 2
 MODULES = (local_fk, noise, denoising, prior, spectrum, fitting, phase_scan, designing, solving)
 
 

@@ -36,11 +36,10 @@ METER = (
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 STAGES = {
-    "The pilot": ("planning.py", "make_plan"),
-    "Dips, noise and breaks": ("stacking.py", "__init__"),
-    "Stacking along dip": ("stacking.py", "stack"),
-    "The patch's wavelet": ("solving.py", "_own_wavelet"),
-    "The prior's weights": ("prior.py", "__call__"),
+    "The design": ("planning.py", "make_plan"),
+    "Measuring the noise, and denoising": ("denoising.py", "denoise"),
+    "The patch's wavelet": ("solving.py", "_local_wavelet"),
+    "The prior's weights": ("prior.py", "__init__"),
     "The solver": ("bpdn.py", "solve"),
     "Reading and cleaning": ("sources.py", "__init__"),
     "Writing": ("blending.py", "write"),

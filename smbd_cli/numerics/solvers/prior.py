@@ -24,7 +24,7 @@ from .bpdn import Problem
 SPARSE_EARTH = 0.7  # the `sparsity` that suits a truly sparse earth; it fixes the setting's scale
 _SPIKIEST_ERROR = 0.1  # the share of the signal that counts as noise at a `sparsity` of 1
 
-_DENSE_ERROR = 0.008
+_DENSE_ERROR = 0.009
 _SPARSE_ERROR = 0.002
 _NOISE_WEIGHT = 0.23
 _DENSE_STEP = 0.2

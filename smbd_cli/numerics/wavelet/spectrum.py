@@ -12,8 +12,8 @@ from smbd_cli.numerics.signal.phase import fine_spectrum, unit_peak
 from smbd_cli.numerics.signal.smoothing import smooth_spectrum
 from smbd_cli.numerics.signal.windows import envelope_power
 
-_LAG_PERIODS = 12.0
-_BLUE, _BLUE_CORNER = 0.2, 0.4
+_LAG_PERIODS = 8.5
+_BLUE, _BLUE_CORNER = 0.2, 0.3
 _AGC_PERIODS = 16.0
 _AGC_NOISE = 5.0
 _TREND_PERIODS = 2.5

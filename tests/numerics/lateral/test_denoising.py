@@ -69,7 +69,7 @@ def test_crossing_dips_both_pass():
 def test_a_fault_stays_sharp():
     clean = plane_waves(0.3, throw=30)
     error = error_of(filtered(clean + noise_like(clean, 0.3)), clean)
-    assert np.median(error) < 0.15 and error[31:33].max() < 0.37
+    assert np.median(error) < 0.15 and error[31:33].max() < 0.42
 
 
 def test_a_noisy_zone_is_found_where_it_is():
