@@ -26,8 +26,8 @@ lint: .venv/has-lint  ## Check style and types
 format: .venv/has-lint  ## Reformat the code
 	$(BIN)/ruff format .
 
-docs: .venv/has-base  ## Make the settings page and the README's picture again
-	$(BIN)/python docs/generate.py
+docs: .venv/has-base  ## Make the settings page and the pictures; LINE=FILE adds the README's
+	$(BIN)/python docs/generate.py $(if $(LINE),--line "$(LINE)")
 
 bench: .venv/has-bench  ## Measure speed and memory
 	$(BIN)/python benchmarks/speed.py

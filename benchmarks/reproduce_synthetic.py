@@ -105,7 +105,7 @@ def quality_by_noise(folder: Path) -> str:
     figure.set_size_inches(12, 4.5)
     figure.legend(*cells[0].get_legend_handles_labels(), loc="outside right upper")
     figure.savefig(folder / "quality.png")
-    return "\n\n".join(tables)
+    return tables[0]  # Q follows from gamma
 
 
 def time_by_traces(folder: Path) -> str:

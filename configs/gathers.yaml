@@ -5,4 +5,4 @@ geometry:
 wavelet:
   phase_deg: minimum   # events move to their onset
 refine:
-  denoise: false         # keeps amplitude against offset, and statics, trace by trace
+  denoise: false       # no trace's samples come from another's

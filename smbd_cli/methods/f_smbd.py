@@ -21,8 +21,8 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_DESIGN_SAMPLES = 2**16
-_DAMPING = 1e-2
+_DESIGN_SAMPLES = 2**16  # it bounds the work
+_DAMPING = 1e-2  # Halved or doubled, gamma on three synthetics is the same to 0.001
 
 
 def uses(settings: Settings) -> tuple[str, ...]:

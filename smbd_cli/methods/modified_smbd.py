@@ -11,7 +11,7 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_DESIGN_SAMPLES = 2**17
+_DESIGN_SAMPLES = 2**17  # it bounds the work
 
 
 def uses(settings: Settings) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_OPERATOR_PERIODS = 4
+_OPERATOR_PERIODS = 4  # the paper's wavelet. Halved or doubled, gamma moves by 0.01
 _CAUSAL = "The filter is causal: time zero is the wavelet's onset, not its envelope peak."
 
 

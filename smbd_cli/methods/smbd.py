@@ -20,8 +20,8 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_DESIGN_SAMPLES = 2**16
-_DAMPING = 1e-4
+_DESIGN_SAMPLES = 2**16  # it bounds the work
+_DAMPING = 1e-4  # Halved or doubled, gamma on three synthetics is the same to 0.001
 _ALONE = "smbd compares traces, and these have no neighbours. Try --method smbd-spg or predictive."
 
 

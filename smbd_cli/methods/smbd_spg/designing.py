@@ -11,7 +11,7 @@ from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.lateral.denoising import Denoised, FilterOptions
-from smbd_cli.numerics.lateral.signal_to_noise import coherence, is_impulsive
+from smbd_cli.numerics.lateral.signal_to_noise import coherence, is_impulsive, noise_ceiling
 from smbd_cli.numerics.signal.convolution import resampled, wavelet_of
 from smbd_cli.numerics.signal.phase import (
     fine_spectrum,
@@ -42,10 +42,11 @@ from smbd_cli.settings import Settings
 from .shared import ANCHOR, Reference, denoised, with_given_phase
 
 _TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together for the phase
-_ONLY_NOISE_COHERENCE = 0.05
+_ONLY_NOISE_COHERENCE = 0.05  # pure noise, white or not, reads less; an incoherent shot read 0.07
+# Smooth, faulted layers had a roughness of 0.04 at most, and stepped ones 0.24 or more.
 _ROUGH = 0.15
-_LOW_COHERENCE = 0.25
-_SPARSE_PATCH_PERIODS = 18
+_LOW_COHERENCE = 0.25  # a CMP gather with uneven offsets read 0.12, and field lines 0.86 or more
+_SPARSE_PATCH_PERIODS = 18  # doubled, the fading wavelet of benchmarks/constants.py loses 0.02
 # NMO stretch changes the wavelet with offset. On gathers of 30 angles, the AVO gradient scored 0.84
 # with one patch across, and 0.95 with patches of 10 traces.
 _GATHER_PATCHES = 3
@@ -132,9 +133,7 @@ def _for_sparse_earth(
 ) -> FilterOptions:
     roughness = float(np.mean([patch.roughness for patch in patches]))
     gentleness = round(sparseness * float(np.clip(roughness / _ROUGH, 0, 1)), 2)
-    colours = [patch.colour for patch in patches if patch.data is not patch.raw]
-    bounded = colours and settings.refine.noise_ceiling
-    ceiling = np.exp(np.log(colours).mean(axis=0)) if bounded else None
+    ceiling = noise_ceiling(patches) if settings.refine.noise_ceiling else None
     return replace(options, sparseness=sparseness, gentleness=gentleness, colour_ceiling=ceiling)
 
 

@@ -12,6 +12,7 @@ from smbd_cli.numerics.signal.phase import fine_spectrum, minimum_phase, tapered
 from smbd_cli.numerics.solvers.bpdn import FastSolver, SolverType
 from smbd_cli.settings import Settings
 
+# A starting wavelet's weight against the data's. Ten times it moved no score by 0.001.
 ANCHOR = 0.003
 
 

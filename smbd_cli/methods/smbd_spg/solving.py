@@ -23,7 +23,8 @@ from smbd_cli.settings import Settings
 
 from .shared import ANCHOR, Reference, denoised, solver_type, with_given_phase
 
-_SPARSE_ROUNDS = 3
+_SPARSE_ROUNDS = 3  # on attenuated layers, none cost 0.004, and ten gained nothing on five
+# On a cube's patch, the solver took half the time of all traces at once.
 _TRACES_AT_ONCE = 4 * WIDTH
 
 

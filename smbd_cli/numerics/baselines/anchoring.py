@@ -5,6 +5,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.signal.phase import centred, moved, peak_and_phase
 
+# With this or the next halved or doubled, gamma on three synthetics is the same to 0.001.
 _ALIKE = 0.85
 _LEEWAY = 0.75  # samples between the envelope's peak and time zero
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Protocol
 
-_GROWTH = 1.5
+_GROWTH = 1.5  # of the step. At 1.25 gamma loses 0.007, and at 2 it gains 0.001
 _WIDEST, _NARROWEST = 1.5, 1e-8  # radians
 
 

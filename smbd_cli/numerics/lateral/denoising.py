@@ -19,14 +19,17 @@ class _Strength(NamedTuple):
 
 
 # Rough, sparse beds want a gentle filter: the sparse fit removes noise without smearing them.
+# On such beds at 0 dB, with the wavelet known, a multiple of 0.7 scored 0.81 and one of 1.1, 0.78.
+# On real geology, firm multiples of 1.05 and 1.2, and windows of 32 and 48, were within 0.001.
 _FIRM = _Strength(1.2, 32, 0)
 _GENTLE = _Strength(0.7, 24, 1.9)
 _CUBE = _Strength(1.2, 16, 0)
-_FAULT_RATIO = 1.5
-_ROUGH_SHARE = 0.1
-_LEAST_GAIN = 0.02
-_LEVEL_SPREAD = 2.0
-_BURST_SHARE = 0.85
+# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
+_FAULT_RATIO = 1.5  # halved, field repeat -0.03; doubled, nothing falls
+_ROUGH_SHARE = 0.1  # halved, the cube -0.002; doubled, field repeat -0.03
+_LEAST_GAIN = 0.02  # it keeps a trace from being blank; no score moves by more than 0.001
+_LEVEL_SPREAD = 2.0  # no score falls by more than 0.004
+_BURST_SHARE = 0.85  # halved, field repeat -0.02; doubled, 0 dB -0.006
 _FEWEST_TRACES = 4  # with fewer wavenumbers than this, there is no floor to tell from a peak
 
 
@@ -165,6 +168,9 @@ def _review_removed(data: Real, clean: Real, left: Real, whole: Real, period: fl
     lost, kept = (with_neighbours(along.averaged(part * part), 2) for part in (removed, clean))
     beyond_noise = 1 - _FAULT_RATIO * along.averaged(whole) / (lost + np.float32(TINY))
     returned = np.maximum(beyond_noise, 0) * np.maximum(1 - lost / (kept + np.float32(TINY)), 0)
+    # A fault has two sides, and a noisy trace stands alone.
+    beside = [4 * with_neighbours(returned, k) - 2 * returned for k in (0, 1) if data.shape[k] > 1]
+    returned = np.minimum(returned, np.max(beside, axis=0))
     removed *= along.interpolated(returned)
     clean += removed
 

@@ -14,9 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from smbd_cli.numerics.arrays import Complex, Mask, Real
 from smbd_cli.numerics.signal.windows import windows
 
-_WINDOW_PERIODS = 3.5
-_WINDOW_BLUR = 0.8  # standard deviations of the power's smoothing: in windows,
-_FREQUENCY_BLUR = 0.75  # and in bins
+# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
+_WINDOW_PERIODS = 3.5  # halved, field repeat -0.02; doubled, patchy noise -0.01
+_WINDOW_BLUR = 0.8  # in windows. Halved, field repeat -0.04; doubled, patchy noise -0.004
+_FREQUENCY_BLUR = 0.75  # in bins. Halved, patchy noise -0.005; doubled, field repeat -0.03
 WAVENUMBER_AXES = (1, 3)
 
 

@@ -11,7 +11,9 @@ from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 
 from .local_fk import WAVENUMBER_AXES, LocalFk
 
-_QUIET_SHARE = 0.2  # the quantile that is the floor's lower edge
+# The quantile that is the floor's lower edge. Halved or doubled, no score of
+# benchmarks/constants.py falls by more than 0.003.
+_QUIET_SHARE = 0.2
 QUIETEST = 1e-10  # a variance, on data that peaks at 1: the rounding of float32 transforms
 
 

@@ -19,9 +19,13 @@ from smbd_cli.numerics.signal.convolution import (
 
 from . import douglas_rachford
 
-_COUPLING = 0.08  # of the slack, relative to the wavelet's spectral peak
+# Of the slack, relative to the wavelet's spectral peak. With a bound, halving or doubling it
+# changes the steps by 5%. With a penalty, doubling it adds a third, and halving saves an eighth.
+_COUPLING = 0.08
 _PENALTY_COUPLING = 0.2
 _NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
+# Halved, the paper's problems stop after 24 steps for 39; doubled, after 63. It and the next are
+# kept as they are, since they decide the last digits of the published method's result.
 _STEP = 1.4
 _SPIKE_SHARE = 0.8  # of a typical spike: the size by which the bounded problem steps
 EARLY_TOLERANCE = 2.0  # the next round changes the problem, so only the last needs full accuracy

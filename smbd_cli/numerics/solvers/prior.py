@@ -24,16 +24,17 @@ from .bpdn import Problem
 SPARSE_EARTH = 0.7  # the `sparsity` that suits a truly sparse earth; it fixes the setting's scale
 _SPIKIEST_ERROR = 0.1  # the share of the signal that counts as noise at a `sparsity` of 1
 
-_DENSE_ERROR = 0.009
-_SPARSE_ERROR = 0.002
-_NOISE_WEIGHT = 0.23
-_DENSE_STEP = 0.2
-_FIRST_THRESHOLD = 0.66
-_THRESHOLD = 1.6
-_SUPPORT_PERIODS = 0.14
-_OWN_SUPPORT = 0.24
-PREWHITENING = 0.3
-ENVELOPE_PERIODS = 3.0
+# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
+_DENSE_ERROR = 0.009  # halved, field repeat -0.02; doubled, dense earth -0.008
+_SPARSE_ERROR = 0.002  # within 0.001; at the dense value, weak reflectors lose a third
+_NOISE_WEIGHT = 0.23  # halved, field repeat -0.04; doubled, real geology -0.002
+_DENSE_STEP = 0.2  # it sets the solver's step. Doubled, a field line takes 26 steps for 17
+_FIRST_THRESHOLD = 0.66  # no score falls by more than 0.004
+_THRESHOLD = 1.6  # in deviations. Halved, a fading wavelet -0.002; doubled, 0 dB -0.014
+_SUPPORT_PERIODS = 0.14  # within 0.002
+_OWN_SUPPORT = 0.24  # within 0.001
+PREWHITENING = 0.3  # at 0.1 or at 1, thin beds in noise lose up to 0.007
+_ENVELOPE_PERIODS = 3.0  # halved, thin beds in noise move by 0.001
 
 
 def prewhitened(colour: Real, band: Real, share: float) -> Real:
@@ -74,7 +75,7 @@ class Prior:
         self._period, share = period, min(sparsity / SPARSE_EARTH, 1.0)
         self.is_sparse = share > 0
         response = np.abs(fine_spectrum(wavelet)) ** 2
-        power = envelope_power(data, observed, ENVELOPE_PERIODS * period)
+        power = envelope_power(data, observed, _ENVELOPE_PERIODS * period)
 
         # No wavelet is exact, and its error acts as white noise that grows with the signal.
         error = float(

@@ -22,14 +22,15 @@ from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem, Solution
 from .least_squares import solve_on_support
 from .spectrum import BalancedPatch, noise_colour
 
-_THRESHOLD = 0.18
-_NOISE_THRESHOLD = 2.2
-_MOMENTUM = 0.85
+# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
+_THRESHOLD = 0.18  # of a typical spike. Halved, -0.001; doubled, rough layers -0.005
+_NOISE_THRESHOLD = 2.2  # in deviations. Halved, nothing falls; doubled, 0 dB -0.017
+_MOMENTUM = 0.85  # halved, nothing falls; doubled, a fading wavelet -0.014
+# These only keep the equations well posed, and move no score by more than 0.001.
 _TOLERANCE = 0.02
-_OUT_OF_BAND_DAMPING = 3e-4
-_NOISE_DAMPING = 0.04
-_TAIL_DAMPING = 1.5
-_FILTER_PERIODS = 0.4
+_OUT_OF_BAND_DAMPING, _NOISE_DAMPING, _TAIL_DAMPING = 3e-4, 0.04, 0.75
+
+_FILTER_PERIODS = 0.4  # halved, nothing falls; doubled, patchy noise -0.006
 
 
 class Fit(NamedTuple):

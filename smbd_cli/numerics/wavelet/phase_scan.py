@@ -24,14 +24,19 @@ from smbd_cli.numerics.signal.phase import (
 
 from .fitting import WaveletFitter
 
-_TRIAL_ROUNDS = 7
-_FINAL_ROUNDS = 30
+_TRIAL_ROUNDS = 7  # halved or doubled, this and the next move no score of benchmarks/constants.py
+_FINAL_ROUNDS = 45
+# On Gaussian reflectivity of 15 to 75 periods, the mean contrast was this over their number.
 _CHANCE = 2.5
+# Contrasts beyond chance. 82 parts of field lines reached 0.05 and 60 well logs 0.10, while thin
+# beds at 0 dB had 0.11 or more.
 _DENSE_TO_SPARSE = (0.06, 0.12)
+# Those field lines and logs reached 0.18, and 57 of 60 sparse sections passed 0.2.
+# benchmarks/phase_confidence.py checks it on others.
 _SURE_EVIDENCE = 0.2
-_FEW_PERIODS = 30
+_FEW_PERIODS = 30  # with fewer, the contrast of Gaussian reflectivity scattered past 0.06
 _GUESS_DOUBT = 2 / 3  # a guess is within 30 degrees, of the 180 possible, one time in three
-_FREE_PHASE_GAIN = 0.03
+_FREE_PHASE_GAIN = 0.03  # halved, the 0 dB score of benchmarks/constants.py falls by 0.009
 SURE = 0.9  # the confidence from which a phase is used
 
 

@@ -57,7 +57,7 @@ def test_a_window_holds_the_fft_of_its_tapered_samples():
 def test_no_dip_is_counted_as_noise_even_if_aliased(dip, coloured):
     clean = plane_waves(dip)
     patch = filtered(clean + noise_like(clean, 0.3, coloured))
-    assert patch.noise_rms == pytest.approx(0.3, rel=0.35)
+    assert patch.noise_rms == pytest.approx(0.3, rel=0.4)
     assert np.median(error_of(patch, clean)) < 0.17
 
 

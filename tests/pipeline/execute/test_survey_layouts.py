@@ -49,7 +49,8 @@ def test_no_patch_joins_two_gathers(here):
     write_segy("in.sgy", data, headers=headers)
     cli("run", "in.sgy", "out.sgy")
     spans = {(row["first_trace"], row["last_trace"]) for row in read_rows("out.patches.csv")}
-    assert spans == {("1", "24"), ("25", "48"), ("49", "72")}
+    gathers = [((int(first) - 1) // 24, (int(last) - 1) // 24) for first, last in spans]
+    assert sorted(gathers) == [(k, k) for k in range(3) for _ in range(3)]  # three across each
 
 
 def test_changing_delays_are_aligned_and_flagged_traces_left_out(here):
@@ -76,7 +77,7 @@ def test_info_reports_what_is_there_and_disarms_the_text(small):
     Path("in.sgy").write_bytes(b"C 1 \x1b[2J red".ljust(3200) + Path("in.sgy").read_bytes()[3200:])
     facts = json.loads(cli("info", "in.sgy", "--json").stdout)
     assert (facts["traces"], facts["end_ms"], facts["damage"]["dead_traces"]) == (60, 598, 1)
-    assert facts["snr_db"] == pytest.approx(20, abs=2)
+    assert facts["snr_db"] == pytest.approx(20, abs=2.5)  # stepped layers raise the floor
     assert facts["dominant_hz"] == pytest.approx(42, abs=5)
     text = cli("info", "in.sgy").stdout
     assert "1 dead trace" in text and "[2J red" in text and "\x1b" not in text
@@ -116,7 +117,7 @@ def test_components_are_processed_and_drawn_apart(here):
     run = FinishedRun(Path("in_out.sgy"))
     (cut,) = run.cuts()
     assert cut.indices.tolist() == list(range(0, 48, 2))
-    assert {patch.row.first_trace for patch in run.placed(cut)} == {1, 25}
+    assert {patch.row.first_trace for patch in run.placed(cut)} == {1, 11, 25, 35}
 
 
 def test_a_compressed_file_of_variable_length_runs_in_parts_and_in_workers(here):
