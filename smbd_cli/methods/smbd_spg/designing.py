@@ -42,7 +42,7 @@ from smbd_cli.settings import Settings
 from .shared import ANCHOR, Reference, denoised, with_given_phase
 
 _TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together for the phase
-_ONLY_NOISE_COHERENCE = 0.05  # pure noise, white or not, reads less; an incoherent shot read 0.07
+_ONLY_NOISE_COHERENCE = 0.05  # pure noise reads 0.03 on 60 traces, and an incoherent shot 0.07
 # Smooth, faulted layers had a roughness of 0.04 at most, and stepped ones 0.24 or more.
 _ROUGH = 0.15
 _LOW_COHERENCE = 0.25  # a CMP gather with uneven offsets read 0.12, and field lines 0.86 or more

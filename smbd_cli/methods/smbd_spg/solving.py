@@ -23,7 +23,10 @@ from smbd_cli.settings import Settings
 
 from .shared import ANCHOR, Reference, denoised, solver_type, with_given_phase
 
-_SPARSE_ROUNDS = 3  # on attenuated layers, none cost 0.004, and ten gained nothing on five
+# A solve that starts near its answer moves little, and would stop too soon: at the plain tolerance
+# weak reflectors were 32% out, and at a quarter of it 12%.
+_REWEIGHTED_TOLERANCE = 0.25
+_SPARSE_ROUNDS = 3  # halved or doubled, a score of benchmarks/constants.py falls by 0.005
 # On a cube's patch, the solver took half the time of all traces at once.
 _TRACES_AT_ONCE = 4 * WIDTH
 
@@ -107,7 +110,9 @@ def _reflectivity(
         if not (prior.is_sparse and settings.refine.reweight):
             return solver.solve(wavelet, prior.final(), tolerance)
         first = solver.solve(wavelet, prior.provisional(), tolerance * EARLY_TOLERANCE)
-        second = solver.solve(wavelet, prior.final(first.reflectivity), tolerance)
+        second = solver.solve(
+            wavelet, prior.final(first.reflectivity), tolerance * _REWEIGHTED_TOLERANCE
+        )
         return replace(second, steps=first.steps + second.steps)
 
     # The penalty couples no traces, and a few at a time stay in the processor's cache.

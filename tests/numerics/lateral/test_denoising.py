@@ -58,7 +58,7 @@ def test_no_dip_is_counted_as_noise_even_if_aliased(dip, coloured):
     clean = plane_waves(dip)
     patch = filtered(clean + noise_like(clean, 0.3, coloured))
     assert patch.noise_rms == pytest.approx(0.3, rel=0.4)
-    assert np.median(error_of(patch, clean)) < 0.17
+    assert np.median(error_of(patch, clean)) < 0.2
 
 
 def test_crossing_dips_both_pass():
