@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from scenes import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture
@@ -51,6 +51,8 @@ def test_the_python_example_works(users_folder):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+        if name.startswith("https://"):
+            continue
         target = page.parent / name
         assert target.exists(), name
         if anchor:

@@ -29,7 +29,6 @@ _DENSE_ERROR = 0.009  # halved, field repeat -0.02; doubled, dense earth -0.008
 _SPARSE_ERROR = 0.002  # within 0.001; at the dense value, weak reflectors lose a third
 _NOISE_WEIGHT = 0.23  # halved, field repeat -0.04; doubled, real geology -0.002
 _DENSE_STEP = 0.2  # it sets the solver's step. Doubled, a field line takes 26 steps for 17
-_SPARSE_STEP = 0.6  # at 1 a sparse patch takes 51 steps; at 0.5, 33, for a loss of 0.004 at 0 dB
 _FIRST_THRESHOLD = 0.66  # no score falls by more than 0.004
 _THRESHOLD = 1.6  # in deviations. Halved, a fading wavelet -0.002; doubled, 0 dB -0.014
 _SUPPORT_PERIODS = 0.14  # within 0.002
@@ -91,7 +90,7 @@ class Prior:
         # However noisy a trace is, the dense prior does not take it all for noise.
         signal = np.maximum(power, error * noise)
         rms = np.sqrt(signal / float(response.mean()))  # of a white reflectivity
-        self._size = rms * _DENSE_STEP ** (1 - share) * _SPARSE_STEP**share
+        self._size = rms * _DENSE_STEP ** (1 - share)
         damping = np.minimum(variance, signal) * (_NOISE_WEIGHT * (1 - share))
         self._l1 = (damping + signal * (error * (1 - share))) / rms
         self._l2 = damping / rms**2 if share < 1 else 0.0

@@ -31,7 +31,7 @@ _CHANCE = 2.5
 # Contrasts beyond chance. 82 parts of field lines reached 0.05 and 60 well logs 0.10, while thin
 # beds at 0 dB had 0.11 or more.
 _DENSE_TO_SPARSE = (0.06, 0.12)
-# Those field lines and logs reached 0.18, and thin beds at 0 dB had 0.24 or more. Just above 0.2,
+# Those field lines and logs reached 0.18, and thin beds at 0 dB had about 0.24 up. Just above 0.2,
 # benchmarks/phase_confidence.py found half of the claims wrong.
 _SURE_EVIDENCE = 0.225
 _FEW_PERIODS = 30  # with fewer, the contrast of Gaussian reflectivity scattered past 0.06
