@@ -138,3 +138,11 @@ def test_iterations_counts_wavelet_updates_and_nothing_else():
         for k in (1, 9)
     )
     np.testing.assert_array_equal(once, often)
+
+
+def test_a_coherent_gather_is_denoised_as_well_as_a_line():
+    clean = blurred(reflectivity(Geology(None).smooth(), (48, 400)), ricker())
+    noise = blurred(np.random.default_rng(0).standard_normal(clean.shape), ricker(period=6))
+    data = clean + noise * 0.1 * clean.std() / noise.std()
+    line, gather = (deconvolve(data, 2, kind).reflectivity for kind in ({}, GATHERS))
+    assert correlation(line, gather) > 0.97

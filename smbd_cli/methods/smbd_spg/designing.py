@@ -45,7 +45,9 @@ _TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together f
 _ONLY_NOISE_COHERENCE = 0.05  # pure noise reads 0.03 on 60 traces, and an incoherent shot 0.07
 # Smooth, faulted layers had a roughness of 0.04 at most, and stepped ones 0.24 or more.
 _ROUGH = 0.15
-_LOW_COHERENCE = 0.25  # a CMP gather with uneven offsets read 0.12, and field lines 0.86 or more
+_LOW_COHERENCE = 0.25
+# A land shot that lost signal to the filter read 0.86; traces that gain by it read 0.97 or more.
+_GATHER_COHERENCE = 0.95  # a CMP gather with uneven offsets read 0.12, and field lines 0.86 or more
 _SPARSE_PATCH_PERIODS = 18  # doubled, the fading wavelet of benchmarks/constants.py loses 0.02
 # NMO stretch changes the wavelet with offset. On gathers of 30 angles, the AVO gradient scored 0.84
 # with one patch across, and 0.95 with patches of 10 traces.
@@ -80,12 +82,13 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
     # Statics and uneven offsets make a gather's signal incoherent. So can rough geology a line's.
     options = FilterOptions(local=refine.local_noise)
     patches, is_gather = filtered(options), scales.geometry == "gathers"
-    shared = max(coherence(patch, period) for patch in patches)
+    shares = [coherence(patch, period) for patch in patches]
+    least, shared = min(shares), max(shares)
     incoherent = shared < (_ONLY_NOISE_COHERENCE if sample[0].inlines > 1 else _LOW_COHERENCE)
     # A user who gives the noise's level has the last word on what is signal.
     doubted = not is_gather and settings.noise.source not in ("given", "window")
     only_noise = doubted and shared < _ONLY_NOISE_COHERENCE and not is_impulsive(patches, period)
-    if (incoherent or is_gather) and refine.noise_ceiling:
+    if (incoherent or (is_gather and least < _GATHER_COHERENCE)) and refine.noise_ceiling:
         patches = filtered(options := replace(options, white=True))
 
     # The amplitude spectrum, then the phase and the sparseness.
