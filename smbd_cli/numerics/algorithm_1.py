@@ -41,6 +41,8 @@ class Parameters(NamedTuple):
 
 
 class Result(NamedTuple):
+    """The last round's wavelet, and the (traces, samples) reflectivity that goes with it."""
+
     wavelet: Real  # with a peak magnitude of 1
     reflectivity: Real  # in the data's units
     steps: int  # of the BPDN solver, in all rounds

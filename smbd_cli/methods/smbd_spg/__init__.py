@@ -31,6 +31,7 @@ def uses(settings: Settings) -> tuple[str, ...]:
 
 
 def solves_cubes(settings: Settings) -> bool:
+    """Whether a patch may hold several inlines."""
     return not _is_published(settings)
 
 

@@ -66,6 +66,7 @@ _INCOHERENT = "Neighbouring traces tell little of each other, so only white nois
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
+    """From patches of the design window, the `Reference` that every patch is solved with."""
     period, half_length, refine = scales.period, scales.half_length, settings.refine
     size = 2 * fast_size(max(*(p.data.shape[1] for p in sample), 2 * half_length + 1))
 

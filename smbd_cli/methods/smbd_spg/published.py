@@ -11,6 +11,7 @@ _ROUNDS = 5  # the paper's K
 
 
 def solve(patch: Patch, scales: Scales, settings: Settings) -> Estimate:
+    """One patch. The reflectivity is in the patch's units, and the wavelet peaks at 1."""
     data, wavelet = patch.data, settings.wavelet
     noise_rms = left = given_noise(patch, settings)
     # configs/paper.yaml asks for neither of these.

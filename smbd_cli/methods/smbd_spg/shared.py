@@ -35,11 +35,13 @@ def given_noise(patch: Patch, settings: Settings) -> float | None:
 
 
 def denoised(patch: Patch, scales: Scales, settings: Settings, options: FilterOptions) -> Denoised:
+    """The patch through the f-k filter, with the noise that the settings ask for."""
     data, observed = patch.data.reshape(patch.shape), patch.observed.reshape(patch.shape)
     return denoise(data, observed, scales.period, options, given_noise(patch, settings))
 
 
 def solver_type(settings: Settings) -> SolverType:
+    """The BPDN solver that the settings name."""
     if settings.solver == "fast":
         return FastSolver
     from smbd_cli.numerics.solvers.spgl1_solver import Spgl1Solver  # SciPy is slow to load

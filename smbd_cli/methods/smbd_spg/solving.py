@@ -32,6 +32,7 @@ _TRACES_AT_ONCE = 4 * WIDTH
 
 
 def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings) -> Estimate:
+    """One patch. The reflectivity is in the patch's units, and the wavelet peaks at 1."""
     if reference.only_noise:
         rms = float(patch.data[patch.observed].std())
         return Estimate(np.zeros_like(patch.data), reference.wavelet, rms, 0)

@@ -22,6 +22,7 @@ class Allowance(NamedTuple):
 
 
 def noise_share(data: Real, observed: Mask, noise_rms: float) -> float:
+    """The noise's share of a (traces, samples) section's energy, from its rms."""
     return noise_rms**2 * int(observed.sum()) / (float((data**2).sum()) + TINY)
 
 

@@ -16,6 +16,8 @@ from smbd_cli.numerics.signal.convolution import cross_spectrum, transformed
 
 
 class Euclid(NamedTuple):
+    """What it takes to apply A'A to a section's reflectivity."""
+
     spectra: Real  # D, as blocks
     power: Real  # sum |D|^2, in the plan's order
     mirror: Integers  # the row of each row's negative frequency
@@ -23,6 +25,7 @@ class Euclid(NamedTuple):
 
 
 def euclid_of(data: Real) -> Euclid:
+    """The cross-relation of a (traces, samples) section."""
     size = fast_size(2 * data.shape[1] - 1)
     spectra, fft = transformed(data, size), plan(size)
     power = fft.arrange(cross_spectrum(spectra, spectra).real)[:, 0].copy()

@@ -39,12 +39,16 @@ _CLEAR_GAIN = 0.015
 
 
 class Weights(NamedTuple):
+    """The three weights of the paper's cost."""
+
     sparsity: float  # the penalty, in the residual's rms
     data: float
     wavelet: float
 
 
 class Alternation(NamedTuple):
+    """A (traces, samples) reflectivity, and its wavelet with time zero at the centre."""
+
     reflectivity: Real
     wavelet: Real
     rounds: int
@@ -138,6 +142,7 @@ def starting_wavelet(data: Real, observed: Mask, half_length: int) -> Real:
 def alternate(
     data: Real, observed: Mask, wavelet: Real, weights: Weights, most_rounds: int
 ) -> Alternation:
+    """From a starting wavelet, until the reflectivity of (traces, samples) changes by under 1%."""
     lasso = EuclidLasso(data, observed, weights.data)
     result = Alternation(np.zeros_like(data), _unit(wavelet), 0)
     level = lasso.rms / 3

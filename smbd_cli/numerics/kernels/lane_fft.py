@@ -19,6 +19,8 @@ _SINE_60 = np.float32(0.75**0.5)
 
 
 class Plan(NamedTuple):
+    """The passes of one size of transform, and the frequency that each row ends up holding."""
+
     radices: Integers
     twiddles: Real  # (size, 2): the cosine and the sine of -2 pi k / size
     bins: Integers
@@ -81,6 +83,7 @@ def pack(section: Real, blocks: Real) -> None:
 
 @kernel
 def unpack(blocks: Real, section: Real) -> None:
+    """The inverse of `pack`."""
     for trace in range(section.shape[0]):
         block, lane = blocks[trace // WIDTH], trace % WIDTH
         for sample in range(section.shape[1]):
@@ -95,6 +98,7 @@ def times(lanes: Any, pairs: Real, row: int) -> Any:
 
 @kernel
 def times_conjugate(lanes: Any, pairs: Real, row: int) -> Any:
+    """Multiply by the conjugate of the complex number pairs[row]."""
     return lanes * pairs[row, 0] - times_i(lanes) * pairs[row, 1]
 
 

@@ -19,10 +19,12 @@ from smbd_cli.numerics.kernels.lanes import WIDTH, load, store, times_i, total
 
 
 def as_single(section: Real | Mask) -> Real:
+    """As contiguous float32, which the kernels need. It copies only if it must."""
     return np.ascontiguousarray(section, np.float32)
 
 
 def spike(half_length: int) -> Real:
+    """The wavelet that changes nothing: 1 at the centre of 2 * half_length + 1 samples."""
     return np.eye(1, 2 * half_length + 1, half_length)[0]
 
 
@@ -68,6 +70,7 @@ def _filter(blocks: Real, plan: Plan, gain: Real) -> None:
 
 
 def filter_blocks(blocks: Real, spectrum: Complex | Real) -> None:
+    """Filter packed traces in place, by a spectrum from 0 to Nyquist."""
     size = blocks.shape[1]
     _filter(blocks, plan(size), plan(size).arrange(spectrum / size))
 
@@ -112,5 +115,6 @@ def cross_spectrum(first: Real, second: Real) -> Complex:
 
 
 def power_spectrum(section: Real, size: int) -> Real:
+    """The sum of |FFT|^2 over a (traces, samples) section, from 0 to Nyquist, at that FFT size."""
     blocks = transformed(section, size)
     return cross_spectrum(blocks, blocks).real

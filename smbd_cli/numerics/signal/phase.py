@@ -12,19 +12,23 @@ _FINE = 16  # envelope points per sample
 
 
 def fine_spectrum(wavelet: Real) -> Complex:
+    """From 0 to Nyquist, with time zero at the centre sample, on at least four times the length."""
     return spectrum_of(wavelet, fast_size(4 * len(wavelet)))
 
 
 def tapered_wavelet(spectrum: Complex | Real, half_length: int) -> Real:
+    """The 2 * half_length + 1 samples round time zero of a spectrum, faded out at both ends."""
     return wavelet_of(spectrum, half_length) * edge_taper(2 * half_length + 1, 0.3 * half_length)
 
 
 def rotated(wavelet: Real, degrees: float) -> Real:
+    """The wavelet with that constant phase added."""
     turn = np.exp(1j * np.deg2rad(degrees))
     return wavelet_of(fine_spectrum(wavelet) * turn, len(wavelet) // 2)
 
 
 def delayed(wavelet: Real, samples: float) -> Real:
+    """The wavelet moved later by so many samples, which need not be whole."""
     spectrum = fine_spectrum(wavelet)
     ramp = np.exp(-1j * np.pi * np.linspace(0, 1, len(spectrum)) * samples)
     return wavelet_of(spectrum * ramp, len(wavelet) // 2)
@@ -74,6 +78,7 @@ def centred(wavelet: Real) -> tuple[Real, int, int]:
 
 
 def unit_peak(wavelet: Real) -> Real:
+    """Scaled to a peak magnitude of 1. The sign stays."""
     return wavelet / (np.abs(wavelet).max() + TINY)
 
 

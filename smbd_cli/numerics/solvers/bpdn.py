@@ -53,6 +53,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
+    """Both sections are (traces, samples), in the data's units."""
+
     reflectivity: Real
     residual: Real  # the data less its prediction; zero where unobserved
     steps: int
@@ -80,6 +82,7 @@ def bounded_problem(bound: float, data: Real, last: Solution | None) -> Problem:
 
 
 def most_steps(tolerance: float) -> int:
+    """The limit on a solve: many times the steps that one usually takes."""
     return int(400 * max(0.01 / tolerance, 1) ** 0.5)
 
 
