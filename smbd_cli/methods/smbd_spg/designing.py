@@ -45,9 +45,9 @@ _TRACES = 2 * WIDTH  # from each patch for its spectrum, and from all together f
 _ONLY_NOISE_COHERENCE = 0.05  # pure noise reads 0.03 on 60 traces, and an incoherent shot 0.07
 # Smooth, faulted layers had a roughness of 0.04 at most, and stepped ones 0.24 or more.
 _ROUGH = 0.15
-_LOW_COHERENCE = 0.25
+_LOW_COHERENCE = 0.25  # a CMP gather with uneven offsets read 0.12, and stacks 0.97 or more
 # A land shot that lost signal to the filter read 0.86; traces that gain by it read 0.97 or more.
-_GATHER_COHERENCE = 0.95  # a CMP gather with uneven offsets read 0.12, and field lines 0.86 or more
+_GATHER_COHERENCE = 0.95
 _SPARSE_PATCH_PERIODS = 18  # doubled, the fading wavelet of benchmarks/constants.py loses 0.02
 # NMO stretch changes the wavelet with offset. On gathers of 30 angles, the AVO gradient scored 0.84
 # with one patch across, and 0.95 with patches of 10 traces.

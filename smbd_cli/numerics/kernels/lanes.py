@@ -142,21 +142,6 @@ def total(typing: Any, lanes: Any) -> Any:
     return types.float32(_LANES), build
 
 
-@intrinsic
-def dot_of_eight(typing: Any, first: Any, first_start: Any, second: Any, second_start: Any) -> Any:
-    """first[first_start:][:8] @ second[second_start:][:8], unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        places = (
-            _address(context, builder, signature.args[k], values[k], values[k + 1], 8)
-            for k in (0, 2)
-        )
-        a, b = (builder.load(place, align=4) for place in places)
-        return _sum(builder, builder.fmul(a, b))
-
-    return types.float32(first, types.intp, second, types.intp), build
-
-
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:
