@@ -62,7 +62,7 @@ def field_line(line: Line, folder: Path) -> str:
         shares = (misfit.value(), character.sparsity(), character.continuity())
         cells = [*(f"{share:.2f}" for share in shares), f"{character.bandwidth_hz():.0f}"]
         rows.append([name, *cells, f"{runs[name][1]:.2f}" if name in runs else ""])
-    header = ["Section", "Misfit", "Sparsity", "Continuity", "Bandwidth (Hz)", "Seconds"]
+    header = ["Section", "Misfit", "Concentration", "Continuity", "Bandwidth (Hz)", "Seconds"]
     return table("Line 31-81: 500 traces by 3 s", header, rows)
 
 

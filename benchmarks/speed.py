@@ -41,7 +41,7 @@ STAGES = {
     "The patch's wavelet": ("solving.py", "_local_wavelet"),
     "The prior's weights": ("prior.py", "__init__"),
     "The solver": ("bpdn.py", "solve"),
-    "Reading and cleaning": ("sources.py", "__init__"),
+    "Reading and cleaning": ("strip.py", "__init__"),
     "Writing": ("blending.py", "write"),
 }
 

@@ -19,7 +19,7 @@ from smbd_cli.wells.comparison import band_score
 from smbd_cli.wells.findings import phase_to_set, write_wavelet
 from smbd_cli.wells.matching import bootstrap_weights, match
 from smbd_cli.wells.seismic import Location
-from smbd_cli.wells.synthetic import analytic, moved
+from smbd_cli.wells.synthetic import analytic, shifted_and_rotated
 from smbd_cli.wells.tying import Analysis, TieRequest, tie_well
 from smbd_cli.wells.well_wavelet import fit_wavelet
 
@@ -103,11 +103,11 @@ def held_out_columns(request: TieRequest, default: Analysis, folder: Path) -> li
         runs = blind + [deconvolved(request, folder, s) for s in from_well(default, fitted, folder)]
         for row, series in enumerate([trace] + [run.traces["result"].trace for run in runs]):
             filtered = analytic(series, band).real
-            trials = np.array([moved(filtered, -lag) for lag in lags])
+            trials = np.array([shifted_and_rotated(filtered, -lag) for lag in lags])
             standing = trials[correlation(trials[:, fitted], reference[fitted]).argmax()]
             peak = band_score(series, log, scored, spectrum, (lags[0], lags[-1])).peak
             for column, best in enumerate(
-                (standing, moved(filtered, -peak.shift, -peak.phase_deg))
+                (standing, shifted_and_rotated(filtered, -peak.shift, -peak.phase_deg))
             ):
                 joined[column, row, scored] = best[scored] / best[window].std()
     return [scores_column(part[:, window], reference[window], spectrum.period) for part in joined]
@@ -117,7 +117,9 @@ def from_well(default: Analysis, part: Integers, folder: Path) -> list[dict[str,
     """Settings with the phase, and with the wavelet, that this part of the window gives."""
     spectrum, log, traces = default.spectrum, default.reflectivity, default.traces["input"]
     near, file = default.tie.shift_ms / traces.interval_ms, folder / "wavelet.txt"
-    found = match(moved(traces.trace, -near), log, part, spectrum, spectrum.period / 2)
+    found = match(
+        shifted_and_rotated(traces.trace, -near), log, part, spectrum, spectrum.period / 2
+    )
     tie = replace(default.tie, phase_deg=found.phase_deg, phase_error_deg=found.phase_error_deg)
     wavelet = fit_wavelet(traces.trace, log, part, spectrum, near)[0]
     write_wavelet(wavelet, traces.interval_ms, file, file.name)

@@ -45,7 +45,7 @@ class Commands(click.Group):
         except MemoryError:
             fault = DataError("out of memory. Lower --jobs or patch.traces.")
         except KeyboardInterrupt:
-            hint = " --resume continues the run." * (ctx.invoked_subcommand == "run")
+            hint = " --resume continues the run." if ctx.invoked_subcommand == "run" else ""
             say(f"Interrupted.{hint}")
             ctx.exit(INTERRUPTED)
         say(f"Error: {fault}")

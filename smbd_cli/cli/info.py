@@ -53,7 +53,7 @@ def _in_words(facts: dict[str, Any]) -> str:
             ("Band", band.format(unit.frequency, **facts)),
             ("Signal/noise", f"{facts['snr_db']:g} dB"),
         ]
-    sampled = f" (in a sample of {examined:,} traces)" * (examined < facts["traces"])
+    sampled = f" (in a sample of {examined:,} traces)" if examined < facts["traces"] else ""
     rows.append(("Damage", damage_in_words(facts["damage"]) + sampled))
     if facts["hum_hz"]:
         rows.append(("Mains hum", hum_in_words(facts["hum_hz"])))

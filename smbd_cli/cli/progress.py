@@ -31,7 +31,7 @@ class Progress(Observer):
         self._first, self._done, self._traces = done, done, traces
         self.unit = job.source.unit
         self._began = self._logged = time.monotonic()
-        resumed = f", resuming after {done:,}" * (done > 0)
+        resumed = f", resuming after {done:,}" if done else ""
         say(f"Deconvolving {counted(traces, 'traces')} with {job.plan.settings.method}{resumed}.")
         if self._verbose:
             say(survey.geometry.description)
@@ -45,7 +45,8 @@ class Progress(Observer):
     def advance(self, solved: Solved) -> None:
         self._done += solved.traces
         for number, row in enumerate(solved.rows if self._verbose else ()):
-            say(f"  {row.place()}: {row.status}, misfit {row.misfit:.2f}, {row.iterations} steps")
+            place = row.place(self.unit.symbol)
+            say(f"  {place}: {row.status}, misfit {row.misfit:.2f}, {row.iterations} steps")
             if fault := solved.faults.get(number):
                 say(*(fault.traceback.rstrip() or fault.cause).splitlines())
         if self._bar is not None:

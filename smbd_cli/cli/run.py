@@ -121,7 +121,7 @@ def run(source: Path, target: Path, **options: Any) -> None:
         click.echo(json.dumps(facts | asdict(summary), indent=2))
     if report_fault:
         written = "The traces on stdout" if target == PIPE else str(target)
-        again = " Then add --resume to the same command." * (target != PIPE)
+        again = "" if target == PIPE else " Then add --resume to the same command."
         raise DataError(
             f"{written} and the side files are whole, but the report was not written. "
             f"{report_fault}{again}"

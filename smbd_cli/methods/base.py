@@ -42,7 +42,7 @@ class Patch:
 class Design:
     """What a method learned from the design window, for all its patches to share."""
 
-    state: Any = None  # the method's own; it is pickled
+    state: Any = None  # the method's own. A journal keeps it if it is arrays and records
     chosen: dict[str, Any] = field(default_factory=dict)  # plain values for the run record
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -51,7 +51,6 @@ class Design:
     whole_traces: bool = False
     patch_periods: float = 28  # the paper's patch is 24 dominant periods long
     patches_across: int = 1  # the fewest in a line or a gather
-    overlap: float = 0.25
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Input:
 
 
 @dataclass(frozen=True)
-class Geometry:
+class GeometryKeys:
     """Which traces are neighbours."""
 
     kind: str = choice(("auto", "line", "cube", "gathers"), "auto reads the trace headers.")

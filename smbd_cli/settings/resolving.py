@@ -1,5 +1,6 @@
 """Defaults, then a file, then flags: one checked set of settings."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -99,7 +100,8 @@ def _parse(assignments: list[Assignment]) -> dict[str, Any]:
         except ValueError as error:
             raise SettingsError(f"{place}: {key}: '{text[:80]}' {error}.") from None
         if RULES[key].kind == "path" and layer[key] is not None:
-            layer[key] = str((folder / Path(text).expanduser()).absolute())
+            # Unlike Path's own, this leaves a name such as ~old.txt as it is.
+            layer[key] = str((folder / os.path.expanduser(text)).absolute())  # noqa: PTH111
     return layer
 
 

@@ -53,7 +53,9 @@ class Rule:
             "switch": ["true", "false"],
             "choice": [],
             "path": ["a file name"],
-        }[self.kind] + [*self.words, *[self.unset_word] * self.optional]
+        }[self.kind] + list(self.words)
+        if self.optional:
+            options.append(self.unset_word)
         return " or ".join([", ".join(options[:-1]), options[-1]] if options[1:] else options)
 
     def parse(self, text: str) -> Any:

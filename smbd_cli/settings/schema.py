@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
 from .baselines import FSmbd, ModifiedSmbd, Predictive, Smbd
-from .input_file import Edit, Geometry, Input
+from .input_file import Edit, GeometryKeys, Input
 from .patching import Patching
 from .rules import Rule, choice, integer, number, path, switch
 
@@ -66,7 +66,7 @@ class Time:
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignWindow:
     """The window in which the reference wavelet, or a filter, is designed."""
 
     start_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "auto is time.start_ms.")
@@ -116,11 +116,11 @@ class Settings:
     wavelet: Wavelet = field(default_factory=Wavelet)
     noise: Noise = field(default_factory=Noise)
     time: Time = field(default_factory=Time)
-    design: Design = field(default_factory=Design)
+    design: DesignWindow = field(default_factory=DesignWindow)
     patch: Patching = field(default_factory=Patching)
     refine: Refine = field(default_factory=Refine)
     input: Input = field(default_factory=Input)
-    geometry: Geometry = field(default_factory=Geometry)
+    geometry: GeometryKeys = field(default_factory=GeometryKeys)
     edit: Edit = field(default_factory=Edit)
     output: Output = field(default_factory=Output)
     smbd: Smbd = field(default_factory=Smbd)

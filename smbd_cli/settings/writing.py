@@ -23,12 +23,15 @@ def to_yaml(settings: Settings, comments: bool = False) -> str:
     for key, rule, value in entries(settings):
         group, _, name = key.rpartition(".")
         if group != current:
-            lines += ["", f"# {getattr(settings, group).__doc__}"] * comments + [f"{group}:"]
+            if comments:
+                lines += ["", f"# {getattr(settings, group).__doc__}"]
+            lines.append(f"{group}:")
             current = group
-        indent = "  " * bool(group)
+        indent = "  " if group else ""
         if comments:
             lines.append(f"{indent}# {rule.help}")
-            lines += [f"{indent}# Takes {rule.allowed()}."] * (rule.kind != "switch")
+            if rule.kind != "switch":
+                lines.append(f"{indent}# Takes {rule.allowed()}.")
         lines.append(f"{indent}{name}: {spell(rule, value)}")
     return "\n".join(lines) + "\n"
 

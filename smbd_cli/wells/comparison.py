@@ -11,7 +11,7 @@ from smbd_cli.numerics.arrays import TINY, Integers, Real
 from smbd_cli.numerics.signal.band import shaping_filter
 
 from .matching import LaggedTrace, Peak, bootstrap_weights
-from .synthetic import Spectrum, analytic, moved
+from .synthetic import Spectrum, analytic, shifted_and_rotated
 
 _CYCLES_IN_A_BAND = 10  # a band's width times the window's length: half its degrees of freedom
 # One-sided, at 5%: a correlation of n independent values has a standard error of 1 / sqrt(n).
@@ -56,7 +56,7 @@ def by_frequency(
     middles = np.arange(width / 2, 0.5 - width / 2 + 1e-9, width / 4)
     # Cosine filters, whose equivalent width in power is `width`.
     bands = np.cos(np.pi / 2 * np.clip((axis - middles[:, None]) / width, -1, 1))
-    aligned = moved(trace, -float(peak.shift), -float(peak.phase_deg))
+    aligned = shifted_and_rotated(trace, -float(peak.shift), -float(peak.phase_deg))
     # Only the window's own samples are filtered, or loud events beside it would leak in.
     taper = np.zeros(len(trace))
     taper[window] = np.sin(np.pi * (np.arange(len(window)) + 0.5) / len(window)) ** 0.5

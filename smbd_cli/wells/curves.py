@@ -47,7 +47,7 @@ def velocity_log(las: LasFile, named: str | None) -> tuple[Curve, Real, str]:
     """The compressional curve, its velocities in m/s, and the unit in which it was read."""
     curve = _named(las, named, "--sonic") if named else _best(las, _sonic_rank)
     if curve is None:
-        shear = " A shear log will not do." * any(map(_is_shear, las.curves))
+        shear = " A shear log will not do." if any(map(_is_shear, las.curves)) else ""
         raise DataError(
             f"{las.path} has no compressional sonic or velocity log that is known by its name, "
             f"unit or description.{shear} Name one with --sonic; its curves are {_names(las)}."

@@ -113,7 +113,7 @@ def chance_level(trace: LaggedTrace, reflectivity: Real, spectrum: Spectrum) -> 
 
 
 @dataclass(frozen=True)
-class Match:
+class WellMatch:
     correlation: float
     chance: float
     shift: float
@@ -130,7 +130,7 @@ class Match:
 
 def match(
     trace: Real, reflectivity: Real, window: Integers, spectrum: Spectrum, most_shift: float
-) -> Match:
+) -> WellMatch:
     """Tie a trace to the reflectivity on the same samples, within the window of them."""
     everything = np.ones_like(spectrum.amplitude)
     lagged = LaggedTrace(trace, everything, window, (-most_shift, most_shift), spectrum.period)
@@ -143,7 +143,7 @@ def match(
     slips = np.abs(draws.shift - best.shift)
     same = slips <= max(spectrum.period / 2, slips.min())
     turns = (draws.phase_deg[same] - best.phase_deg + 180) % 360 - 180
-    return Match(
+    return WellMatch(
         float(best.correlation),
         chance_level(lagged, reflectivity, spectrum),
         float(best.shift),

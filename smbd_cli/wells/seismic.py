@@ -12,10 +12,9 @@ from smbd_cli.pipeline.plan.sources import FileSource, each
 from smbd_cli.pipeline.plan.survey import Survey
 from smbd_cli.pipeline.products.table import PatchRow, read_table
 from smbd_cli.segy import Panel, probe
-from smbd_cli.segy.format.fields import Field
+from smbd_cli.segy.format.fields import COORDINATE_SCALAR, Field
 
 _NEIGHBOURS = 5  # on each side; they steady the spectrum, and are drawn
-_COORDINATE_SCALAR = Field(71, "i2")
 _CDP_XY, _SOURCE_XY, _INLINE_CROSSLINE = (
     (Field(byte, "i4"), Field(byte + 4, "i4")) for byte in (181, 73, 189)
 )
@@ -33,7 +32,7 @@ class Location:
 
 
 @dataclass(frozen=True)
-class Place:
+class WellPlace:
     panel: Panel
     position: int  # along the panel
 
@@ -64,7 +63,7 @@ class WellTraces:
         return self.start_ms + self.interval_ms * np.arange(self.section.shape[1])
 
 
-def locate(survey: Survey, location: Location) -> tuple[Place, tuple[str, ...]]:
+def locate(survey: Survey, location: Location) -> tuple[WellPlace, tuple[str, ...]]:
     """The trace at the well, and any warning about it."""
     name, traces = survey.layout.path, survey.layout.traces
     if location.xy:
@@ -86,7 +85,7 @@ def locate(survey: Survey, location: Location) -> tuple[Place, tuple[str, ...]]:
     return _with_index(survey, int(location.trace) - 1), ()
 
 
-def same_place(place: Place, survey: Survey, result: Survey) -> Place:
+def same_place(place: WellPlace, survey: Survey, result: Survey) -> WellPlace:
     """The same trace in a result, which holds fewer traces if it is of a trial."""
     ours, theirs = survey.layout, result.layout
     found = None
@@ -103,7 +102,7 @@ def same_place(place: Place, survey: Survey, result: Survey) -> Place:
     return found
 
 
-def read_traces(survey: Survey, place: Place) -> WellTraces:
+def read_traces(survey: Survey, place: WellPlace) -> WellTraces:
     first = max(place.position - _NEIGHBOURS, 0)
     indices = place.panel.indices[first : place.position + _NEIGHBOURS + 1]
     indices = indices[indices >= 0]
@@ -118,7 +117,7 @@ def read_traces(survey: Survey, place: Place) -> WellTraces:
     return WellTraces(section, row, float(traces.delays_ms[row]), interval_ms)
 
 
-def blind_wavelet(result: Path, place: Place, time_ms: float) -> Real | None:
+def blind_wavelet(result: Path, place: WellPlace, time_ms: float) -> Real | None:
     """The wavelet that the run used there, if its side files stand beside its result."""
     files = side_files(result)
     if not (files["patches"].is_file() and files["wavelets"].is_file()):
@@ -131,7 +130,7 @@ def blind_wavelet(result: Path, place: Place, time_ms: float) -> Real | None:
     return wavelet if wavelet.any() else None
 
 
-def _patch_at(rows: list[PatchRow], place: Place, time_ms: float) -> int | None:
+def _patch_at(rows: list[PatchRow], place: WellPlace, time_ms: float) -> int | None:
     """Of the patches that hold the trace, the one whose middle is nearest to the time."""
     distances = {
         number: abs((row.start_ms + row.end_ms) / 2 - time_ms)
@@ -141,15 +140,15 @@ def _patch_at(rows: list[PatchRow], place: Place, time_ms: float) -> int | None:
     return min(distances, key=lambda number: distances[number], default=None)
 
 
-def _with_index(survey: Survey, index: int) -> Place:
+def _with_index(survey: Survey, index: int) -> WellPlace:
     panel = next(panel for panel in each(survey.geometry) if index in panel.indices)
-    return Place(panel, int(np.argmax(panel.indices == index)))
+    return WellPlace(panel, int(np.argmax(panel.indices == index)))
 
 
-def _with_keys(survey: Survey, keys: tuple[int, int]) -> Place | None:
+def _with_keys(survey: Survey, keys: tuple[int, int]) -> WellPlace | None:
     for panel in (panel for panel in each(survey.geometry) if panel.key == keys[0]):
         if (match := (panel.trace_keys == keys[1]) & (panel.indices >= 0)).any():
-            return Place(panel, int(match.argmax()))
+            return WellPlace(panel, int(match.argmax()))
     return None
 
 
@@ -159,12 +158,12 @@ def _pairs(survey: Survey, indices: Integers, fields: tuple[Field, Field]) -> Re
     for block in np.array_split(indices, -(-len(indices) // _TRACES_AT_ONCE)):
         headers = survey.source.read(block).headers
         values = np.stack([field.get(headers, order) for field in fields], axis=1)
-        scalar = _COORDINATE_SCALAR.get(headers, order)[:, None] * (fields != _INLINE_CROSSLINE)
+        scalar = COORDINATE_SCALAR.get(headers, order)[:, None] * (fields != _INLINE_CROSSLINE)
         parts.append(values * np.maximum(scalar, 1) / np.maximum(-scalar, 1))
     return np.concatenate(parts)
 
 
-def _nearest(survey: Survey, xy: tuple[float, float]) -> tuple[Place, tuple[str, ...]]:
+def _nearest(survey: Survey, xy: tuple[float, float]) -> tuple[WellPlace, tuple[str, ...]]:
     """By the CDP's coordinates, or else the source's, which is where many stacks keep them."""
     panels = [panel.indices[panel.indices >= 0] for panel in each(survey.geometry)]
     ends = np.array([indices[[0, -1]] for indices in panels]).ravel()
@@ -194,4 +193,4 @@ def _nearest(survey: Survey, xy: tuple[float, float]) -> tuple[Place, tuple[str,
             f"{survey.layout.path}, or use --trace."
         )
     warnings = (f"The well is off the seismic: the nearest trace is {where}.",)
-    return _with_index(survey, int(indices[best])), warnings * bool(spacings > _NEIGHBOURS)
+    return _with_index(survey, int(indices[best])), warnings if spacings > _NEIGHBOURS else ()

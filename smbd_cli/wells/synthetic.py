@@ -83,7 +83,7 @@ def analytic(series: Real, response: Real | Complex) -> Complex:
     return fft.ifft(2 * fft.rfft(series, size) * response, size)[..., : series.shape[-1]]
 
 
-def moved(series: Real, delay: float, phase_deg: float = 0.0) -> Real:
+def shifted_and_rotated(series: Real, delay: float, phase_deg: float = 0.0) -> Real:
     """Delayed by this many samples, whole or not, and rotated by a constant phase."""
     size = 2 * fft.next_fast_len(len(series) + int(abs(delay)))
     turn = np.exp(1j * np.deg2rad(phase_deg) - 2j * np.pi * fft.rfftfreq(size) * delay)

@@ -151,6 +151,5 @@ def _choose(readings: list[_Reading], given: Units, logs: Logs) -> tuple[_Readin
         f"{source} {cause} {sonic}, from {logs.depths_m[0]:.0f} to {logs.depths_m[-1]:.0f} m, so "
         "its units cannot be confirmed. Check that it is this well's and has no wrong row. To use "
         "it as it is, state all its units, as in --checkshot-units m,ms,two-way"
-        + " --checkshot-columns 1 2" * several
-        + "."
+        + (" --checkshot-columns 1 2." if several else ".")
     )

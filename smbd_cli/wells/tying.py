@@ -17,8 +17,14 @@ from .findings import Tie
 from .las import read_las
 from .logs import Logs, edit_logs
 from .matching import LaggedTrace, match
-from .seismic import Location, Place, WellTraces
-from .synthetic import Spectrum, analytic, moved, reflectivity_in_time, signal_spectrum
+from .seismic import Location, WellPlace, WellTraces
+from .synthetic import (
+    Spectrum,
+    analytic,
+    reflectivity_in_time,
+    shifted_and_rotated,
+    signal_spectrum,
+)
 from .time_depth import TimeDepth, calibrate
 from .well_wavelet import fit_wavelet, held_out, zero_phase_wavelet
 
@@ -132,7 +138,7 @@ def tie_well(request: TieRequest, settings: Settings) -> Analysis:
         reflectivity,
         window,
         spectrum,
-        moved(found.synthetic.real, found.shift, found.phase_deg),
+        shifted_and_rotated(found.synthetic.real, found.shift, found.phase_deg),
         {"input": traces},
         {"input": curve},
         zero_phase_wavelet(spectrum),
@@ -188,9 +194,8 @@ def _window(usable: Mask, traces: WellTraces, well: TimeDepth, request: TieReque
 
 def _gap_remarks(window: Integers, interval_ms: float) -> tuple[str, ...]:
     missing = int(window[-1] - window[0] + 1 - len(window))
-    return (f"Gaps in the sonic leave {missing * interval_ms:g} ms out of the window.",) * (
-        missing > 0
-    )
+    remark = f"Gaps in the sonic leave {missing * interval_ms:g} ms out of the window."
+    return (remark,) if missing else ()
 
 
 def _around(shift: float, spectrum: Spectrum) -> tuple[float, float]:
@@ -208,7 +213,7 @@ def _for_result(settings: Settings, survey: Survey) -> Settings:
     return replace(settings, input=reading)
 
 
-def _with_result(analysis: Analysis, result: Survey, place: Place) -> Analysis:
+def _with_result(analysis: Analysis, result: Survey, place: WellPlace) -> Analysis:
     tie, ours, theirs = analysis.tie, analysis.traces["input"], seismic.read_traces(result, place)
     spectrum, interval, reflectivity = analysis.spectrum, ours.interval_ms, analysis.reflectivity
     # A run may cover only part of the window. One sparse trace alone would not show which.
@@ -244,7 +249,7 @@ def _with_result(analysis: Analysis, result: Survey, place: Place) -> Analysis:
         result_follows_to_hz=follows[1],
         result_shift_ms=round(float(left.shift) * interval, 2),
         result_phase_deg=round(float(left.phase_deg), 1),
-        remarks=tie.remarks + (remark,) * bool(partly),
+        remarks=(*tie.remarks, remark) if partly else tie.remarks,
     )
     return replace(analysis, tie=tie, traces=traces, by_frequency=curves)
 

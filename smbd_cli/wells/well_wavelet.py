@@ -13,7 +13,7 @@ from smbd_cli.numerics.signal.convolution import wavelet_of
 from smbd_cli.numerics.signal.smoothing import edge_taper
 
 from .matching import LaggedTrace, bootstrap_weights
-from .synthetic import Spectrum, analytic, moved
+from .synthetic import Spectrum, analytic, shifted_and_rotated
 
 _HALF_LENGTH_PERIODS = 2.5  # a longer wavelet has more freedom than a log's length can fix
 
@@ -46,8 +46,8 @@ def fit_wavelet(
     """
     amplitude = spectrum.wavelet_for(reflectivity)
     peak = _lagged(trace, window, spectrum, near).peak(analytic(reflectivity, amplitude))
-    start = moved(zero_phase_wavelet(spectrum, amplitude), 0, float(peak.phase_deg))
-    half, data = len(start) // 2, moved(trace, -float(peak.shift))[window]
+    start = shifted_and_rotated(zero_phase_wavelet(spectrum, amplitude), 0, float(peak.phase_deg))
+    half, data = len(start) // 2, shifted_and_rotated(trace, -float(peak.shift))[window]
     matrix = np.pad(reflectivity, half)[window[:, None] + 2 * half - np.arange(len(start))]
     synthetic = matrix @ start
     start = start * (synthetic @ data) / (synthetic @ synthetic + TINY)
@@ -75,9 +75,9 @@ def held_out(
         wavelet, shift = fit_wavelet(trace, reflectivity, fitted, spectrum, near)
         own = signal.convolve(reflectivity, wavelet, "full")[len(wavelet) // 2 :][: len(trace)]
         lags = near + spectrum.period * np.linspace(-0.5, 0.5, 33)
-        trials = np.array([moved(blind_synthetic, lag) for lag in lags])
+        trials = np.array([shifted_and_rotated(blind_synthetic, lag) for lag in lags])
         best = trials[np.abs(_correlation(trials[:, fitted], trace[fitted])).argmax()]
-        for row, synthetic in enumerate((moved(own, shift), best)):
+        for row, synthetic in enumerate((shifted_and_rotated(own, shift), best)):
             sign = np.sign(synthetic[fitted] @ trace[fitted])
             predicted[row, scored] = sign * synthetic[scored] / (synthetic[window].std() + TINY)
     well, other = _correlation(predicted[:, window], trace[window])

@@ -6,7 +6,7 @@ from scenes import correlation, ricker
 from smbd_cli.wells.comparison import band_score, by_frequency
 from smbd_cli.wells.logs import Logs
 from smbd_cli.wells.matching import bootstrap_weights, match
-from smbd_cli.wells.synthetic import moved, reflectivity_in_time, signal_spectrum
+from smbd_cli.wells.synthetic import reflectivity_in_time, shifted_and_rotated, signal_spectrum
 from smbd_cli.wells.well_wavelet import fit_wavelet, held_out
 
 WELL, WINDOW = MadeWell(), np.arange(100, 450)
@@ -35,7 +35,9 @@ def test_the_bootstrap_gives_the_standard_error_of_a_mean():
 
 @pytest.mark.parametrize(("phase", "delay"), [(0, 0), (70, 3.4), (-130, -6.7), (180, 0.5)])
 def test_clean_data_give_the_shift_between_samples_and_the_phase(phase, delay):
-    section = np.array([moved(trace, delay) for trace in WELL.section(phase, noise=0.01)])
+    section = np.array(
+        [shifted_and_rotated(trace, delay) for trace in WELL.section(phase, noise=0.01)]
+    )
     found = match(section[0], WELL.reflectivity, WINDOW, signal_spectrum(section, WINDOW), 20)
     assert found.correlation > 0.95
     assert found.shift == pytest.approx(delay, abs=0.1)
@@ -57,7 +59,10 @@ def test_the_wells_wavelet_finds_a_phase_that_varies_with_frequency():
     section = trace + 0.1 * trace.std() * np.random.default_rng(0).standard_normal((11, 500))
     data = (section[5], WELL.reflectivity, WINDOW, signal_spectrum(section, WINDOW), 0)
     wavelet, shift = fit_wavelet(*data)
-    assert correlation(moved(np.pad(wavelet, 40 - len(wavelet) // 2), shift), true) > 0.97
+    assert (
+        correlation(shifted_and_rotated(np.pad(wavelet, 40 - len(wavelet) // 2), shift), true)
+        > 0.97
+    )
     scores = held_out(*data, ricker(0, 12))
     assert scores.well > scores.blind + 2 * scores.error
     assert held_out(*data, true).blind > scores.well

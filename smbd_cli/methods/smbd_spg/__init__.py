@@ -22,9 +22,9 @@ def uses(settings: Settings) -> tuple[str, ...]:
         # Its misfit always has one bound, which is what local_prior: false asks for.
         keys += ["wavelet.smoothing", "wavelet.damping", "refine.denoise", "refine.local_prior"]
     else:
-        keys += ["wavelet.phase_deg", "design", "refine"] + [
-            "sparsity"
-        ] * settings.refine.local_prior
+        keys += ["wavelet.phase_deg", "design", "refine"]
+        if settings.refine.local_prior:
+            keys.append("sparsity")
     if settings.wavelet.file:
         keys += ["wavelet.fixed", "wavelet.file_interval_ms", "wavelet.file_zero_ms"]
     return tuple(keys)

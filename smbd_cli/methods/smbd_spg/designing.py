@@ -121,11 +121,12 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
         "phase_deg": round(peak_and_phase(wavelet)[1]),
         "phase_confidence": None if given else min(int(100 * phase.confidence) / 100, 0.99),
     }
+    remarks = [_INCOHERENT] if incoherent and not only_noise else []
     return Design(
         Reference(wavelet, spectrum, sparsity, options, only_noise),
         chosen,
-        (*[_INCOHERENT] * (incoherent and not only_noise), _PHASE[source].format(**chosen)),
-        (_ONLY_NOISE,) * only_noise,
+        (*remarks, _PHASE[source].format(**chosen)),
+        (_ONLY_NOISE,) if only_noise else (),
         supported_band(pieces, period),
         patch_periods=float(periods),
         patches_across=_GATHER_PATCHES if is_gather else 1,

@@ -10,7 +10,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.kernels.compiled import kernel
-from smbd_cli.numerics.kernels.lane_fft import Plan, backward, fast_size, forward, plan, times
+from smbd_cli.numerics.kernels.lane_fft import FftPlan, backward, fast_size, forward, plan, times
 from smbd_cli.numerics.kernels.lanes import load, store, times_i, total
 from smbd_cli.numerics.signal.convolution import cross_spectrum, transformed
 
@@ -21,7 +21,7 @@ class Euclid(NamedTuple):
     spectra: Real  # D, as blocks
     power: Real  # sum |D|^2, in the plan's order
     mirror: Integers  # the row of each row's negative frequency
-    plan: Plan
+    plan: FftPlan
 
 
 def euclid_of(data: Real) -> Euclid:

@@ -2,7 +2,7 @@
 
 Two real traces ride as one complex trace. A real filter acts on both alike, so they are never
 untangled; and since a filter does not care in which order its frequencies lie, neither transform
-reorders them. `Plan.bins` says which frequency each row holds.
+reorders them. `FftPlan.bins` says which frequency each row holds.
 """
 
 from functools import cache
@@ -18,7 +18,7 @@ from .lanes import WIDTH, load, store, times_i
 _SINE_60 = np.float32(0.75**0.5)
 
 
-class Plan(NamedTuple):
+class FftPlan(NamedTuple):
     """The passes of one size of transform, and the frequency that each row ends up holding."""
 
     radices: Integers
@@ -47,7 +47,7 @@ def fast_size(least: int) -> int:
 
 
 @cache
-def plan(size: int) -> Plan:
+def plan(size: int) -> FftPlan:
     """The plan for transforms of `size` samples. The kernels check no bounds, so this does."""
     radices, rest = [], size
     for radix in (3, 4, 2):
@@ -61,7 +61,7 @@ def plan(size: int) -> Plan:
         bins = (np.arange(radix)[:, None] + radix * bins).ravel()
     angles = -2 * np.pi * np.arange(size) / size
     twiddles = np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
-    return Plan(np.array(radices), twiddles, bins)
+    return FftPlan(np.array(radices), twiddles, bins)
 
 
 def blank(traces: int, size: int) -> Real:

@@ -1,1 +1,1 @@
-"""What neighbouring traces tell: noise, dip and denoising."""
+"""What neighbouring traces tell: the noise, how to remove it, and the signal that was lost."""

@@ -5,7 +5,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import Complex, Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import (
-    Plan,
+    FftPlan,
     backward,
     blank,
     fast_size,
@@ -46,7 +46,7 @@ def resampled(spectrum: Real, size: int) -> Real:
 
 
 @kernel
-def _transform(blocks: Real, plan: Plan) -> None:
+def _transform(blocks: Real, plan: FftPlan) -> None:
     for index in range(len(blocks)):
         forward(blocks[index], plan.radices, plan.twiddles)
 
@@ -60,7 +60,7 @@ def transformed(section: Real, size: int) -> Real:
 
 
 @kernel
-def _filter(blocks: Real, plan: Plan, gain: Real) -> None:
+def _filter(blocks: Real, plan: FftPlan, gain: Real) -> None:
     for index in range(len(blocks)):
         block = blocks[index]
         forward(block, plan.radices, plan.twiddles)

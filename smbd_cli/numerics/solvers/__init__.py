@@ -1,1 +1,1 @@
-"""Basis pursuit denoising, its weights, and the alternation."""
+"""Basis pursuit denoising: its weights, and its two solvers."""

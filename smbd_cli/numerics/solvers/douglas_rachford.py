@@ -16,7 +16,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.compiled import kernel
-from smbd_cli.numerics.kernels.lane_fft import Plan, backward, forward, times, times_conjugate
+from smbd_cli.numerics.kernels.lane_fft import FftPlan, backward, forward, times, times_conjugate
 from smbd_cli.numerics.kernels.lanes import clip, load, repeat, store, total
 
 RELAXATION = 1.7
@@ -57,7 +57,7 @@ def _multiplier(power: Real, reach: Real, target: float, guess: float) -> float:
 
 @kernel
 def _reflect(
-    space: Workspace, plan: Plan, index: int, wavelet: Real, coupling: float, power: Real
+    space: Workspace, plan: FftPlan, index: int, wavelet: Real, coupling: float, power: Real
 ) -> None:
     """Reflect one block in the proximal map of f, and take the spectrum of its residual."""
     point, slack, data = space.point[index], space.slack[index], space.data_spectrum[index]
@@ -78,7 +78,7 @@ def _reflect(
 
 @kernel
 def _advance(
-    space: Workspace, plan: Plan, index: int, wavelet: Real, coupling: float, gain: Real
+    space: Workspace, plan: FftPlan, index: int, wavelet: Real, coupling: float, gain: Real
 ) -> tuple[float, float]:
     """Finish the step for one block. Returns the energies of the move and of the solution."""
     point, slack = space.point[index], space.slack[index]
@@ -105,7 +105,7 @@ def _advance(
 @kernel
 def iterate(
     space: Workspace,
-    plan: Plan,
+    plan: FftPlan,
     wavelet: Real,
     noise: Real,
     coupling: float,

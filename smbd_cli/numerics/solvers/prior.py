@@ -95,9 +95,8 @@ class Prior:
         self._l1 = (damping + signal * (error * (1 - share))) / rms
         self._l2 = damping / rms**2 if share < 1 else 0.0
         self._gain = float((response / self._colour).mean())
-        self._deviation = (
-            np.sqrt(noise / self._gain) if share else 0.0
-        )  # of a lone spike's estimate
+        # The standard deviation of a lone spike's estimate.
+        self._deviation = np.sqrt(noise / self._gain) if share else 0.0
         self._share = share
 
     def provisional(self) -> Problem:

@@ -33,7 +33,7 @@ _OUT_OF_BAND_DAMPING, _NOISE_DAMPING, _TAIL_DAMPING = 3e-4, 0.04, 0.75
 _FILTER_PERIODS = 0.4  # halved, nothing falls; doubled, patchy noise -0.006
 
 
-class Fit(NamedTuple):
+class WaveletFit(NamedTuple):
     """How cheaply a wavelet explains the traces."""
 
     wavelet: Real
@@ -64,17 +64,15 @@ class WaveletFitter:
         self._colour = colour / np.average(colour, weights=self._band)
         noise = float(np.median([patch.noise_share for patch in patches]))
         self._damping = _OUT_OF_BAND_DAMPING + _NOISE_DAMPING * noise
-        self._spike = spike = float(
-            np.sqrt(period / 4)
-        )  # a typical one, in traces with an rms of 1
+        self._spike = spike = float(np.sqrt(period / 4))  # typical, where the rms is 1
         self._threshold = float(np.hypot(_THRESHOLD * spike, _NOISE_THRESHOLD * np.sqrt(noise)))
         self._solver = FastSolver(data, self._observed, half_length, open_ends=True)
 
-    def trial(self, wavelet: Real) -> Fit:
+    def trial(self, wavelet: Real) -> WaveletFit:
         """The plain l1 fit. Being convex, it owes nothing to the wavelet tried before."""
         solution = self._solve(self._normalised(wavelet), 1.0)
         penalty = self._threshold * float(np.vdot(np.abs(solution.reflectivity), self._observed))
-        return Fit(wavelet, self._misfit(solution) + penalty, penalty)
+        return WaveletFit(wavelet, self._misfit(solution) + penalty, penalty)
 
     def refined(
         self, wavelet: Real, rounds: int, anchor: float = 0.0, constant: bool = False

@@ -15,7 +15,7 @@ import numpy as np
 from smbd_cli.atomic import disk_fault
 from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.pipeline.plan.tasks import SHIFTS, Block, Place
+from smbd_cli.pipeline.plan.tasks import SHIFTS, Block, BlockPlace
 from smbd_cli.segy import TraceSlots
 
 Records = np.ndarray
@@ -30,7 +30,7 @@ def record_type(header_bytes: int, samples: int, products: tuple[str, ...]) -> n
 class Overlap(NamedTuple):
     """The traces that a block owns and shares."""
 
-    owner: Place
+    owner: BlockPlace
     counts: tuple[int, ...]  # of the traces in the share from the block at each of SHIFTS back
 
     @classmethod
@@ -41,7 +41,7 @@ class Overlap(NamedTuple):
         return {_name(self.owner, side): count for side, count in enumerate(self.counts) if count}
 
 
-def _name(owner: Place, side: int) -> str:
+def _name(owner: BlockPlace, side: int) -> str:
     return "-".join(map(str, (*owner, side)))
 
 

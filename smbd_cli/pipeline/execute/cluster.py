@@ -10,7 +10,7 @@ from typing import Any
 
 from smbd_cli._version import VERSION
 from smbd_cli.errors import DataError, SettingsError, SmbdError
-from smbd_cli.pipeline.plan.planning import thread_pools
+from smbd_cli.pipeline.threads import thread_pools
 
 from .collecting import Answer, Task, Workforce
 from .workers import Work, in_order, keep_freed_memory

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from smbd_cli.errors import DataError, SettingsError
-from smbd_cli.pipeline.plan.planning import Extent, make_plan, one_thread
-from smbd_cli.pipeline.plan.sources import ArraySource
+from smbd_cli.pipeline.plan.planning import make_plan
+from smbd_cli.pipeline.plan.sources import ArraySource, Extent
 from smbd_cli.pipeline.plan.tasks import Job, blocks
 from smbd_cli.pipeline.plan.trial import Selection, Trial
-from smbd_cli.pipeline.products.summary import Summary, Tally
+from smbd_cli.pipeline.products.summary import Summary
 from smbd_cli.pipeline.products.table import PatchRow
+from smbd_cli.pipeline.products.tally import Tally
+from smbd_cli.pipeline.threads import one_thread
 from smbd_cli.segy import UNITS, regular_geometry
 from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import RULES
@@ -57,7 +59,7 @@ def deconvolve_array(traces: ArrayLike, interval_ms: float, settings: Settings) 
         blend(Overlap.of(block), store)
         wavelets.append(solved.wavelets)
         rows += solved.rows
-        tally.add(solved)
+        tally.add(solved, unit)
     tally.require_a_result()
     reflectivity = store.reflectivity.reshape(array.shape)
     return Deconvolution(reflectivity, np.concatenate(wavelets), rows, tally.summary(plan))

@@ -8,7 +8,7 @@ from typing import Any
 from smbd_cli.atomic import replacing
 from smbd_cli.errors import DataError
 from smbd_cli.pipeline.products.record import Signature
-from smbd_cli.pipeline.products.summary import Tally
+from smbd_cli.pipeline.products.tally import Tally
 
 JOURNAL_VERSION = 2  # in 1, the tally counted the strips of single inlines
 

@@ -12,14 +12,16 @@ from smbd_cli._version import VERSION
 from smbd_cli.atomic import Partial, disk_fault, require_distinct, require_free
 from smbd_cli.errors import DataError, SmbdError
 from smbd_cli.numerics.kernels.compiled import cache_in_words, on_first_compile
-from smbd_cli.pipeline.plan.planning import make_plan, one_thread, require_times
+from smbd_cli.pipeline.plan.planning import make_plan, require_times
 from smbd_cli.pipeline.plan.request import Request
 from smbd_cli.pipeline.plan.survey import Survey, open_survey
 from smbd_cli.pipeline.plan.tasks import Job, blocks
 from smbd_cli.pipeline.plan.trial import Selection
 from smbd_cli.pipeline.products.record import Record, Signature, read_record
 from smbd_cli.pipeline.products.solved import Solved
-from smbd_cli.pipeline.products.summary import Summary, Tally
+from smbd_cli.pipeline.products.summary import Summary
+from smbd_cli.pipeline.products.tally import Tally
+from smbd_cli.pipeline.threads import one_thread
 from smbd_cli.portable import most_workers, sync_file, usable_cores
 from smbd_cli.settings import Settings
 
@@ -176,7 +178,7 @@ class _Work:
             checkpoints = stack.enter_context(Checkpoints(journal, self._path, outputs))
             for solved in finished:
                 outputs.add(solved)
-                tally.add(solved)
+                tally.add(solved, layout.unit)
                 observer.advance(solved)
                 checkpoints.begin_if_due()
             checkpoints.wait()

@@ -12,15 +12,15 @@ from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.signal.convolution import convolve_part, spike
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.pipeline.plan.grids import live_area
-from smbd_cli.pipeline.plan.planning import one_thread
 from smbd_cli.pipeline.plan.sampling import cut_patch
-from smbd_cli.pipeline.plan.sources import Strip
+from smbd_cli.pipeline.plan.strip import Strip
 from smbd_cli.pipeline.plan.tasks import Block, Job
 from smbd_cli.pipeline.plan.tiling import Span
 from smbd_cli.pipeline.products.measures import measure
 from smbd_cli.pipeline.products.sections import PRODUCTS, SolvedBlock
 from smbd_cli.pipeline.products.solved import Fault, Solved
 from smbd_cli.pipeline.products.table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, OK, PatchRow
+from smbd_cli.pipeline.threads import one_thread
 
 from .blending import Records, record_type
 

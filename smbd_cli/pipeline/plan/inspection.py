@@ -8,12 +8,14 @@ import numpy as np
 
 from smbd_cli.numerics.editing.damage import KINDS
 from smbd_cli.numerics.lateral.signal_to_noise import signal_to_noise
+from smbd_cli.pipeline.threads import one_thread
 from smbd_cli.settings import Settings
 
 from .grids import Grids
-from .planning import band_of, in_hertz, one_thread, waveform_warnings
+from .planning import band_of, in_hertz, waveform_warnings
 from .sampling import sample_patches, sample_strips
-from .sources import Strip, each
+from .sources import each
+from .strip import Strip
 from .survey import Survey, open_survey
 from .tiling import Tiling
 

@@ -1,62 +1,35 @@
 """Everything that is decided once for a file: scales, patch size and the method's design."""
 
-import contextlib
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from smbd_cli import methods
 from smbd_cli.errors import SettingsError
 from smbd_cli.methods import Design, Scales
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, Band, measure_band
-from smbd_cli.segy import UNITS, AxisUnit, Geometry
+from smbd_cli.segy import Geometry
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET
 
 from .grids import Grids
 from .known_wavelet import read_wavelet, wavelet_warnings
+from .patch_sizes import FEWEST_SAMPLES, patch_tilings
 from .sampling import design_window, sample_patches, sample_strips
 from .shaped_band import BandAtTime, measured_bands, usual_band, with_given_ends
-from .sources import MOST_STRIP_SAMPLES, Strip, TraceSource
+from .sources import Extent, TraceSource
+from .strip import Strip
 from .tiling import Tiling
 
-MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's arrays
 # In dominant periods. The paper's wavelet is 4 long; twice that holds one that rings or is rotated.
 _WAVELET_PERIODS = 8
-_FEWEST_TRACES = 8  # in a patch that a method would have narrower: twice what f-k needs
-_PATCH_TRACES = 128  # the paper's 100, rounded up to fill the vector lanes
-_STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
-# In 3D, patches are square. These keep a worker near 300 MB, at about 20 bytes for each sample of a
-# block and 230 for each of a patch; but a patch is no narrower than two of the method's windows.
-_WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
-_BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
-# On a real cube in noise at 0 dB, the step between traces at a seam was 2.2, 1.45, 1.22 and 1.19
-# times that in one large patch, with 0, 2, 4 and 8 traces shared. The score was level from 2 on.
-_SHARED_TRACES = 4
-_FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
 _BAND_SAMPLES = 8192  # it bounds the work, and holds 34 of the longest period
 _PIPELINE_KEYS = (
     *("method", "time", "patch", "input", "geometry", "edit", "output"),
     *("wavelet.length_ms", "wavelet.length_samples"),
 )
-
-
-@dataclass(frozen=True)
-class Extent:
-    """The size of the data."""
-
-    traces: int
-    samples: int
-    start_ms: float
-    end_ms: float
-    interval_ms: float
-    unit: AxisUnit = UNITS["ms"]
 
 
 @dataclass(frozen=True)
@@ -91,20 +64,6 @@ class Plan:
         } | (self.design.chosen if self.design else {})
 
 
-@cache
-def thread_pools() -> Any:
-    return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """BLAS threads would fight the workers, and change the order of sums."""
-    # Freeing one large block teaches malloc to keep freed memory, not fault it in for each array.
-    np.empty(30_000_000, np.uint8)
-    with thread_pools().limit(limits=1), np.errstate(all="ignore"):
-        yield
-
-
 def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings: Settings) -> Plan:
     """From a bounded sample of the design window. Raises SettingsError if a range misses it."""
     _check_ranges(extent, settings)
@@ -125,14 +84,14 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     if strips:
         sample = sample_patches(strips, band.period, settings)
         design = method.design(sample, scales, settings)
-        warnings += wavelet_warnings(sample, scales, settings)
+        warnings += wavelet_warnings(sample, scales, settings, source.unit)
         warnings += waveform_warnings(strips, source.warnings) + design.warnings
         remarks += design.remarks
     elif any(key.startswith("design.") for key in changed(settings)):
         raise SettingsError("the design window holds no live samples. Move it, or remove it.")
     else:
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
-    tilings = _tilings(scales, extent, grids, settings, design or Design())
+    tilings = patch_tilings(scales, extent, grids, settings, design or Design())
     if design and design.band:
         band = Band(band.period, *design.band, band.centre)
     bands = measured_bands(strips, interval_ms, band.period, settings)
@@ -188,9 +147,9 @@ def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, 
     """Raise SettingsError unless enough of the data lies in the range."""
     first = extent.start_ms if start_ms is None else max(start_ms, extent.start_ms)
     last = extent.end_ms if end_ms is None else min(end_ms, extent.end_ms)
-    if (last - first) / extent.interval_ms < min(_FEWEST_SAMPLES, extent.samples) - 1.001:
+    if (last - first) / extent.interval_ms < min(FEWEST_SAMPLES, extent.samples) - 1.001:
         raise SettingsError(
-            f"the {name} range lies outside the data, or holds under {_FEWEST_SAMPLES} samples. "
+            f"the {name} range lies outside the data, or holds under {FEWEST_SAMPLES} samples. "
             f"{extent.unit.quantity.capitalize()}s are in {extent.unit.in_words}, and the data "
             f"runs from {extent.start_ms:g} to {extent.end_ms:g}."
         )
@@ -220,65 +179,6 @@ def _scales(
         if not known.any():
             raise SettingsError("the wavelet's length cuts all of wavelet.file away. Raise it.")
     return Scales(interval_ms, band.period, half_length, known, geometry), remarks
-
-
-def _tilings(
-    scales: Scales, extent: Extent, grids: Grids, settings: Settings, design: Design
-) -> tuple[Tiling, Tiling, Tiling]:
-    """In time, in inlines and in crosslines."""
-    patch = settings.patch
-    samples = max(round(design.patch_periods * scales.period), 4 * scales.half_length)
-    if design.whole_traces:
-        samples = round((extent.end_ms - extent.start_ms) / scales.interval_ms) + 1
-    if patch.length_ms:
-        samples = round(patch.length_ms / scales.interval_ms)
-        if samples < min(_FEWEST_SAMPLES, extent.samples):
-            raise SettingsError(
-                f"patch.length_ms must be at least {_FEWEST_SAMPLES * scales.interval_ms:g}."
-            )
-    overlap = design.overlap if patch.overlap is None else patch.overlap
-    in_time, length = Tiling(max(samples, 1), overlap), min(samples, extent.samples)
-    if grids.volumes:
-        shape = np.max([volume.shape for volume in grids.volumes], axis=0).tolist()
-        longest = max(map(len, in_time.spans(extent.samples)))
-        lateral = _across_cube(shape, extent.samples, longest, settings)
-    else:
-        traces = patch.traces or min(_PATCH_TRACES, max(_STRIP_SAMPLES // extent.samples, 3))
-        if design.patches_across > 1 and not patch.traces:
-            # The first gathers of a line are short of traces, so look all along it.
-            fold = max(grids[k].shape[1] for k in range(0, len(grids), 1 + len(grids) // 50))
-            traces = min(traces, max(fold // design.patches_across + 2, _FEWEST_TRACES))
-        shape = [1, extent.traces]
-        lateral = Tiling(1, 0), Tiling(traces, overlap / 2, at_most=patch.traces is None)
-    traces = min(lateral[0].size, shape[0]) * min(lateral[1].size, shape[1])
-    if length * traces > MOST_PATCH_SAMPLES:
-        raise SettingsError(
-            f"a patch of {traces} traces by {length} samples is past the limit of "
-            f"{MOST_PATCH_SAMPLES:,} samples. Lower patch.traces"
-            f"{', patch.inlines' * bool(grids.volumes)} or patch.length_ms."
-        )
-    return in_time, *lateral
-
-
-def _across_cube(
-    shape: list[int], samples: int, patch_samples: int, settings: Settings
-) -> tuple[Tiling, Tiling]:
-    """In inlines and in crosslines, which are treated alike."""
-    patch = settings.patch
-    roomy = max(min(_BLOCK_SAMPLES // samples, _BLOCK_PATCH_SAMPLES // patch_samples), 1)
-    # Past the narrowest side, memory grows with the trace, up to half of its limits.
-    possible = min(MOST_STRIP_SAMPLES // samples, MOST_PATCH_SAMPLES // patch_samples) // 2
-    traces = max(roomy, min(_NARROWEST_SIDE**2, possible))
-    side = min(math.isqrt(traces), _WIDEST_SIDE)
-
-    along = patch.traces or side
-    across = patch.inlines or max(min(side, along, traces // min(along, shape[1])), 1)
-
-    def tiling(size: int, given: int | None) -> Tiling:
-        share = min((_SHARED_TRACES + 0.5) / size, 0.25)
-        return Tiling(size, share if patch.overlap is None else patch.overlap / 2, not given)
-
-    return tiling(across, patch.inlines), tiling(along, patch.traces)
 
 
 def _unused(settings: Settings, used: tuple[str, ...]) -> tuple[str, ...]:

@@ -13,7 +13,8 @@ from smbd_cli.numerics.lateral.noise import silent_level
 from smbd_cli.settings import Settings
 
 from .grids import Grid, Grids, live_area
-from .sources import Strip, TraceSource
+from .sources import TraceSource
+from .strip import Strip
 from .tiling import Tiling
 
 # These bound the work of a design, so that its time does not grow with the file.

@@ -9,7 +9,8 @@ from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.passband import measure_passband
 from smbd_cli.settings import Settings
 
-from .sources import Strip, TraceSource
+from .sources import TraceSource
+from .strip import Strip
 
 _MOST_STRIPS = 4  # it bounds the work, which every run does for its record
 

@@ -1,4 +1,4 @@
-"""Where traces come from, a file or an array, and the clean strips that are cut from them."""
+"""Where traces come from, a file or an array, and how far they extend."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,15 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from smbd_cli.errors import DataError
-from smbd_cli.numerics.arrays import Integers, Mask, Real
-from smbd_cli.numerics.editing import damage
+from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.segy import UNITS, AxisUnit, Layout, Panel, Reader, Traces
-from smbd_cli.settings.input_file import Edit
-
-MOST_STRIP_SAMPLES = 20_000_000  # a limit on memory: 80 MB for each of a strip's arrays
-_EVERY_EDIT = Edit()
-_SPIKES, _WILD = map(damage.KINDS.index, ("spikes", "wild_traces"))
 
 
 class TraceSource(Protocol):
@@ -73,7 +66,7 @@ class ArraySource:
         return Traces(samples, headers, np.zeros(count), np.zeros(count, bool), lengths)
 
 
-class Panels(Protocol):
+class PanelSequence(Protocol):
     """Sequences of lateral neighbours; `segy.Geometry` is one."""
 
     @property
@@ -84,104 +77,17 @@ class Panels(Protocol):
     def panel(self, index: int) -> Panel: ...
 
 
-def each(panels: Panels) -> Iterator[Panel]:
+def each(panels: PanelSequence) -> Iterator[Panel]:
     return (panels.panel(index) for index in range(len(panels)))
 
 
-class Strip:
-    """Neighbouring traces on one time axis, edited. An index of -1 is a gap.
+@dataclass(frozen=True)
+class Extent:
+    """The size of the data."""
 
-    `indices` are a line's, or (inlines, crosslines). `data` and `observed` have a row for each,
-    inline after inline. `damage` and `gains` have one for each trace that is present, as `raw` has.
-    """
-
-    def __init__(self, source: TraceSource, indices: Integers, edit: Edit = _EVERY_EDIT) -> None:
-        self.inlines, indices = len(np.atleast_2d(indices)), indices.ravel()
-        self.interval_ms, self.present = source.interval_ms, indices >= 0
-        self.raw = source.read(indices[self.present])
-        delays = self.raw.delays_ms
-        self.start_ms = float(delays.min()) if len(delays) else 0.0
-        self._offsets = np.rint((delays - self.start_ms) / self.interval_ms).astype(np.int64)
-        self._already_aligned = self.present.all() and not self._offsets.any()
-        self.samples = self.raw.samples.shape[1] + int(self._offsets.max(initial=0))
-        if len(indices) * self.samples > MOST_STRIP_SAMPLES:
-            raise DataError(
-                f"{len(indices)} traces that span {self.samples:,} samples, delays included, are "
-                f"past the limit of {MOST_STRIP_SAMPLES:,} samples at once. Lower patch.traces"
-                f"{' and patch.inlines' * (self.inlines > 1)}."
-            )
-        edits = {name for name, wanted in vars(edit).items() if wanted}
-        if source.unit.symbol != "ms":
-            edits.discard("hum")
-        cleaned, (observed, self.damage, self.gains, self.hum_hz) = self._edited(edits)
-        if (padding := cleaned.shape[1] - self.raw.lengths).any():  # which is no damage
-            observed &= np.arange(cleaned.shape[1]) < self.raw.lengths[:, None]
-            cleaned *= observed
-            muted = self.damage[:, damage.KINDS.index("muted_samples")]
-            muted -= np.minimum(muted, padding)
-        self.data: Real = self.aligned(cleaned)
-        self.observed: Mask = self.aligned(observed)
-
-    def _edited(self, edits: set[str]) -> tuple[Real, damage.Editing]:
-        """In a cube, a spike or a loud trace must stand out from its neighbours on both axes."""
-
-        def edited(order: Integers | slice) -> tuple[Real, damage.Editing]:
-            section = np.where(self.raw.flagged[order, None], 0, self.raw.samples[order])
-            return section, damage.edit(section, self.interval_ms, edits)
-
-        section, found = edited(slice(None))
-        if self.inlines > 1 and (found.counts[:, _SPIKES].any() or (_excess(found) > 1).any()):
-            crosslines = np.flatnonzero(self.present) % (len(self.present) // self.inlines)
-            order = np.argsort(crosslines, kind="stable")
-            _keep_the_milder(section, found, *edited(order), np.argsort(order))
-        return section, found
-
-    def window(self, start_ms: float | None, end_ms: float | None) -> slice:
-        """The samples from one time to the other, both inclusive."""
-
-        def index(time_ms: float) -> float:
-            return round((time_ms - self.start_ms) / self.interval_ms, 6)
-
-        start = 0 if start_ms is None else int(np.ceil(index(start_ms)))
-        stop = self.samples if end_ms is None else int(np.floor(index(end_ms))) + 1
-        start = min(max(start, 0), self.samples)
-        return slice(start, min(max(stop, start), self.samples))
-
-    def time_ms(self, sample: int) -> float:
-        return self.start_ms + sample * self.interval_ms
-
-    def aligned(self, traces: np.ndarray) -> np.ndarray:
-        """From the traces as the file has them, to the strip's rows and times."""
-        if self._already_aligned:
-            return traces
-        section = np.zeros((len(self.present), self.samples), traces.dtype)
-        section[self._places()] = traces
-        return section
-
-    def as_stored(self, section: Real) -> Real:
-        """The inverse of `aligned`, with a trace that was balanced given back its size."""
-        traces = section if self._already_aligned else section[self._places()]
-        return traces * self.gains[:, None] if (self.gains > 1).any() else traces
-
-    def _places(self) -> tuple[Integers, Integers]:
-        times = self._offsets[:, None] + np.arange(self.raw.samples.shape[1])
-        return np.flatnonzero(self.present)[:, None], times
-
-
-def _excess(found: damage.Editing) -> Real:
-    """How many times too loud each trace was taken to be."""
-    return np.where(found.counts[:, _WILD], np.inf, found.gains)
-
-
-def _keep_the_milder(
-    section: Real, found: damage.Editing, turned: Real, other: damage.Editing, rows: Integers
-) -> None:
-    """Undo, in place, what a second editing did not do too. Trace k is its row `rows[k]`."""
-    ours, theirs = _excess(found), _excess(other)[rows]
-    milder = theirs < ours
-    for mine, its in zip((section, *found[:3]), (turned, *other[:3]), strict=True):
-        mine[milder] = its[rows[milder]]
-    for trace in np.flatnonzero((theirs == ours) & (found.counts[:, _SPIKES] > 0)):
-        kept = other.observed[rows[trace]] & ~found.observed[trace]
-        section[trace, kept], found.observed[trace, kept] = turned[rows[trace], kept], True
-        found.counts[trace, _SPIKES] -= kept.sum()
+    traces: int
+    samples: int
+    start_ms: float
+    end_ms: float
+    interval_ms: float
+    unit: AxisUnit = UNITS["ms"]

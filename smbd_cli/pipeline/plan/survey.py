@@ -18,8 +18,7 @@ from smbd_cli.segy import (
 )
 from smbd_cli.settings import Settings
 
-from .planning import Extent
-from .sources import FileSource
+from .sources import Extent, FileSource
 
 # These bound the time spent on hashing. Stored run records depend on them, so they cannot change.
 _HASHED_WHOLE = 256 << 20

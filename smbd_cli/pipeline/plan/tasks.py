@@ -30,22 +30,22 @@ class Job:
     products: tuple[str, ...] = ("reflectivity",)  # names in `products.sections.PRODUCTS`
 
 
-class Place(NamedTuple):
+class BlockPlace(NamedTuple):
     """Which block. Blocks are taken in the order of their places."""
 
     grid: int
     row: int
     column: int
 
-    def shifted(self, shift: tuple[int, int]) -> "Place":
-        return Place(self.grid, self.row + shift[0], self.column + shift[1])
+    def shifted(self, shift: tuple[int, int]) -> "BlockPlace":
+        return BlockPlace(self.grid, self.row + shift[0], self.column + shift[1])
 
 
 @dataclass(frozen=True)
 class Block:
     """Its arrays are (inlines, crosslines). The last of the blocks that share a trace owns it."""
 
-    place: Place
+    place: BlockPlace
     spans: tuple[Span, Span]  # in inlines and in crosslines
     indices: Integers  # the input's traces, from 0; -1 where there is none
     positions: Integers  # theirs in the output; -1 where none is to be written
@@ -95,11 +95,11 @@ def _every_block(geometry: Geometry, plan: Plan, selection: Selection) -> Iterat
             if positions.max() >= 0:
                 keys = grid.keys(across.slice, along.slice)
                 volume = geometry.component(int(indices.max())) + 1
-                place = Place(number, row, column)
+                place = BlockPlace(number, row, column)
                 yield Block(place, (across, along), indices, positions, *keys, volume)
 
 
-def _from(first: Place, every: Iterator[Block]) -> Iterator[Block]:
+def _from(first: BlockPlace, every: Iterator[Block]) -> Iterator[Block]:
     for block in every:
         if block.place >= first:
             yield block

@@ -9,7 +9,7 @@ from smbd_cli.numerics.arrays import Integers
 from smbd_cli.segy import Geometry, Panel
 from smbd_cli.settings.schema import Time
 
-from .sources import Panels, each
+from .sources import PanelSequence, each
 
 Range = tuple[float | None, float | None]
 _WHOLE: Range = (None, None)
@@ -42,7 +42,7 @@ class Selection:
     """The traces that a run writes, and where each goes in the output."""
 
     def __init__(self, geometry: Geometry, traces: int, trial: Trial) -> None:
-        self.panels: Panels = geometry
+        self.panels: PanelSequence = geometry
         self.traces, self.kind = traces, geometry.kind
         self.kept: Integers | None = None  # the input's traces, from 0; None for all
         if not trial.given().keys() & {"traces", "inlines", "crosslines"}:

@@ -20,29 +20,29 @@ PLACE_KEYS = ("patch", "first_trace", "last_trace", "start_ms", "end_ms")
 Finding = dict[str, Any]
 
 
-def findings_in(solved: Solved, patches_before: int) -> Iterator[tuple[str, Finding]]:
+def findings_in(solved: Solved, patches_before: int, unit: str) -> Iterator[tuple[str, Finding]]:
     """Each finding in a block, with its kind. `WORST` are patches that lose too little to warn."""
     for index, row in enumerate(solved.rows):
         patch = patches_before + index + 1
         if row.status == FAILED:
-            yield FAILED, _in_patch(patch, row, 0, f": {solved.faults[index].cause}")
+            yield FAILED, _in_patch(patch, row, unit, 0, f": {solved.faults[index].cause}")
             continue
         if row.status == NO_FIT:
-            yield NO_FIT, _in_patch(patch, row, row.misfit, f": {row.misfit:.2f}")
+            yield NO_FIT, _in_patch(patch, row, unit, row.misfit, f": {row.misfit:.2f}")
         elif row.status == NOT_CONVERGED:
-            yield NOT_CONVERGED, _in_patch(patch, row, 0)
+            yield NOT_CONVERGED, _in_patch(patch, row, unit, 0)
         if lost := row.signal_lost:
             kind = SIGNAL_LOST if lost > MOST_SIGNAL_LOST else WORST
-            yield kind, _in_patch(patch, row, lost, f": {lost:.0%}")
+            yield kind, _in_patch(patch, row, unit, lost, f": {lost:.0%}")
     for trace in () if solved.faults else solved.fit.blank:
         place = (patches_before + 1, trace, trace, solved.rows[0].start_ms, solved.rows[-1].end_ms)
         words = {"words": f"trace {trace}", "severity": 0}
         yield BLANK_TRACES, dict(zip(PLACE_KEYS, place, strict=True)) | words
 
 
-def _in_patch(patch: int, row: PatchRow, severity: float, detail: str = "") -> Finding:
+def _in_patch(patch: int, row: PatchRow, unit: str, severity: float, detail: str = "") -> Finding:
     place = (patch, row.first_trace, row.last_trace, row.start_ms, row.end_ms)
-    words = {"words": f"patch {patch} ({row.place()}{detail})", "severity": severity}
+    words = {"words": f"patch {patch} ({row.place(unit)}{detail})", "severity": severity}
     return dict(zip(PLACE_KEYS, place, strict=True)) | words
 
 
@@ -51,9 +51,10 @@ def warning(kind: str, count: int, patches: int, worst: list[Finding], settings:
     named, share = ", ".join(finding["words"] for finding in worst), f"{count:,} of {patches:,}"
     if kind == BLANK_TRACES:
         traces = "live trace" if count == 1 else "live traces"
-        more = f" and {count - len(worst):,} more" * (count > len(worst))
+        more = f" and {count - len(worst):,} more" if count > len(worst) else ""
         return f"{count:,} {traces} came out blank: {named}{more}. {_to_keep_more(settings)}"
-    named += "; the patch table names the rest" * (count > len(worst))
+    if count > len(worst):
+        named += "; the patch table names the rest"
     return {
         FAILED: f"{share} patches failed, and gave zeros (--verbose shows where in the program): "
         f"{named}.",

@@ -16,7 +16,7 @@ _SPECTRUM_TRACES = 16  # of each block: one pass of the vector lanes
 
 
 @dataclass(frozen=True)
-class Fit:
+class BlockFit:
     """Of the live traces that a block owns. Each has a like weight, however loud it is."""
 
     traces: int = 0
@@ -25,7 +25,9 @@ class Fit:
     blank: tuple[int, ...] = ()  # those whose result is all zero, from 1 in the output
 
 
-def measure(block: SolvedBlock, positions: Integers, owned: Mask) -> tuple[Fit, list[float | None]]:
+def measure(
+    block: SolvedBlock, positions: Integers, owned: Mask
+) -> tuple[BlockFit, list[float | None]]:
     """The block's fit, and each patch's share of signal that is in the residual.
 
     `positions` are the traces' places in the output, from 0. Both it and `owned` are (traces,).
@@ -33,7 +35,7 @@ def measure(block: SolvedBlock, positions: Integers, owned: Mask) -> tuple[Fit, 
     window, strip = block.window, block.strip
     data = strip.data[:, window] / np.float32(block.unit)
     if not data.size:
-        return Fit(), []
+        return BlockFit(), []
     residual, result = data - block.predicted[:, window], block.reflectivity[:, window]
     lost = signal_lost(
         data.reshape(strip.inlines, -1, data.shape[1]),
@@ -44,10 +46,10 @@ def measure(block: SolvedBlock, positions: Integers, owned: Mask) -> tuple[Fit, 
     energy, left, spikes = (np.vecdot(part, part) for part in (data, residual, result))
     live = np.flatnonzero(owned & (energy > 0))
     if not len(live):
-        return Fit(), lost
+        return BlockFit(), lost
     few = live[:: -(-len(live) // _SPECTRUM_TRACES)]
     silent = live[spikes[live] == 0]  # the squares of a very quiet trace may have underflowed
-    fit = Fit(
+    fit = BlockFit(
         len(live),
         float(np.minimum(left[live] / energy[live], 1).sum(dtype=float)),
         (_bandwidth(data[few]), _bandwidth(result[few])),

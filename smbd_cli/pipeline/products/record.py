@@ -48,9 +48,12 @@ class Signature:
             raise DataError(f"cannot resume: the input has changed since {what}. {fix}")
         before = _values(Settings()) | migrated(earlier.settings)
         changes = [key for key, value in self.settings.items() if before[key] != value]
-        changes += ["the wavelet file"] * (self.wavelet_file != earlier.wavelet_file)
-        changes += ["the trial range"] * (self.trial != earlier.trial)
-        changes += ["the outputs asked for"] * (self.outputs != earlier.outputs)
+        others = {
+            "the wavelet file": self.wavelet_file != earlier.wavelet_file,
+            "the trial range": self.trial != earlier.trial,
+            "the outputs asked for": self.outputs != earlier.outputs,
+        }
+        changes += [name for name, differs in others.items() if differs]
         if changes:
             raise SettingsError(
                 f"cannot resume: the settings have changed since {what} "

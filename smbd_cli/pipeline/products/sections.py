@@ -9,7 +9,7 @@ from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.passband import Passband
 from smbd_cli.numerics.signal.shaping import relative_impedance, shaped
 from smbd_cli.pipeline.plan.planning import Plan
-from smbd_cli.pipeline.plan.sources import Strip
+from smbd_cli.pipeline.plan.strip import Strip
 from smbd_cli.pipeline.plan.tiling import Span
 
 

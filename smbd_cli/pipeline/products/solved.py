@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from smbd_cli.numerics.arrays import Integers, Real
 
-from .measures import Fit
+from .measures import BlockFit
 from .table import PatchRow
 
 
@@ -29,6 +29,6 @@ class Solved:
     rows: list[PatchRow]
     wavelets: Real
     damage: Integers  # a count of each kind
-    fit: Fit
+    fit: BlockFit
     faults: dict[int, Fault]  # by row: why the patch failed
     hum_hz: set[float]  # the nominal frequencies of the hum that was removed

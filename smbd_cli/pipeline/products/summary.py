@@ -1,18 +1,11 @@
-"""What a run found, counted as its blocks arrive."""
+"""What a run found, as figures and as a verdict in words."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-from smbd_cli.errors import DataError
-from smbd_cli.numerics.editing.damage import KINDS
-from smbd_cli.pipeline.plan.planning import Plan
 from smbd_cli.segy import AxisUnit
 
-from .findings import FAULTS, NAMED, PLACE_KEYS, SIGNAL_LOST, WORST, Finding, findings_in, warning
-from .solved import Solved
-from .table import EMPTY, FAILED
-
-_POOR_FIT = 0.5  # below this, more of the data was taken for noise than for signal
+POOR_FIT = 0.5  # below this, more of the data was taken for noise than for signal
 _WIDER = 1.1  # it only chooses the verdict's words; the bandwidths stand beside it
 
 
@@ -58,17 +51,17 @@ def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:
         f"Absolute {unit.quantity}, polarity and scale follow a convention unless a wavelet is "
         "given: tie them to wells."
     )
-    return [summary.verdict or _headline(summary), *figures, *notes(summary), limits]
+    return [summary.verdict or headline(summary), *figures, *notes(summary), limits]
 
 
-def _headline(summary: Summary) -> str:
+def headline(summary: Summary) -> str:
     widths = summary.bandwidth_hz
     if summary.warnings:
         return "Do not use this result before you have read its warnings."
     if not widths:
         return "This run was made before results were checked for lost signal."
     sharper = widths["result"] >= _WIDER * widths["input"]
-    if summary.explained < _POOR_FIT:
+    if summary.explained < POOR_FIT:
         outcome = "sharper" if sharper else "hardly sharper"
         return f"Most of the input was taken for noise, and the result is {outcome}."
     if sharper:
@@ -84,8 +77,9 @@ def fit_in_words(summary: Summary) -> str:
 
 
 def notes(summary: Summary) -> list[str]:
-    damage = [f"Left out or repaired: {damage_in_words(summary.damage)}."]
-    return damage * any(summary.damage.values()) + summary.remarks
+    if not any(summary.damage.values()):
+        return summary.remarks
+    return [f"Left out or repaired: {damage_in_words(summary.damage)}.", *summary.remarks]
 
 
 def counted(count: int, plural: str) -> str:
@@ -101,109 +95,3 @@ def damage_in_words(damage: dict[str, int]) -> str:
 def hum_in_words(hum_hz: list[float]) -> str:
     *lower, highest = (f"{hertz:g} Hz" for hertz in hum_hz)
     return f"{', '.join(lower)} and {highest}" if lower else highest
-
-
-@dataclass
-class Tally:
-    """Plain values only, since the journal stores them."""
-
-    strips: int = 0  # the blocks
-    traces: int = 0
-    patches: int = 0
-    residual_energy: float = 0.0  # these two give each live trace an energy of 1
-    data_energy: float = 0.0
-    sparsity_sum: float = 0.0
-    statuses: dict[str, int] = field(default_factory=dict)
-    damage: dict[str, int] = field(default_factory=lambda: dict.fromkeys(KINDS, 0))
-    examples: dict[str, list[Finding]] = field(default_factory=dict)  # the worst of each kind
-    hum_hz: list[float] = field(default_factory=list)
-    findings: dict[str, int] = field(default_factory=dict)  # how many of each kind
-    bandwidth_sums: list[float] = field(default_factory=lambda: [0.0, 0.0])  # over live traces
-    signal_lost_sum: float = 0.0
-    checked_patches: int = 0  # those in which the signal lost could be measured
-
-    def add(self, solved: Solved) -> None:
-        self.strips += 1
-        self.traces += solved.traces
-        self.residual_energy += solved.fit.unexplained
-        self.data_energy += solved.fit.traces
-        for index, width in enumerate(solved.fit.bandwidths):
-            self.bandwidth_sums[index] += width * solved.fit.traces
-        for kind, finding in findings_in(solved, self.patches):
-            self.findings[kind] = self.findings.get(kind, 0) + 1
-            known = [*self.examples.get(kind, []), finding]
-            self.examples[kind] = sorted(known, key=lambda found: -found["severity"])[:NAMED]
-        for kind, count in zip(KINDS, solved.damage.tolist(), strict=True):
-            self.damage[kind] = self.damage.get(kind, 0) + count  # an older journal has fewer kinds
-        self.hum_hz = sorted(solved.hum_hz.union(self.hum_hz))
-        for row in solved.rows:
-            self.patches += 1
-            self.statuses[row.status] = self.statuses.get(row.status, 0) + 1
-            self.sparsity_sum += row.sparsity * (row.status != EMPTY)
-            self.signal_lost_sum += row.signal_lost or 0
-            self.checked_patches += row.signal_lost is not None
-
-    @property
-    def live_patches(self) -> int:
-        return self.patches - self.statuses.get(EMPTY, 0)
-
-    def require_a_result(self) -> None:
-        if self.statuses.get(FAILED) == self.live_patches:
-            raise DataError(
-                f"every patch failed, such as {self.examples[FAILED][0]['words']}. Run with "
-                "--verbose to see where in the program, and report it."
-            )
-
-    def summary(self, plan: Plan, remarks: tuple[str, ...] = ()) -> Summary:
-        explained = 1 - self.residual_energy / self.data_energy if self.data_energy else 0.0
-        warnings, places = list(plan.warnings), []
-        for kind in filter(self.findings.get, FAULTS):
-            places += self._places(kind, len(warnings))
-            count, worst = self.findings[kind], self.examples[kind]
-            warnings.append(warning(kind, count, self.patches, worst, plan.settings))
-        if SIGNAL_LOST not in self.findings:
-            places += self._places(WORST, None)
-        if (
-            self.data_energy
-            and explained < _POOR_FIT
-            and self.checked_patches < self.live_patches / 2
-        ):
-            warnings.append(
-                f"Only {explained:.0%} of the data's energy is explained, and neighbouring traces "
-                "share too little to tell whether the rest is noise. Look at the residual."
-            )
-        if self.hum_hz:
-            remarks += (f"Mains hum at {hum_in_words(self.hum_hz)} was removed.",)
-        summary = Summary(
-            plan.settings.method,
-            self.traces,
-            self.patches,
-            round(explained, 4),
-            round(self.sparsity_sum / self.live_patches, 4) if self.live_patches else 1.0,
-            self.statuses,
-            self.damage,
-            plan.chosen(),
-            [*remarks, *plan.remarks],
-            warnings,
-            signal_lost=round(self.signal_lost_sum / self.checked_patches, 3)
-            if self.checked_patches
-            else None,
-            bandwidth_hz=self._bandwidths_hz(plan.scales.interval_ms),
-            places=places,
-        )
-        return replace(summary, verdict=_headline(summary))
-
-    def _bandwidths_hz(self, interval_ms: float) -> dict[str, float]:
-        if not self.data_energy:
-            return {}
-        widths = (1000 * total / self.data_energy / interval_ms for total in self.bandwidth_sums)
-        return {
-            name: float(f"{width:.3g}")
-            for name, width in zip(("input", "result"), widths, strict=True)
-        }
-
-    def _places(self, kind: str, warning: int | None) -> list[dict[str, Any]]:
-        return [
-            {"kind": kind, "warning": warning} | {key: finding[key] for key in PLACE_KEYS}
-            for finding in self.examples.get(kind, [])
-        ]

@@ -67,15 +67,16 @@ class PatchRow:
         cells = [_cell(value) for value in vars(self).values()]
         return _line(cells, str(TABLE_VERSION))
 
-    def place(self) -> str:
+    def place(self, unit: str = "ms") -> str:
+        """The patch's traces and times, in words. `unit` is that of the vertical axis."""
         traces = f"traces {self.first_trace}-{self.last_trace}"
         if self.last_panel_key != self.panel_key:
+            volume = f"volume {self.volume}, " if self.volume > 1 else ""
             traces = (
-                f"volume {self.volume}, " * (self.volume > 1)
-                + f"inlines {self.panel_key}-{self.last_panel_key}, "
-                + f"crosslines {self.first_key}-{self.last_key}"
+                f"{volume}inlines {self.panel_key}-{self.last_panel_key}, "
+                f"crosslines {self.first_key}-{self.last_key}"
             )
-        return f"{traces} at {self.start_ms:g}-{self.end_ms:g} ms"
+        return f"{traces} at {self.start_ms:g}-{self.end_ms:g} {unit}"
 
 
 def _cell(value: object) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.arrays import Integers
-from smbd_cli.pipeline.plan.sources import Panels, each
+from smbd_cli.pipeline.plan.sources import PanelSequence, each
 from smbd_cli.pipeline.plan.survey import Survey
 from smbd_cli.segy import AxisUnit
 
@@ -77,7 +77,9 @@ class Cutter:
     are its inlines, and every inline is laid on the same `crosslines`, so that the cuts line up.
     """
 
-    def __init__(self, survey: Survey, panels: Panels, times_ms: tuple[float, float]) -> None:
+    def __init__(
+        self, survey: Survey, panels: PanelSequence, times_ms: tuple[float, float]
+    ) -> None:
         self.survey, self.panels, self.times_ms = survey, panels, times_ms
         self._geometry, self._unit = survey.geometry, survey.layout.unit
         count = bisect_right(range(len(panels)), self.component(0), key=self.component)

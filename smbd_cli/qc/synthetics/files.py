@@ -59,11 +59,12 @@ def write_synthetic(target: Path, earth: Earth, recipe: Recipe, overwrite: bool)
     if container == "su" and earth.inlines > 1:
         raise SettingsError("SU has no fields for a cube's inlines. Give OUT a .sgy name.")
     colour = "band-limited" if recipe.band_limited else "white"
-    made = (
+    made = [
         f"Wavelet: {recipe.source.describe()}",
         f"Noise: {colour}, SNR {recipe.snr_db:g} dB, seed {recipe.seed}",
-        *[f"Attenuation: Q {recipe.q:g}, from the first sample"] * bool(recipe.q < np.inf),
-    )
+    ]
+    if recipe.q < np.inf:
+        made.append(f"Attenuation: Q {recipe.q:g}, from the first sample")
     with ExitStack() as stack:
         names = [
             stack.enter_context(replacing(p, overwrite)) for p in (target, *companions(target))

@@ -10,14 +10,16 @@ from smbd_cli.segy.format import fields
 from smbd_cli.segy.format.fields import TRACE_HEADER_BYTES
 from smbd_cli.segy.format.layout import Frame
 
-from .framing import Support, Trial, is_filler
+from .framing import Support, TriedFrame, is_filler
 from .lengths import VariableLengthError
 
 _STEPS_FOLLOWED = 12  # junk could lead from one header to the next once, but not so often
 _MAX_PADDING = 1 << 20  # longer than any tape block
 
 
-def count_traces(source: ByteReader, trial: Trial, whole_traces: bool, notes: list[str]) -> int:
+def count_traces(
+    source: ByteReader, trial: TriedFrame, whole_traces: bool, notes: list[str]
+) -> int:
     """The number of whole traces. Raises DataError if the file is cut short, unless allowed."""
     frame = trial.frame
     traces = frame.whole_traces
@@ -40,12 +42,12 @@ def count_traces(source: ByteReader, trial: Trial, whole_traces: bool, notes: li
     elif trial.support >= Support.HEADERS and not frame.runs and not _begins_trace(source, frame):
         notes.append(f"The last {frame.spare_bytes} bytes are not a trace, and are left out.")
     else:
+        hint = " If its sample count is wrong instead, give it with --set input.samples=N."
         raise DataError(
             f"{source.name} is truncated: it ends {frame.spare_bytes} bytes into trace "
             f"{traces + 1}. Copy it again, or take its {traces} whole "
             "traces with --set input.whole_traces=true."
-            + " If its sample count is wrong instead, give it with --set input.samples=N."
-            * (trial.support < Support.HEADERS)
+            + (hint if trial.support < Support.HEADERS else "")
         )
     return traces
 
@@ -76,7 +78,7 @@ def variable_length(source: ByteReader, frame: Frame, trace: int) -> DataError |
             return None
         counts.append(count)
         offset += frame.header_bytes + count * frame.width
-    lengths = sorted({*counts, *[frame.samples] * (trace > 0)})
+    lengths = sorted({*counts, frame.samples} if trace else set(counts))
     if offset > frame.end or len(lengths) < 2:
         return None
     return VariableLengthError(

@@ -35,7 +35,7 @@ class Support(IntEnum):
 
 
 @dataclass(frozen=True)
-class Trial:
+class TriedFrame:
     """One reading of the file, and how well it held."""
 
     frame: Frame
@@ -87,26 +87,26 @@ def measured_frames(source: ByteReader, frame: Frame) -> Iterator[Frame]:
             yield replace(frame, samples=count)
 
 
-def tried(source: ByteReader, frame: Frame) -> Trial:
+def tried(source: ByteReader, frame: Frame) -> TriedFrame:
     if not frame.samples or frame.end - frame.start < frame.stride:
-        return Trial(frame, Support.NONE)
+        return TriedFrame(frame, Support.NONE)
     begun = (frame.end - frame.start - TRACE_HEADER_BYTES) // frame.stride + 1
     headers = source.rows(frame.start + frame.stride * spread(begun, HEADERS_TRIED))
     stated = np.stack([field.get(headers, frame.byte_order) for field in _STATED], axis=1)
     first, later = stated[0], stated[1:][stated[1:].any(axis=1)]
     exact = not frame.spare_bytes
     if _agree(later, first):
-        return Trial(frame, Support.HEADERS_AND_SIZE if exact else Support.HEADERS)
+        return TriedFrame(frame, Support.HEADERS_AND_SIZE if exact else Support.HEADERS)
     if not exact and (
         frame.samples > MAX_SAMPLES
         or not is_filler(source, frame.end - frame.spare_bytes, frame.end)
     ):
-        return Trial(frame, Support.NONE)
+        return TriedFrame(frame, Support.NONE)
     if not len(later):
-        return Trial(frame, Support.SIZE if exact else Support.PADDED)
+        return TriedFrame(frame, Support.SIZE if exact else Support.PADDED)
     if later[0, 0] == frame.samples or _agree(later[1:], later[0]):
-        return Trial(frame, Support.LATER_HEADERS)
-    return Trial(frame, Support.SIZE_ALONE if exact else Support.NONE)
+        return TriedFrame(frame, Support.LATER_HEADERS)
+    return TriedFrame(frame, Support.SIZE_ALONE if exact else Support.NONE)
 
 
 def hides_no_headers(source: ByteReader, frame: Frame) -> bool:

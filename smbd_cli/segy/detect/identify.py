@@ -13,7 +13,7 @@ from smbd_cli.segy.format.layout import MAX_SAMPLES, Frame, Overrides
 from smbd_cli.segy.format.sample_formats import FORMATS
 
 from . import extent, framing, lengths, sample_evidence
-from .framing import Support, Trial
+from .framing import Support, TriedFrame
 
 _ORDERS: tuple[ByteOrder, ...] = ("big", "little")
 _PAIRS_SWAPPED = b"\x02\x01\x04\x03"
@@ -29,7 +29,7 @@ _OTHER_FILES = {
 _FORMAT_OF_WIDTH = {1: "int8", 2: "int16", 3: "int24", 4: "ieee", 8: "float64"}
 
 
-def identify(source: ByteReader, overrides: Overrides, lengths_vary: bool = False) -> Trial:
+def identify(source: ByteReader, overrides: Overrides, lengths_vary: bool = False) -> TriedFrame:
     """With `lengths_vary`, every header is followed, even where one length seems to fit."""
     if not source.size:
         raise DataError(f"{source.name} is empty.")
@@ -44,7 +44,7 @@ def identify(source: ByteReader, overrides: Overrides, lengths_vary: bool = Fals
 
     trials = [framing.tried(source, frame) for frame in segy + su]
     if not overrides.samples and (varying := _varying(source, trials, lengths_vary)):
-        return _within_limits(source, Trial(varying, Support.HEADERS))
+        return _within_limits(source, TriedFrame(varying, Support.HEADERS))
     if all(trial.support < Support.HEADERS for trial in trials):
         measured = _measured(source, segy + su, format_given=given is not None)
         if measured and overrides.samples:
@@ -64,7 +64,7 @@ def identify(source: ByteReader, overrides: Overrides, lengths_vary: bool = Fals
     return _within_limits(source, best)
 
 
-def _within_limits(source: ByteReader, trial: Trial) -> Trial:
+def _within_limits(source: ByteReader, trial: TriedFrame) -> TriedFrame:
     if trial.frame.samples > MAX_SAMPLES:
         raise _too_long(source, trial.frame)
     if trial.frame.extensions > MAX_EXTENSIONS:
@@ -75,7 +75,7 @@ def _within_limits(source: ByteReader, trial: Trial) -> Trial:
     return trial
 
 
-def _varying(source: ByteReader, trials: list[Trial], expected: bool) -> Frame | None:
+def _varying(source: ByteReader, trials: list[TriedFrame], expected: bool) -> Frame | None:
     """The first frame whose traces vary in length, unless one length plainly fits."""
     fitting = (trial.frame for trial in trials if trial.support >= Support.SIZE)
     if not expected and any(lengths.has_one_length(source, frame) for frame in fitting):
@@ -86,7 +86,7 @@ def _varying(source: ByteReader, trials: list[Trial], expected: bool) -> Frame |
     return next(filter(None, (lengths.followed(source, f) for f in likeliest.values())), None)
 
 
-def _holds(source: ByteReader, trial: Trial, may_be_segy: bool, overrides: Overrides) -> bool:
+def _holds(source: ByteReader, trial: TriedFrame, may_be_segy: bool, overrides: Overrides) -> bool:
     if trial.frame.container == "su":
         # With no file header to vouch for it, SU needs more than a size that happens to fit.
         return trial.support >= (Support.HEADERS if may_be_segy else Support.PADDED)
@@ -111,7 +111,7 @@ def _file_headers(
     return valid or (headers if overrides.sample_format != "auto" else [])
 
 
-def _measured(source: ByteReader, frames: list[Frame], format_given: bool) -> list[Trial]:
+def _measured(source: ByteReader, frames: list[Frame], format_given: bool) -> list[TriedFrame]:
     """Trials of the trace lengths that the file shows, where no stated count holds."""
     trials = []
     for frame in dict.fromkeys(replace(frame, samples=0) for frame in frames):
@@ -133,7 +133,7 @@ def _measured(source: ByteReader, frames: list[Frame], format_given: bool) -> li
                     f"of {widths[0]} bytes) or --set input.samples={count}."
                 )
             if not rest:
-                trials.append(Trial(replace(frame, samples=count), support))
+                trials.append(TriedFrame(replace(frame, samples=count), support))
             break
     return trials
 

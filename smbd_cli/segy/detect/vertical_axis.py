@@ -47,7 +47,7 @@ def find_axis(
         seismic_unix.DEPTH_CODE,
         fields.DEPTH_CODE if header else seismic_unix.OLD_DEPTH_CODE,
     )
-    evidence = f"the trace code is {code}" * (code in depth_codes)
+    evidence = f"the trace code is {code}" if code in depth_codes else ""
     in_traces = usual(fields.TRACE_INTERVAL.get(headers, order))
     step = 0.0 if header or (in_traces and not evidence) else _su_step(headers, order)
     scale = 0.0 if not step else 1000.0 if step < _LARGEST_STEP_IN_THOUSANDS else 1.0
@@ -57,7 +57,7 @@ def find_axis(
         interval = float(overrides.interval_ms)
     elif step:
         interval = float(f"{step * scale:.7g}")
-        thousands = f", taken as {'kilometres' if evidence else 'seconds'}" * (scale > 1)
+        thousands = f", taken as {'kilometres' if evidence else 'seconds'}" if scale > 1 else ""
         notes.append(f"The sample interval is SU's d1, {step:g}{thousands}.")
     else:
         interval = _interval_ms(name, header, headers, order, notes)
@@ -69,11 +69,10 @@ def find_axis(
     else:
         unit, evidence = _unit_in_text(header, interval, notes) if header else (MILLISECONDS, "")
     if unit != MILLISECONDS:
+        hint = " input.unit gives another unit." if overrides.unit == "auto" else ""
         notes.append(
             f"The axis is {unit.quantity} in {unit.in_words}, since {evidence}. So values named ms "
-            f"are in {unit.symbol}, and those named Hz in {unit.frequency}."
-            + " input.unit gives another unit."
-            * (overrides.unit == "auto")
+            f"are in {unit.symbol}, and those named Hz in {unit.frequency}.{hint}"
         )
     return VerticalAxis(interval, unit, scale)
 

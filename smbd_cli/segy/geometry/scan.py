@@ -19,6 +19,7 @@ from .likeness import Likeness, are_out_of_order, runs_on
 from .model import Arrangement, Geometry, GeometryOptions, Panels, Volume
 from .offset_volumes import by_volume
 from .volumes import volume_of
+from .words import geometry_in_words, line_notes, parting_in_words
 
 # The least share of an inline's places that hold a trace: a survey's holes leave more than the
 # first, and keys that a user names are refused only if they are next to empty.
@@ -53,7 +54,7 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
             first = table.subset(subsets[0]) if parted else table
             arrangement = Arrangement("cube", "inline", pair[0], "crossline", pair[1], counted=True)
         arrangement, found = _arranged(first, arrangement, options, notes)
-        description, counts = _description(arrangement, found, first.traces), [len(found.keys)]
+        description, counts = geometry_in_words(arrangement, found, first.traces), [len(found.keys)]
         if parted:
             others = [(_alike(table.subset(s), arrangement), s) for s in subsets[1:]]
             counts += [len(other.keys) for other, _ in others]
@@ -61,10 +62,11 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
             if arrangement.panel_byte is None:
                 found = replace(found, keys=np.arange(1, len(found.keys) + 1))
             description = f"{parted.sets} {parted.noun}. The first: {description}"
-            (warnings if parted.in_doubt else notes).append(_parting_in_words(parted))
+            (warnings if parted.in_doubt else notes).append(parting_in_words(parted))
         # The standard's own keys put each trace of a cube in its place, whatever its footprint.
-        if (arrangement.kind, arrangement.panel_byte) != ("cube", detection.INLINE):
-            warnings += [_OUT_OF_ORDER] * are_out_of_order(likeness, found)
+        standard = (arrangement.kind, arrangement.panel_byte) == ("cube", detection.INLINE)
+        if not standard and are_out_of_order(likeness, found):
+            warnings.append(_OUT_OF_ORDER)
     return Geometry(
         arrangement.kind,
         arrangement.panel_key,
@@ -127,15 +129,6 @@ def _cube_bytes(table: KeyTable, options: GeometryOptions, layout: Layout) -> tu
         )
     found = detection.detect(table, replace(options, kind="cube"), layout.stacked)
     return found.panel_byte or detection.INLINE, found.trace_byte or detection.CROSSLINE
-
-
-def _parting_in_words(parted: Components) -> str:
-    return (
-        "The geometry is in doubt. "
-        * parted.in_doubt
-        + f"By {parted.evidence}, the file holds {parted.sets} {parted.noun}. Each is "
-        "processed apart from the others; --set geometry.kind=line keeps the file whole."
-    )
 
 
 def _borne_out(
@@ -220,7 +213,7 @@ def _arranged(
     else:
         found = panels.lines(table, arrangement)
     if arrangement.kind == "line" and options.kind != "line":
-        notes += _line_notes(arrangement, found)
+        notes += line_notes(arrangement, found)
     return arrangement, found
 
 
@@ -254,44 +247,3 @@ def _cube(
     if repeats := len(found.keys) - len(np.unique(found.keys)):
         notes.append(f"{repeats} traces repeat another's inline and crossline; each stands alone.")
     return arrangement, found
-
-
-def _line_notes(arrangement: Arrangement, found: Panels) -> list[str]:
-    if len(found.keys) > 1:
-        return [
-            f"The file is cut into {len(found.keys)} lines where its keys or coordinates jump; "
-            "--set geometry.kind=line keeps it whole."
-        ]
-    if arrangement.trace_byte is None and len(found.indices) > 1:
-        return ["No header key orders the traces; they are taken as one line in file order."]
-    return []
-
-
-def _description(arrangement: Arrangement, found: Panels, traces: int) -> str:
-    count = len(found.keys)
-    along = f"by {arrangement.trace_key} (byte {arrangement.trace_byte})"
-    along = along if arrangement.trace_byte else "in file order"
-    if arrangement.kind == "line":
-        what = "A 2D line" if count == 1 else f"{count} 2D lines"
-        return f"{what} of {_counted(traces, 'trace')}{' in all' * (count > 1)}, {along}."
-    key = f"{arrangement.panel_key} (byte {arrangement.panel_byte})"
-    if arrangement.kind == "gathers":
-        if arrangement.second_byte:
-            key += f" and crossline (byte {arrangement.second_byte})"
-        most = int(np.diff(found.edges).max())
-        return f"{_counted(count, 'gather')} by {key}, of up to {_counted(most, 'trace')} {along}."
-    missing = len(found.indices) - traces
-    inline, crossline = (
-        "counted from coordinates" if arrangement.counted else f"byte {byte}"
-        for byte in (arrangement.panel_byte, arrangement.trace_byte)
-    )
-    return (
-        f"A 3D cube of {_counted(len(np.unique(found.keys)), 'inline')}, {found.keys.min()} to "
-        f"{found.keys.max()} ({inline}), with crosslines "
-        f"{found.trace_keys.min()} to {found.trace_keys.max()} ({crossline})"
-        + (f" and {_counted(missing, 'trace')} missing." if missing else ".")
-    )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

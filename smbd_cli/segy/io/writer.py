@@ -128,8 +128,10 @@ class Writer(ByteWriter):
 def _conversion_notes(layout: Layout, shape: Shape, plain: bool) -> tuple[str, ...]:
     notes = []
     if shape.header_bytes < layout.header_bytes:
-        rounded = " Extension 1's values are rounded into the standard fields, where they fit."
-        notes.append("The trace header extensions are left out." + rounded * layout.has_extension_1)
+        note = "The trace header extensions are left out."
+        if layout.has_extension_1:
+            note += " Extension 1's values are rounded into the standard fields, where they fit."
+        notes.append(note)
     if (layout.container, shape.container) == ("segy", "su"):
         notes.append(
             "SU has other uses for bytes 181 to 240, so any inline, crossline and CDP coordinates "

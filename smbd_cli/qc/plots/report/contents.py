@@ -84,7 +84,7 @@ class _Chooser:
         component = self._cutter.component(number)
         several = component or self._cutter.component(len(self._cutter.panels) - 1)
         word = "volume" if self._cutter.is_cube else "component"
-        titles = cut.title, f"{word} {component + 1}" * bool(several)
+        titles = cut.title, f"{word} {component + 1}" if several else ""
         return replace(cut, title=", ".join(filter(None, titles)))
 
     def _slice_title(self, sample: int) -> str:

@@ -78,16 +78,17 @@ def _words(run: FinishedRun) -> dict[str, str]:
     record, survey = run.record, run.survey
     source = "stdin" if record.input_path == "-" else Path(record.input_path).name
     settings = ", ".join(f"{key} = {value}" for key, value in changed(record.settings).items())
-    trial = " This is a trial on part of it." * bool(record.signature.trial)
+    trial = " This is a trial on part of it." if record.signature.trial else ""
     header = survey.layout.text or "Seismic Unix files have none."
+    if len(header) > _MOST_TEXT:
+        header = f"{header[:_MOST_TEXT]}\n(The rest is left out.)"
     return {
         "output": run.output_name,
         "subtitle": f"{source}, deconvolved with {record.settings.method} by smbd-cli "
         f"{record.signature.program}. {survey.geometry.description}{trial}",
         "changed": f"Changed from the defaults: {settings or 'nothing'}.",
         "record": record.to_yaml(),
-        "text_header": header[:_MOST_TEXT]
-        + "\n(The rest is left out.)" * (len(header) > _MOST_TEXT),
+        "text_header": header,
     }
 
 
@@ -104,7 +105,7 @@ def _pictures(figures: RunFigures) -> dict[str, str]:
 
 def _verdict(run: FinishedRun) -> str:
     headline, *details = verdict_in_words(run.record.summary, run.survey.layout.unit)
-    items = "".join(f"<li>{_text(sentence)}</li>" for sentence in details)
+    items = "".join(f"<li>{_sentence(sentence)}</li>" for sentence in details)
     return f"<p><strong>{_text(headline)}</strong></p><ul>{items}</ul>"
 
 
@@ -112,9 +113,14 @@ def _warning(text: str, places: list[Place]) -> str:
     """Each patch or trace that it names is a link to that place in the viewer."""
     links = {place.words: f'<a href="#{place.name}">{place.words}</a>' for place in places}
     linked = re.sub(
-        r"\b(patch|trace) \d+", lambda found: links.get(found[0], found[0]), _text(text)
+        r"\b(patch|trace) \d+", lambda found: links.get(found[0], found[0]), _sentence(text)
     )
     return f'<p class="warning"><strong>Warning:</strong> {linked}</p>'
+
+
+def _sentence(text: str) -> str:
+    """A message of the terminal's, with its commands set as code."""
+    return re.sub(r"`(smbd-cli [^`]*)`", r"<code>\1</code>", _text(text))
 
 
 def _text(text: str) -> str:

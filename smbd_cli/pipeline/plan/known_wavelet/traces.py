@@ -26,4 +26,6 @@ def from_traces(path: Path, given_interval_ms: float | None) -> StoredWavelet:
     # A delay of zero is more often left unset than meant.
     zero_sample = -float(traces.delays_ms[0]) / layout.interval_ms or None
     values = traces.samples.mean(axis=0, dtype=float)
-    return StoredWavelet(values, layout.interval_ms, zero_sample, remarks * (layout.traces > 1))
+    return StoredWavelet(
+        values, layout.interval_ms, zero_sample, remarks if layout.traces > 1 else ()
+    )

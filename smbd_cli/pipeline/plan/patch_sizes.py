@@ -1,0 +1,87 @@
+"""How large the patches are, in time and across traces, within the limits on memory."""
+
+import math
+
+import numpy as np
+
+from smbd_cli.errors import SettingsError
+from smbd_cli.methods import Design, Scales
+from smbd_cli.settings import Settings
+
+from .grids import Grids
+from .sources import Extent
+from .strip import MOST_STRIP_SAMPLES
+from .tiling import Tiling
+
+MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's arrays
+_FEWEST_TRACES = 8  # in a patch that a method would have narrower: twice what f-k needs
+_PATCH_TRACES = 128  # the paper's 100, rounded up to fill the vector lanes
+_STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
+# In 3D, patches are square. These keep a worker near 300 MB, at about 20 bytes for each sample of a
+# block and 230 for each of a patch; but a patch is no narrower than two of the method's windows.
+_WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
+_BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
+# On a real cube in noise at 0 dB, the step between traces at a seam was 2.2, 1.45, 1.22 and 1.19
+# times that in one large patch, with 0, 2, 4 and 8 traces shared. The score was level from 2 on.
+_SHARED_TRACES = 4
+_OVERLAP = 0.25  # of a patch's length: about one wavelet, so that no patch's end decides a sample
+FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
+
+
+def patch_tilings(
+    scales: Scales, extent: Extent, grids: Grids, settings: Settings, design: Design
+) -> tuple[Tiling, Tiling, Tiling]:
+    """In time, in inlines and in crosslines."""
+    patch = settings.patch
+    samples = max(round(design.patch_periods * scales.period), 4 * scales.half_length)
+    if design.whole_traces:
+        samples = round((extent.end_ms - extent.start_ms) / scales.interval_ms) + 1
+    if patch.length_ms:
+        samples = round(patch.length_ms / scales.interval_ms)
+        if samples < min(FEWEST_SAMPLES, extent.samples):
+            raise SettingsError(
+                f"patch.length_ms must be at least {FEWEST_SAMPLES * scales.interval_ms:g}."
+            )
+    overlap = _OVERLAP if patch.overlap is None else patch.overlap
+    in_time, length = Tiling(max(samples, 1), overlap), min(samples, extent.samples)
+    if grids.volumes:
+        shape = np.max([volume.shape for volume in grids.volumes], axis=0).tolist()
+        longest = max(map(len, in_time.spans(extent.samples)))
+        lateral = _across_cube(shape, extent.samples, longest, settings)
+    else:
+        traces = patch.traces or min(_PATCH_TRACES, max(_STRIP_SAMPLES // extent.samples, 3))
+        if design.patches_across > 1 and not patch.traces:
+            # The first gathers of a line are short of traces, so look all along it.
+            fold = max(grids[k].shape[1] for k in range(0, len(grids), 1 + len(grids) // 50))
+            traces = min(traces, max(fold // design.patches_across + 2, _FEWEST_TRACES))
+        shape = [1, extent.traces]
+        lateral = Tiling(1, 0), Tiling(traces, overlap / 2, at_most=patch.traces is None)
+    traces = min(lateral[0].size, shape[0]) * min(lateral[1].size, shape[1])
+    if length * traces > MOST_PATCH_SAMPLES:
+        raise SettingsError(
+            f"a patch of {traces} traces by {length} samples is past the limit of "
+            f"{MOST_PATCH_SAMPLES:,} samples. Lower patch.traces"
+            f"{', patch.inlines' if grids.volumes else ''} or patch.length_ms."
+        )
+    return in_time, *lateral
+
+
+def _across_cube(
+    shape: list[int], samples: int, patch_samples: int, settings: Settings
+) -> tuple[Tiling, Tiling]:
+    """In inlines and in crosslines, which are treated alike."""
+    patch = settings.patch
+    roomy = max(min(_BLOCK_SAMPLES // samples, _BLOCK_PATCH_SAMPLES // patch_samples), 1)
+    # Past the narrowest side, memory grows with the trace, up to half of its limits.
+    possible = min(MOST_STRIP_SAMPLES // samples, MOST_PATCH_SAMPLES // patch_samples) // 2
+    traces = max(roomy, min(_NARROWEST_SIDE**2, possible))
+    side = min(math.isqrt(traces), _WIDEST_SIDE)
+
+    along = patch.traces or side
+    across = patch.inlines or max(min(side, along, traces // min(along, shape[1])), 1)
+
+    def tiling(size: int, given: int | None) -> Tiling:
+        share = min((_SHARED_TRACES + 0.5) / size, 0.25)
+        return Tiling(size, share if patch.overlap is None else patch.overlap / 2, not given)
+
+    return tiling(across, patch.inlines), tiling(along, patch.traces)
