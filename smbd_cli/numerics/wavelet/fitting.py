@@ -19,7 +19,7 @@ from smbd_cli.numerics.signal.phase import constant_phase
 from smbd_cli.numerics.solvers import prior
 from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem, Solution
 
-from .least_squares import solve_on_support
+from .least_squares import iterate_on_support, solve_on_support
 from .spectrum import BalancedPatch, noise_colour
 
 # Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
@@ -31,6 +31,7 @@ _TOLERANCE = 0.02
 _OUT_OF_BAND_DAMPING, _NOISE_DAMPING, _TAIL_DAMPING = 3e-4, 0.04, 0.75
 
 _FILTER_PERIODS = 0.4  # halved, nothing falls; doubled, patchy noise -0.006
+_LONGEST_DIRECT = 400  # samples. A direct solve is cubic, and took 0.2 s for 1,921 of them
 
 
 class WaveletFit(NamedTuple):
@@ -127,7 +128,8 @@ class WaveletFitter:
             / (self._band + _OUT_OF_BAND_DAMPING)
         )
         lags = np.linspace(-1, 1, 2 * self._half_length + 1)
-        return solve_on_support(power + stiffness, cross, _TAIL_DAMPING * lags**4)
+        solve = solve_on_support if len(lags) <= _LONGEST_DIRECT else iterate_on_support
+        return solve(power + stiffness, cross, _TAIL_DAMPING * lags**4)
 
     def _filtered(self, start: Real, anchor: float, power: Real, cross: Complex) -> Real:
         """The starting wavelet through a short filter, which `anchor` holds near a spike."""

@@ -2,10 +2,17 @@
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Complex, Real
+from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.convolution import cross_spectrum, transformed
+from smbd_cli.numerics.signal.convolution import (
+    cross_spectrum,
+    spectrum_of,
+    transformed,
+    wavelet_of,
+)
 from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
+
+_SOLVED = 1e-12  # of the first error's energy: the rounding of the float32 spectra
 
 
 def least_squares_wavelet(
@@ -29,3 +36,30 @@ def solve_on_support(power: Real, cross: Complex, damping: Real) -> Real:
     """
     lags = np.arange(len(damping)) - len(damping) // 2
     return solve_toeplitz(np.fft.irfft(power), np.fft.irfft(cross)[lags], damping)
+
+
+def iterate_on_support(power: Real, cross: Complex, damping: Real) -> Real:
+    """As `solve_on_support`, by conjugate gradients: for a long wavelet that is well damped.
+
+    The preconditioner is the same problem with unlimited lags, which is diagonal in frequency.
+    """
+    half_length, size = len(damping) // 2, 2 * len(power) - 2
+    diagonal = damping * np.fft.irfft(power)[0]
+    inverse = 1 / (power + diagonal.mean() + TINY)
+
+    def through(values: Real, spectrum: Real) -> Real:
+        return wavelet_of(spectrum_of(values, size) * spectrum, half_length)
+
+    wavelet, residual = np.zeros(len(damping)), wavelet_of(cross, half_length)
+    direction = through(residual, inverse)
+    error = first_error = residual @ direction
+    for _ in range(len(damping)):
+        if error <= _SOLVED * first_error:
+            break
+        image = through(direction, power) + diagonal * direction
+        step = error / (direction @ image)
+        wavelet, residual = wavelet + step * direction, residual - step * image
+        downhill = through(residual, inverse)
+        error, before = residual @ downhill, error
+        direction = downhill + error / before * direction
+    return wavelet

@@ -4,7 +4,9 @@ from scenes import correlation, ricker, section
 
 from smbd_cli.numerics.signal import phase
 from smbd_cli.numerics.wavelet.least_squares import (
+    iterate_on_support,
     least_squares_wavelet,
+    solve_on_support,
 )
 
 
@@ -28,3 +30,13 @@ def test_minimum_phase_recovers_a_filter_with_its_zeros_inside_the_circle():
     taps = np.poly([0.6, -0.3, 0.5 + 0.4j, 0.5 - 0.4j]).real
     found = np.fft.irfft(phase.minimum_phase(np.abs(np.fft.rfft(taps, 256))))
     np.testing.assert_allclose(found[:5], taps, atol=0.03)
+
+
+def test_conjugate_gradients_agree_with_the_direct_solve():
+    random, lags = np.random.default_rng(0), np.linspace(-1, 1, 101)
+    power = np.exp(2 * random.normal(size=257))
+    cross = power * np.fft.rfft(random.normal(size=512))
+    direct, iterated = (
+        solve(power, cross, 0.75 * lags**4) for solve in (solve_on_support, iterate_on_support)
+    )
+    np.testing.assert_allclose(iterated, direct, atol=1e-4 * np.abs(direct).max())
