@@ -7,7 +7,7 @@ import click
 from smbd_cli.atomic import replacing, require_distinct, require_free
 from smbd_cli.errors import SettingsError, one_line
 from smbd_cli.settings import Settings, changed, from_flags, resolve
-from smbd_cli.wells import MOST_SHIFT_MS
+from smbd_cli.wells import LARGEST_SHIFT_MS, MOST_SHIFT_MS
 
 from .options import FILE, RANGE, Number, settings_options
 from .terminal import say
@@ -33,7 +33,7 @@ _OUTPUTS = ("plot", "save_config", "save_wavelet")
 @click.option("--result", type=FILE, help="The output of run on SEISMIC, to compare with it.")
 @click.option(
     "--max-shift-ms",
-    type=Number(0),
+    type=Number(0, LARGEST_SHIFT_MS),
     default=MOST_SHIFT_MS,
     show_default=True,
     help="The largest bulk shift to try.",

@@ -49,7 +49,9 @@ def parse_table(text: str, path: Path, fewest_numbers: int, advice: str) -> Tabl
     contents = {n: line for n, line in contents.items() if not _RULE.fullmatch(line)}
     chosen = _choose_separator(list(contents.values()), fewest_numbers)
     if chosen is None:
-        raise DataError(f"{path} has no line of numbers. {advice}")
+        some = _choose_separator(list(contents.values()), 1)
+        cause = "only one column of numbers" if some else "no line of numbers"
+        raise DataError(f"{path} has {cause}. {advice}")
     separator, form = chosen
     rows = {n: _split(line, separator) for n, line in contents.items()}
     body = _body(rows, form)

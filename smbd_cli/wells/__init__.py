@@ -2,3 +2,5 @@
 
 MOST_SHIFT_MS = 60.0
 """How far a tie searches by default. A wider search finds worse datums, and raises chance."""
+LARGEST_SHIFT_MS = 1000.0
+"""How far it may be asked to."""

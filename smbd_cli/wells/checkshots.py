@@ -63,6 +63,7 @@ class Checkshots:
     units: Units
     columns: tuple[int, int] | None = None  # of depth and of time, from 1
     below_sea: bool = False  # the depths count from sea level, not from the log's datum
+    skipped: int = 0  # rows that lack a depth or a time
 
     def in_metres_and_ms(self, units: Units, datum_m: float | None) -> tuple[Real, Real]:
         """Rising depths, and two-way times. Repeated depths are averaged."""
@@ -199,6 +200,7 @@ def _checkshots(
         units,
         (depth + 1, time + 1),
         below_sea,
+        len(rows) - len(pairs),
     )
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -14,6 +15,8 @@ from smbd_cli.segy import NewWriter, container_for
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import FORMAT_VERSION
 
+_OF_A_WAVELET_FILE = ("wavelet.file", "wavelet.fixed")
+
 
 @dataclass(frozen=True)
 class Tie:
@@ -22,7 +25,7 @@ class Tie:
     Unless `tied` is true, the shift and the phase are those of a chance match, and mean nothing.
     """
 
-    tied: bool  # whether the correlation is above chance
+    tied: bool  # whether the correlation peaks within the search, and above chance
     correlation: float  # of the seismic with the synthetic
     chance: float  # what the same search reaches with one wrong log in fifty
     shift_ms: float  # positive if the seismic is later than the well's times
@@ -69,14 +72,15 @@ def phase_to_set(tie: Tie) -> int:
 
 
 def to_config(tie: Tie, settings: Settings) -> str:
-    """With the settings that were needed to read the seismic."""
-    groups: dict[str, dict[str, object]] = {}
-    for key, value in changed(settings).items():
-        group, _, name = key.partition(".")
-        if group in ("input", "geometry"):
-            groups.setdefault(group, {})[name] = value
+    """The settings, with the well's phase in place of any phase or wavelet that they give."""
+    values = changed(settings)
     if tie.tied:
-        groups["wavelet"] = {"phase_deg": phase_to_set(tie)}
+        values = {k: v for k, v in values.items() if not k.startswith(_OF_A_WAVELET_FILE)}
+        values["wavelet.phase_deg"] = phase_to_set(tie)
+    groups: dict[str, Any] = {}
+    for key, value in values.items():
+        group, _, name = key.rpartition(".")
+        (groups.setdefault(group, {}) if group else groups)[name] = value
     notes = [f"From the tie of {tie.well} at trace {tie.trace}.", *list(verdict(tie))[:2]]
     comments = "".join(f"# {printable(' '.join(note.split()))}\n" for note in notes)
     return comments + yaml.safe_dump({"version": FORMAT_VERSION} | groups, sort_keys=False)
@@ -96,6 +100,10 @@ def write_wavelet(wavelet: Real, interval_ms: float, path: Path, name: str) -> N
 def verdict(tie: Tie) -> Iterator[str]:
     """The findings, a sentence or two at a time, with the main one first."""
     scores = f"correlation {tie.correlation:.2f}, where chance reaches {tie.chance:.2f}"
+    if not tie.tied and tie.correlation > tie.chance:
+        yield f"There is no tie yet: the best match is at the end of the search, with {scores}."
+        yield "It tells no phase. Check the checkshots' datum, or raise --max-shift-ms."
+        return
     if not tie.tied:
         yield f"There is no tie: {scores}."
         yield "So this well tells nothing of the phase, the polarity or the result."
@@ -134,7 +142,7 @@ def verdict(tie: Tie) -> Iterator[str]:
         )
     well, blind, error = tie.well_wavelet_score, tie.blind_wavelet_score, tie.wavelet_change_error
     if well is not None and blind is not None and error is not None:
-        rival = "the run's blind wavelet" if tie.blind_wavelet == "run" else "a zero-phase one"
+        rival = "the run's wavelet" if tie.blind_wavelet == "run" else "a zero-phase one"
         outcome = _outcome(well - blind, error, "better than", "worse than", "much like")
         yield (
             f"On held-out data the well's wavelet is {outcome} {rival}: {well:.3f} against "

@@ -10,6 +10,7 @@ from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.pipeline.plan.request import side_files
 from smbd_cli.pipeline.plan.sources import FileSource, each
 from smbd_cli.pipeline.plan.survey import Survey
+from smbd_cli.pipeline.products.record import read_record
 from smbd_cli.pipeline.products.table import PatchRow, read_table
 from smbd_cli.segy import Panel, probe
 from smbd_cli.segy.format.fields import COORDINATE_SCALAR, Field
@@ -118,9 +119,12 @@ def read_traces(survey: Survey, place: WellPlace) -> WellTraces:
 
 
 def blind_wavelet(result: Path, place: WellPlace, time_ms: float) -> Real | None:
-    """The wavelet that the run used there, if its side files stand beside its result."""
+    """The wavelet that the run estimated there, if its side files stand beside its result."""
     files = side_files(result)
     if not (files["patches"].is_file() and files["wavelets"].is_file()):
+        return None
+    # A given wavelet may well be this well's own, and then nothing is held out.
+    if files["record"].is_file() and read_record(files["record"]).settings.wavelet.file:
         return None
     number = _patch_at(list(read_table(files["patches"])), place, time_ms)
     layout = probe(files["wavelets"])

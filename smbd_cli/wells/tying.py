@@ -11,7 +11,7 @@ from smbd_cli.pipeline.plan.survey import Survey, open_survey
 from smbd_cli.pipeline.plan.trial import Range
 from smbd_cli.settings import Settings
 
-from . import checkshots, seismic
+from . import LARGEST_SHIFT_MS, checkshots, seismic
 from .comparison import ByFrequency, band_score, by_frequency
 from .findings import Tie
 from .las import read_las
@@ -29,7 +29,10 @@ from .time_depth import TimeDepth, calibrate
 from .well_wavelet import fit_wavelet, held_out, zero_phase_wavelet
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 6000  # in the window; the wavelet's fit is cubic in it
-_LARGEST_SHIFT_MS = 1000.0
+_NO_RIVAL = (
+    "No wavelet that a run estimated stands beside --result, so the well's is held against a "
+    "zero-phase one."
+)
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,8 @@ class TieRequest:
             raise SettingsError(
                 "place the well in just one way: --trace, --inline with --crossline, or --xy."
             )
-        if not 0 <= self.most_shift_ms <= _LARGEST_SHIFT_MS:
-            raise SettingsError(f"--max-shift-ms must be from 0 to {_LARGEST_SHIFT_MS:g}.")
+        if not 0 <= self.most_shift_ms <= LARGEST_SHIFT_MS:
+            raise SettingsError(f"--max-shift-ms must be from 0 to {LARGEST_SHIFT_MS:g}.")
         if self.checkshot_columns and not self.checkshots:
             raise SettingsError("--checkshot-columns has no use without --checkshots. Remove it.")
 
@@ -102,16 +105,16 @@ def tie_well(request: TieRequest, settings: Settings) -> Analysis:
     warnings += survey.source.warnings + time_depth.warnings
     if survey.geometry.kind == "gathers":
         warnings += ("The file holds gathers, and one raw trace seldom ties. Use a stack.",)
-    if found.tied and abs(found.shift) > reach - 0.5 > 0:
-        warnings += ("The shift is at the end of the search. Raise --max-shift-ms.",)
-    if found.tied and found.slipped > 1 / 3:  # as many as lie outside one standard error
+    # Short of the correlation's peak, the phase makes up for the shift that is missing.
+    tied = found.tied and not abs(found.shift) > reach - 0.5 > 0
+    if tied and found.slipped > 1 / 3:  # as many as lie outside one standard error
         warnings += (
             "Parts of the window prefer another shift, so the phase and polarity are less sure "
             "than their errors say. Check the checkshots, or narrow --times.",
         )
     first_ms, last_ms = traces.times_ms[window[[0, -1]]].round(6).tolist()
     tie = Tie(
-        tied=found.tied,
+        tied=tied,
         correlation=round(found.correlation, 4),
         chance=round(found.chance, 4),
         shift_ms=round(found.shift * interval, 2),
@@ -149,7 +152,10 @@ def tie_well(request: TieRequest, settings: Settings) -> Analysis:
         there = seismic.same_place(place, survey, result)
         analysis = _with_result(analysis, result, there)
         blind = seismic.blind_wavelet(request.result, there, (first_ms + last_ms) / 2)
-    return _with_wavelet(analysis, blind) if found.tied else analysis
+        if blind is None and tied:
+            remarks = (_NO_RIVAL, *analysis.tie.remarks)
+            analysis = replace(analysis, tie=replace(analysis.tie, remarks=remarks))
+    return _with_wavelet(analysis, blind) if tied else analysis
 
 
 def _read_well(request: TieRequest) -> tuple[str, Logs, TimeDepth]:

@@ -143,3 +143,35 @@ def test_the_public_wells_show_their_surveys_phase(public_data):
     times = {"checkshots": wells / "F02-1_times.txt", "times_ms": (960, 1420)}
     found = smbd_cli.tie(stacks / "f3_il362.sgy", wells / "F02-1.las", trace=37, **times)
     assert found.tied and abs(found.phase_deg) > 150
+
+
+def test_a_match_at_the_end_of_the_search_is_no_tie(here):
+    WELL.write(late_samples=14)
+    done = cli(*FILES, "--trace", 11, "--max-shift-ms", 20, "--save-config", "c.yaml")
+    assert "end of the search" in done.stdout and "degrees" not in done.stdout
+    assert "wavelet" not in yaml.safe_load(Path("c.yaml").read_text())
+
+
+def test_the_saved_config_keeps_the_users_own_settings(here):
+    WELL.write(phase=60)
+    Path("mine.yaml").write_text("sparsity: 0.3\nwavelet: {file: w.txt, length_ms: 200}\n")
+    found = tie("--config", "mine.yaml", "--save-config", "tied.yaml")
+    config = yaml.safe_load(Path("tied.yaml").read_text())
+    assert config["sparsity"] == 0.3
+    assert config["wavelet"] == {"length_ms": 200, "phase_deg": round(found["phase_deg"])}
+
+
+def test_the_wells_own_wavelet_is_not_its_rival(here):
+    WELL.write(phase=60)
+    tie("--save-wavelet", "w.txt")
+    cli("run", "line.sgy", "out.sgy", "--set", "wavelet.file=w.txt", "--jobs", 1)
+    found = tie("--result", "out.sgy")
+    assert found["blind_wavelet"] == "zero phase" and "zero-phase" in found["remarks"][0]
+
+
+def test_checkshot_rows_with_no_time_are_counted(here):
+    WELL.write()
+    lines = Path("shots.txt").read_text().splitlines()
+    lines[3:5] = [f"{line.split()[0]}\t#N/A" for line in lines[3:5]]
+    Path("shots.txt").write_text("\n".join(lines))
+    assert "less 2 rows" in tie()["time_depth"]
