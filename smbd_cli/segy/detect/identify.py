@@ -101,11 +101,11 @@ def _file_headers(
     """The byte orders in which the file may be SEG-Y. A format code is valid in only one."""
     if source.size < FILE_HEADER_BYTES:
         return []
-    if source.read(label_bytes(source) + fields.BYTE_ORDER_MARK.byte - 1, 4) == _PAIRS_SWAPPED:
-        raise DataError(
-            f"{source.name} says that its bytes are swapped in pairs, which is not supported. "
-            "Export it as big-endian or little-endian SEG-Y."
-        )
+    origin = label_bytes(source)
+    if source.read(origin + fields.BYTE_ORDER_MARK.byte - 1, 4) == _PAIRS_SWAPPED or (
+        overrides.byte_order == "auto" and text.has_swapped_pairs(source.read(origin, TEXT_BYTES))
+    ):
+        raise sample_evidence.swapped_pairs_fault(source.name)
     headers = [FileHeader(source, order) for order in orders]
     valid = [header for header in headers if header.sample_format]
     return valid or (headers if overrides.sample_format != "auto" else [])

@@ -189,6 +189,8 @@ def _sample_form(
         if name in ("ibm", "ieee") and sample_evidence.are_swapped(words):
             order, words = fields.OPPOSITE[order], words.byteswap()
             notes.append(f"The samples are {order}-endian, though the headers are not.")
+        elif name in ("ibm", "ieee") and not given and sample_evidence.have_swapped_pairs(words):
+            raise sample_evidence.swapped_pairs_fault(source.name)
         if not given:
             name = sample_evidence.true_format(words, label, source.name)
     if name != label and not given:

@@ -47,10 +47,25 @@ def disorder(words: Words) -> float:
 
 def are_swapped(words: Words) -> bool:
     """Whether floats are absurd as they stand, and ordinary the other way round."""
-    live = words[words != 0]
+    return _are_mended_by(words, words.byteswap())
+
+
+def have_swapped_pairs(words: Words) -> bool:
+    """The same for words whose two halves have changed places."""
+    return _are_mended_by(words, (words << 16 | words >> 16).astype(np.uint32))
+
+
+def swapped_pairs_fault(name: str) -> DataError:
+    return DataError(
+        f"The bytes of {name} are swapped in pairs, which is not supported. Swap them back, as "
+        "`dd conv=swab` does, or export it again."
+    )
+
+
+def _are_mended_by(words: Words, mended: Words) -> bool:
+    live, turned = words[words != 0], mended[words != 0]
     if _distinct(live) < _FEWEST_WORDS or _are_integers(live):
         return False
-    turned = live.byteswap()
     return disorder(live) > 24 and disorder(turned) < 16 and (turned >> 24 & 127).std() < 6
 
 

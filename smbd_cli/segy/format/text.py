@@ -26,6 +26,12 @@ def is_text(block: bytes) -> bool:
     return max(_share(block, string.printable, name) for name in _CODECS) > 0.95
 
 
+def has_swapped_pairs(block: bytes) -> bool:
+    """Whether the C that opens each card stands second, as after `dd conv=swab`."""
+    text = block.decode(_CODECS[encoding_of(block)])
+    return text[1::CARD].count("C") > CARDS / 2 > text[::CARD].count("C")
+
+
 def opens_stanza(block: bytes) -> bool:
     starts = (block[:4].decode(codec) for codec in _CODECS.values())
     return any(re.fullmatch(r"\(\([ A-Za-z]{2}", start) for start in starts)

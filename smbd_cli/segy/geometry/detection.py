@@ -71,6 +71,13 @@ def is_standard_cube(table: KeyTable) -> bool:
     return _Keys(table, stacked=True).standard_cube() is not None
 
 
+def may_be_one_shot(table: KeyTable) -> bool:
+    """Whether a line has one shot number, and channels that count apart from its CDPs."""
+    shots, channels, cdps = (table.values(byte, WINDOW) for byte in (SHOT, CHANNEL, CDP))
+    counted = even_step(channels) == 1 and bool((channels != cdps).all())
+    return counted and bool(shots[0]) and not np.ptp(shots)
+
+
 def line(table: KeyTable) -> Arrangement:
     """Traces in file order, named by the first key that moves in even steps."""
     for byte, name in _TRACE_NAMES.items():

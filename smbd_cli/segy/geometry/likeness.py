@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from smbd_cli.segy.byte_reader import ByteReader, spread
@@ -23,6 +24,9 @@ _FEWEST_SAMPLES = 64  # with fewer, the likeness of unrelated traces nears that 
 # 0.18 to 0.53, except in one flat stack.
 MARGIN = 0.1
 _STANDARD_ERRORS = 3.0
+# A line has this many times the median amplitude of the bins on its flanks. Gaussian reflectivity
+# reaches that in one bin of 65,000, even if all traces are the same.
+_HUM_EXCESS, _HUM_FLANK = 4.0, 8
 
 
 class Likeness:
@@ -35,14 +39,15 @@ class Likeness:
     def __init__(self, source: ByteReader, layout: Layout) -> None:
         self._source, self._layout = source, layout
 
-    def between(self, indices: Integers) -> Matrix:
+    def between(self, indices: Integers, less_hum: bool = False) -> Matrix:
         """For each pair of these traces of the file; NaN where one has too few live samples."""
         window = np.nan_to_num(read_middles(self._source, self._layout, indices, _WINDOW))
         if window.shape[1] < _FEWEST_SAMPLES:
             return np.full((len(indices), len(indices)), np.nan, np.float32)
+        changes = window[:, 1:] != window[:, :-1]  # a mute or a null counts for none
+        window = _without_hum(window) if less_hum else window
         middle = np.sort(window, axis=1)[:, window.shape[1] // 2, None]
-        signs = (window > middle).astype(np.float32) - (window < middle)
-        signs = signs[:, 1:] * (window[:, 1:] != window[:, :-1])  # a mute or a null counts for none
+        signs = ((window > middle).astype(np.float32) - (window < middle))[:, 1:] * changes
         live = np.count_nonzero(signs, axis=1)
         best = np.abs(signs @ signs.T)
         for shift in range(1, _MOST_SHIFT + 1):
@@ -50,6 +55,19 @@ class Likeness:
             best = np.maximum(best, np.maximum(shifted, shifted.T))
         sizes = np.sqrt(np.where(live >= _FEWEST_SAMPLES // 2, live, np.nan), dtype=np.float32)
         return best / sizes / sizes[:, None]
+
+
+def _without_hum(window: Matrix) -> Matrix:
+    """Less any narrow spectral line. Hum makes traces alike at random, near or far."""
+    scaled = window / (np.abs(window).max(axis=1, keepdims=True).astype(float) + 1e-300)
+    spectra = np.fft.rfft(scaled)
+    amplitude = np.abs(spectra).mean(axis=0)
+    around = sliding_window_view(np.pad(amplitude, _HUM_FLANK, "reflect"), 2 * _HUM_FLANK + 1)
+    excess = amplitude / (np.median(around, axis=1) + 1e-300)
+    excess[:_HUM_FLANK] = 0  # a bias or a trend is no hum
+    if excess.max() < _HUM_EXCESS:
+        return window
+    return np.fft.irfft(spectra * (excess < _HUM_EXCESS**0.5), window.shape[1])
 
 
 def mean_of(values: Matrix) -> float:
@@ -96,7 +114,7 @@ def are_out_of_order(likeness: Likeness, panels: Panels) -> bool:
         indices = np.array(panels.indices[first : min(first + BLOCK_TRACES, stop)])
         if np.count_nonzero(indices >= 0) < BLOCK_TRACES // 2:
             continue
-        matrix = likeness.between(indices[indices >= 0])
+        matrix = likeness.between(indices[indices >= 0], less_hum=True)
         live = np.flatnonzero(np.isfinite(matrix.diagonal()))
         if len(live) >= BLOCK_TRACES // 2:
             matrix = matrix[np.ix_(live, live)]

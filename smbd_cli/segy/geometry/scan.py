@@ -26,6 +26,10 @@ from .words import geometry_in_words, line_notes, parting_in_words
 _FILL_IF_FOUND = 0.25
 _FILL_IF_NAMED = 0.02
 _AUTOMATIC = GeometryOptions()
+_ONE_SHOT = (
+    "All traces have one shot number, but no spread of offsets, so they are taken as a line. If "
+    "this is a shot, give --set geometry.kind=gathers."
+)
 _OUT_OF_ORDER = (
     "The geometry is in doubt: traces are less like their neighbours than like others. Sort the "
     "file, or name its keys with geometry.gather_byte, or geometry.inline_byte and crossline_byte."
@@ -54,6 +58,9 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
             first = table.subset(subsets[0]) if parted else table
             arrangement = Arrangement("cube", "inline", pair[0], "crossline", pair[1], counted=True)
         arrangement, found = _arranged(first, arrangement, options, notes)
+        unsure = options.kind == "auto" and arrangement.kind == "line" and not layout.stacked
+        if unsure and detection.may_be_one_shot(first):
+            notes.append(_ONE_SHOT)
         description, counts = geometry_in_words(arrangement, found, first.traces), [len(found.keys)]
         if parted:
             others = [(_alike(table.subset(s), arrangement), s) for s in subsets[1:]]

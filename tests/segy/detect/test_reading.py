@@ -206,3 +206,11 @@ def test_missing_and_shrinking_files(tmp_path):
     saved(tmp_path, CLEAN[:5000])
     with Reader(layout) as reader, pytest.raises(DataError, match="truncated"):
         reader.read(np.array([50]))
+
+
+@pytest.mark.parametrize("su", [False, True])
+def test_bytes_swapped_in_pairs_are_refused_without_a_mark(su, tmp_path):
+    content = Recipe(np.random.default_rng(0).normal(size=(12, 100)), su=su).content()
+    swapped = np.frombuffer(content, "u2").byteswap().tobytes()
+    with pytest.raises(DataError, match="swapped in pairs"):
+        probe(saved(tmp_path, swapped))

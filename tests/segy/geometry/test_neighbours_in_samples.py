@@ -97,3 +97,16 @@ def test_shuffled_traces_get_a_warning_and_noise_does_not(arranged):
     for data in (line(smoothness=0), line() + 2 * line(seed=1, smoothness=0), noisy):
         assert arranged(data, {21: N})[1] == [N.tolist()]
     assert not arranged(line(smoothness=0), {21: N})[0].warnings
+
+
+def test_hum_casts_no_doubt_on_the_order_of_traces(arranged):
+    data, phases = line(), np.random.default_rng(0).uniform(0, 2 * np.pi, (96, 1))
+    hum = 1.5 * data.std() * np.sin(2 * np.pi * 0.05 * np.arange(300) + phases)
+    assert not arranged(data + hum, {21: N})[0].warnings
+
+
+def test_a_line_that_may_be_a_shot_with_no_offsets_says_so(arranged):
+    keys = {9: 10016, 13: N + 1, 21: N + 16}
+    assert "If this is a shot" in arranged(line(), keys)[0].assumptions[-1]
+    assert not arranged(line(), keys | {21: N + 1})[0].assumptions
+    assert arranged(line(), keys, kind="gathers")[0].kind == "gathers"
