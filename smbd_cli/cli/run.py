@@ -1,5 +1,6 @@
 import html
 import json
+import os
 import time
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -43,11 +44,16 @@ _SHORTCUTS = {
 @click.option("--impedance", type=FILE, help="Also write relative acoustic impedance.")
 @click.option("--plain", is_flag=True, help=RULES["output.plain"].help)
 @click.option("--history", is_flag=True, help=RULES["output.history"].help)
-@click.option("--side-files", type=FILE, metavar="PREFIX", help="Write PREFIX.run.yaml and so on.")
+@click.option(
+    "--side-files",
+    type=click.Path(readable=False, allow_dash=True),
+    metavar="PREFIX",
+    help="Write PREFIX.run.yaml and so on; or name a folder, with / at its end.",
+)
 @click.option("--traces", type=RANGE, help="Trial: only these traces, from 1 in file order.")
 @click.option("--inlines", type=RANGE, help="Trial: only these inlines, or gathers, by key.")
 @click.option("--crosslines", type=RANGE, help="Trial: only these crosslines, or CDPs, by key.")
-@click.option("--times", type=RANGE, help="Trial: only these times, in ms.")
+@click.option("--times", type=RANGE, help="Trial: only these times, in ms or the axis's unit.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes. Default: every usable core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option("--overwrite", is_flag=True, help="Replace existing outputs.")
@@ -68,6 +74,8 @@ def run(source: Path, target: Path, **options: Any) -> None:
       smbd-cli run line.sgy sharp.sgy --config trial.run.yaml
     """
     began = time.monotonic()
+    side_name = options["side_files"]
+    options["side_files"] = Path(side_name) if side_name else None
     _refuse_conflicts(source, target, options)
     pairs = [f"{key}={options[flag]}" for flag, key in _SHORTCUTS.items() if options[flag]]
     settings = resolve(options["config"], from_flags([*options["pairs"], *pairs]))
@@ -80,6 +88,8 @@ def run(source: Path, target: Path, **options: Any) -> None:
     from .progress import Progress, say_summary
 
     keep_freed_memory()
+    if side_name and side_name.endswith(("/", os.sep)):
+        Path(side_name).mkdir(exist_ok=True)  # or its name would pass for a prefix
     report_fault = None
     with ExitStack() as stack:
         output = stack.enter_context(streamed(target))

@@ -46,7 +46,6 @@ class Design:
     chosen: dict[str, Any] = field(default_factory=dict)  # plain values for the run record
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    band: tuple[float, float] | None = None  # where signal beats noise, in cycles per sample
     # How to tile, unless the settings say.
     whole_traces: bool = False
     patch_periods: float = 28  # the paper's patch is 24 dominant periods long

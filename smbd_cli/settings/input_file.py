@@ -36,6 +36,13 @@ class GeometryKeys:
     crossline_byte: int | None = header_byte("First byte of the crossline number.")
     gather_byte: int | None = header_byte("First byte of the key: 9 shot, 21 CMP.")
 
+    def overruled(self) -> list[str]:
+        """The keys that are given, but that `kind` or another key leaves with no effect."""
+        gathers = self.gather_byte is not None and self.kind in ("auto", "gathers")
+        of_cube = ["inline_byte", "crossline_byte"] if gathers or self.kind == "line" else []
+        names = of_cube if gathers else [*of_cube, "gather_byte"]
+        return [f"geometry.{name}" for name in names if getattr(self, name) is not None]
+
 
 @dataclass(frozen=True)
 class Edit:

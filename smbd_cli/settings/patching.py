@@ -13,11 +13,17 @@ class Patching:
         None, 1e-6, 1e8, "auto is 18 to 28 dominant periods, or whole traces for a filter."
     )
     traces: int | None = integer(
-        None, 1, 2048, "Along a line, gather or inline. auto is at most 128, or 64 in 3D."
+        None,
+        1,
+        2048,
+        "Along a line, gather or inline. auto is at most 128, 64 in 3D, or a third of a gather.",
     )
     inlines: int | None = integer(
         None, 1, 2048, "Across a cube, for the default method. 1 solves each inline alone."
     )
     overlap: float | None = number(
-        None, 0, 0.5, "Share that overlaps in time; half of it in traces. auto is 0.25."
+        None,
+        0,
+        0.5,
+        "Share that overlaps in time; half of it in traces. auto is 0.25, but 4 traces in 3D.",
     )

@@ -21,17 +21,19 @@ _MOST_TRACES = 10**12
 class Wavelet:
     """What is known of the wavelet."""
 
-    length_ms: float | None = number(None, 1e-6, 1e5, "Length. auto is 8 dominant periods.")
+    length_ms: float | None = number(
+        None, 1e-6, 1e5, "auto is 8 dominant periods, 12 for minimum phase, or a fixed file's own."
+    )
     length_samples: int | None = integer(
         None, 3, LONGEST_WAVELET, "Length in samples, in place of length_ms.", odd=True
     )
     phase_deg: float | Literal["minimum"] | None = number(
-        None, -360, 360, "A known constant phase, or minimum phase. auto estimates it.", "minimum"
+        None, -360, 360, "A known phase, in place of wavelet.file. auto estimates it.", "minimum"
     )
     file: str | None = path("A known wavelet: SEG-Y, SU, a package's export, or columns of text.")
     fixed: bool = switch(True, "Hold the file's wavelet fixed. false makes it a start and anchor.")
     file_interval_ms: float | None = number(
-        None, 1e-6, 1e4, "Sample interval of a one-column file. auto is the data's."
+        None, 1e-6, 1e4, "The file's sample interval. auto is what it states, else the data's."
     )
     file_zero_ms: float | None = number(
         None, -1e5, 1e5, "Time zero of the file, after its first sample. auto reads it off."
@@ -52,9 +54,18 @@ class Noise:
         ("fk", "adjacent", "window", "given"),
         "From the f-k spectrum's floor, adjacent traces or a silent window; or given as rms.",
     )
-    start_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "Start of the silent window.")
-    end_ms: float | None = number(None, -_LATEST_MS, _LATEST_MS, "End of the silent window.")
-    rms: float | None = number(None, 1e-38, 1e38, "The given level, in the input's units.")
+    start_ms: float | None = number(
+        None,
+        -_LATEST_MS,
+        _LATEST_MS,
+        "Start of a window of noise alone. Giving it selects that source.",
+    )
+    end_ms: float | None = number(
+        None, -_LATEST_MS, _LATEST_MS, "End of that window. auto is the last sample."
+    )
+    rms: float | None = number(
+        None, 1e-38, 1e38, "The noise's level, in the input's units. Giving it selects that source."
+    )
 
 
 @dataclass(frozen=True)
@@ -84,7 +95,9 @@ class Refine:
     )
     local_noise: bool = switch(True, "Let the noise level vary within a patch.")
     noise_colour: bool = switch(True, "Weigh the misfit by the noise spectrum.")
-    noise_ceiling: bool = switch(True, "On sparse earth, bound a patch's noise by the file's.")
+    noise_ceiling: bool = switch(
+        True, "Keep rough beds, and a gather's incoherent signal, from counting as noise."
+    )
     local_prior: bool = switch(True, "Set the penalty by local noise, not by one misfit bound.")
     reweight: bool = switch(True, "Reweight the l1 norm, so that strong spikes do not shrink.")
     free_wavelet: bool = switch(True, "On sparse earth, fit the wavelet by least squares.")
@@ -98,8 +111,12 @@ class Output:
 
     plain: bool = switch(False, "Write plain big-endian SEG-Y revision 1.")
     history: bool = switch(False, "Add a line of history to a blank card of the text header.")
-    low_hz: float | None = number(None, 0, 1e9, "--shaped is flat from here. auto: the data's.")
-    high_hz: float | None = number(None, 1e-3, 1e9, "--shaped is flat up to here.")
+    low_hz: float | None = number(
+        None, 0, 1e9, "--shaped and --impedance are flat from here. auto follows the data."
+    )
+    high_hz: float | None = number(
+        None, 1e-3, 1e9, "They are flat up to here. auto follows the data."
+    )
 
 
 @dataclass(frozen=True)
@@ -110,7 +127,10 @@ class Settings:
         None, 0, 1, "0 suits dense earth and 0.7 sparse; 1 is spiky. auto follows the data."
     )
     iterations: int | None = integer(
-        None, 1, 200, "K: wavelet updates on each patch. auto is 0 to 3, or 5 with peaks."
+        None,
+        1,
+        200,
+        "K: wavelet updates on each patch. auto is none on dense earth, 3 on sparse, 5 with peaks.",
     )
     tolerance: float = number(0.02, 1e-6, 0.2, "A solve stops at this relative change per step.")
     wavelet: Wavelet = field(default_factory=Wavelet)

@@ -203,3 +203,33 @@ def test_the_shell_completes(typed, offer):
     asked = {"_SMBD_CLI_COMPLETE": "bash_complete", "COMP_WORDS": words}
     environment = os.environ | asked | {"COMP_CWORD": str(words.count(" "))}
     assert offer.encode() in shell(env=environment).stdout
+
+
+def test_a_side_folder_is_made_and_a_missing_side_file_is_named(small):
+    options = ("run", "in.sgy", "out.sgy", "--side-files", "side/", "--jobs", 1, "--resume")
+    cli(*options)
+    Path("side/out.patches.csv").unlink()
+    assert "out.patches.csv does not" in cli(*options, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["output.low_hz=200"], "no flat band"),
+        (["geometry.kind=line", "geometry.gather_byte=9"], "settings: geometry.gather_byte"),
+        (["iterations=7", "refine.free_wavelet=false"], "settings: iterations"),
+    ],
+)
+def test_a_setting_that_cannot_do_what_it_says_is_warned_of(settings, words, small):
+    options = [part for setting in settings for part in ("--set", setting)]
+    assert words in cli("run", "in.sgy", "out.sgy", "--quiet", "--jobs", 1, *options).stderr
+
+
+def test_places_are_given_in_the_unit_of_the_axis(small):
+    done = cli("run", "in.sgy", "out.sgy", "--set", "input.unit=m", "--verbose", "--jobs", 1)
+    assert "-598 m: ok" in done.stderr
+
+
+def test_a_tilde_that_is_no_users_home_is_part_of_the_name(small):
+    done = cli("run", "in.sgy", "out.sgy", "--set", "wavelet.file=~old.txt", code=1)
+    assert "~old.txt is not a file" in done.stderr

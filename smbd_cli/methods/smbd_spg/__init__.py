@@ -17,16 +17,20 @@ def _is_published(settings: Settings) -> bool:
 
 
 def uses(settings: Settings) -> tuple[str, ...]:
-    keys = ["solver", "iterations", "tolerance", "noise", "wavelet.start", "wavelet.file"]
-    if _is_published(settings):
-        # Its misfit always has one bound, which is what local_prior: false asks for.
-        keys += ["wavelet.smoothing", "wavelet.damping", "refine.denoise", "refine.local_prior"]
-    else:
-        keys += ["wavelet.phase_deg", "design", "refine"]
-        if settings.refine.local_prior:
-            keys.append("sparsity")
-    if settings.wavelet.file:
+    wavelet, refine = settings.wavelet, settings.refine
+    held = wavelet.file is not None and wavelet.fixed
+    # The published misfit always has one bound, which is what local_prior: false asks for.
+    keys = ["solver", "tolerance", "noise", "wavelet.start", "wavelet.file"]
+    keys += ["refine.denoise", "refine.local_prior"]
+    if wavelet.file:
         keys += ["wavelet.fixed", "wavelet.file_interval_ms", "wavelet.file_zero_ms"]
+    if _is_published(settings):
+        return (*keys, "iterations", "wavelet.smoothing", "wavelet.damping")
+    keys += ["wavelet.phase_deg", "design", "refine"]
+    if refine.local_prior:
+        keys.append("sparsity")
+    if refine.free_wavelet and refine.local_wavelet and not held:
+        keys.append("iterations")
     return tuple(keys)
 
 

@@ -34,7 +34,6 @@ from smbd_cli.numerics.wavelet.spectrum import (
     balanced,
     signal_spectrum,
     spectral_trend,
-    supported_band,
     with_trend,
 )
 from smbd_cli.settings import Settings
@@ -62,6 +61,7 @@ _PHASE = {
     "assumed": "The data cannot tell the wavelet's phase, so zero phase is kept. If you have a "
     "well, `smbd-cli tie` finds it; if you know it, set wavelet.phase_deg.",
 }
+_GIVEN_PHASE = "The wavelet has the phase that was given."
 _INCOHERENT = "Neighbouring traces tell little of each other, so only white noise is removed."
 
 
@@ -122,12 +122,13 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
         "phase_confidence": None if given else min(int(100 * phase.confidence) / 100, 0.99),
     }
     remarks = [_INCOHERENT] if incoherent and not only_noise else []
+    only_phase = given and scales.known_wavelet is None
+    remarks.append(_GIVEN_PHASE if only_phase else _PHASE[source].format(**chosen))
     return Design(
         Reference(wavelet, spectrum, sparsity, options, only_noise),
         chosen,
-        (*remarks, _PHASE[source].format(**chosen)),
+        tuple(remarks),
         (_ONLY_NOISE,) if only_noise else (),
-        supported_band(pieces, period),
         patch_periods=float(periods),
         patches_across=_GATHER_PATCHES if is_gather else 1,
     )

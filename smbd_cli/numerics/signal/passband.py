@@ -18,7 +18,7 @@ _CHANCE_BINS = 2 * _LEAKING_BINS  # and so one chance peak of the noise is as wi
 _EDGE_POWER = 0.01  # 20 dB below the peak
 _LEAST_SIGNAL_TO_NOISE = 0.5  # in one trace. Its neighbours make up the rest
 _FEWEST_TRACES = 8  # to have a quartile of wavenumbers
-_HALF_AMPLITUDE = 1.25  # `shaping_filter` passes a half at this multiple of its upper corner
+HALF_AMPLITUDE = 1.25  # `shaping_filter` passes a half at this multiple of its upper corner
 
 
 class Passband(NamedTuple):
@@ -65,7 +65,7 @@ def measure_passband(sections: Sequence[tuple[int, Real]], period: float) -> Pas
         [np.interp(padded, list(edges), np.log(end)) for end in zip(*edges.values(), strict=True)]
     )
     low, high = np.exp((logs[:, :-2] + 2 * logs[:, 1:-1] + logs[:, 2:]) / 4)
-    return Passband(times.astype(float), low, np.maximum(high / _HALF_AMPLITUDE, low))
+    return Passband(times.astype(float), low, np.maximum(high / HALF_AMPLITUDE, low))
 
 
 def effective_bandwidth(power: Real) -> float:

@@ -90,17 +90,6 @@ def signal_spectrum(patches: Sequence[BalancedPatch], period: float) -> Real:
     return power / power.max()
 
 
-def supported_band(patches: Sequence[BalancedPatch], period: float) -> tuple[float, float] | None:
-    """Between these frequencies, in cycles per sample, signal beats noise and is not 25 dB down."""
-    signal, noise = (
-        smooth_spectrum(np.sum(spectra, axis=0), _LAG_PERIODS * period)
-        for spectra in ([p.power for p in patches], [p.removed + p.left for p in patches])
-    )
-    strong = (signal > noise) & (signal > _DYNAMIC_RANGE * signal.max())
-    inside = np.linspace(0, 0.5, len(signal))[strong]
-    return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else None
-
-
 def amplitude_spectrum(signal: Real, period: float, blueness: float) -> Real:
     """The wavelet's, with a peak of 1, given the signal's power spectrum.
 

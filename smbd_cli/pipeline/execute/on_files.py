@@ -10,7 +10,7 @@ from pathlib import Path
 
 from smbd_cli._version import VERSION
 from smbd_cli.atomic import Partial, disk_fault, require_distinct, require_free
-from smbd_cli.errors import DataError, SmbdError
+from smbd_cli.errors import DataError, SettingsError, SmbdError
 from smbd_cli.numerics.kernels.compiled import cache_in_words, on_first_compile
 from smbd_cli.pipeline.plan.planning import make_plan, require_times
 from smbd_cli.pipeline.plan.request import Request
@@ -128,7 +128,12 @@ def _journal_to_resume(path: Path, signature: Signature) -> Journal | None:
 
 def _finished(request: Request, signature: Signature) -> Summary | None:
     """The summary of the same run, if it is already done."""
-    if not all(path.exists() for path in request.files.values()):
+    if missing := [path for path in request.files.values() if not path.exists()]:
+        if request.target.exists() and not request.overwrite:
+            raise SettingsError(
+                f"cannot resume: {request.target} exists, but {missing[0]} does not. Pass "
+                "--overwrite to run it again."
+            )
         return None
     try:
         record = read_record(request.files["record"])
@@ -193,7 +198,9 @@ class _Work:
                 journal.signature,
                 "-" if request.from_pipe else str(request.source.absolute()),
                 {name: path.stat().st_size for name, path in hidden.items() if name != "record"},
-                tally.summary(plan, self._survey.assumptions + outputs.notes),
+                tally.summary(
+                    plan, self._survey.assumptions + outputs.notes + self._trial_remarks()
+                ),
             )
             hidden["record"].write_text(record.to_yaml(), encoding="utf-8", newline="\n")
             sync_file(hidden["record"])
@@ -201,6 +208,14 @@ class _Work:
             checkpoints.begin()
             checkpoints.wait()
         return record.summary
+
+    def _trial_remarks(self) -> tuple[str, ...]:
+        if self._selection.kept is None:
+            return ()
+        return (
+            f"This is a trial. Its table and warnings count its own traces, from 1 to "
+            f"{self._selection.traces:,}.",
+        )
 
     def _finished_blocks(
         self, stack: ExitStack, client: object, store: FileStore, done: Tally

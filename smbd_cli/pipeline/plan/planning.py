@@ -18,7 +18,14 @@ from .grids import Grids
 from .known_wavelet import read_wavelet, wavelet_warnings
 from .patch_sizes import FEWEST_SAMPLES, patch_tilings
 from .sampling import design_window, sample_patches, sample_strips
-from .shaped_band import BandAtTime, measured_bands, usual_band, with_given_ends
+from .shaped_band import (
+    BandAtTime,
+    band_warnings,
+    measured_bands,
+    supported_band,
+    usual_band,
+    with_given_ends,
+)
 from .sources import Extent, TraceSource
 from .strip import Strip
 from .tiling import Tiling
@@ -72,9 +79,10 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     grids = Grids(geometry, solves_cubes and settings.patch.inlines != 1)
     strips = sample_strips(source, grids, extent.samples, settings)
     band = band_of(strips, settings)
-    scales, remarks = _scales(band, interval_ms, geometry.kind, settings)
+    used = method.uses(settings)
+    scales, remarks = _scales(band, source, geometry.kind, settings, "wavelet.file" in used)
     remarks += settings.remarks
-    warnings = settings.warnings + source.warnings + _unused(settings, method.uses(settings))
+    warnings = settings.warnings + source.warnings + _unused(settings, used)
     if (settings.patch.inlines or 1) > 1 and not grids.volumes:
         reason = "the data is no 3D cube" if solves_cubes else "these settings solve in 2D"
         warnings += (f"patch.inlines is not used, since {reason}.",)
@@ -92,13 +100,11 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     else:
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
     tilings = patch_tilings(scales, extent, grids, settings, design or Design())
-    if design and design.band:
-        band = Band(band.period, *design.band, band.centre)
     bands = measured_bands(strips, interval_ms, band.period, settings)
-    # The spectra behind `band` are too smooth to show where its low end is.
-    lowest = min(usual_band(bands)[0] * interval_ms / 1000, band.high)
-    band = band if band.low else band._replace(low=lowest)
+    low, high = (hertz * interval_ms / 1000 for hertz in supported_band(bands))
+    band = band._replace(low=low, high=high)
     shaped = with_given_ends(bands, source, settings)
+    warnings += band_warnings(bands, source, settings)
     in_3d = bool(grids.volumes)
     return Plan(settings, scales, design, *tilings, in_3d, band, shaped, remarks, warnings)
 
@@ -156,13 +162,14 @@ def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, 
 
 
 def _scales(
-    band: Band, interval_ms: float, geometry: str, settings: Settings
+    band: Band, source: TraceSource, geometry: str, settings: Settings, takes_wavelet: bool
 ) -> tuple[Scales, tuple[str, ...]]:
-    wavelet = settings.wavelet
+    wavelet, interval_ms = settings.wavelet, source.interval_ms
     # A causal wavelet lies wholly after time zero.
     periods = _WAVELET_PERIODS * (1.5 if wavelet.phase_deg == "minimum" else 1)
     half_length = min(round(periods * band.period / 2), LONGEST_WAVELET // 2)
-    known, remarks = read_wavelet(wavelet, interval_ms) if wavelet.file else (None, ())
+    given = wavelet.file and takes_wavelet
+    known, remarks = read_wavelet(wavelet, interval_ms, source.unit) if given else (None, ())
     if known is not None:
         half_length = max(len(known) // 2, 0 if wavelet.fixed else half_length)
     if wavelet.length_samples:
@@ -187,6 +194,7 @@ def _unused(settings: Settings, used: tuple[str, ...]) -> tuple[str, ...]:
         for key in changed(settings)
         if not any(f"{key}.".startswith(f"{name}.") for name in (*_PIPELINE_KEYS, *used))
     ]
+    unused += settings.geometry.overruled()
     if not unused:
         return ()
     return (f"Not used by {settings.method} with these settings: {', '.join(unused)}.",)

@@ -6,7 +6,7 @@ import numpy as np
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.signal.passband import measure_passband
+from smbd_cli.numerics.signal.passband import HALF_AMPLITUDE, measure_passband
 from smbd_cli.settings import Settings
 
 from .sources import TraceSource
@@ -39,6 +39,33 @@ def measured_bands(
 def usual_band(bands: list[BandAtTime]) -> list[float]:
     """The median over time of each end."""
     return [median_low(band[end] for band in bands) for end in (1, 2)]
+
+
+def supported_band(bands: list[BandAtTime]) -> tuple[float, float]:
+    """Where the signal usually begins and ends. The filter passes a half at the upper end."""
+    low, high = usual_band(bands)
+    return low, HALF_AMPLITUDE * high
+
+
+def band_warnings(
+    bands: list[BandAtTime], source: TraceSource, settings: Settings
+) -> tuple[str, ...]:
+    """If the one end that the settings give leaves the other no room."""
+    low_hz, high_hz, (low, high) = (
+        settings.output.low_hz,
+        settings.output.high_hz,
+        usual_band(bands),
+    )
+    if high_hz is None and (low_hz or 0) >= high:
+        key = "output.low_hz"
+    elif low_hz is None and high_hz is not None and high_hz <= low:
+        key = "output.high_hz"
+    else:
+        return ()
+    return (
+        f"{key} leaves the shaped result no flat band: the data's is {low:g} to {high:g} "
+        f"{source.unit.frequency}. Move it inside that, or give both ends.",
+    )
 
 
 def with_given_ends(

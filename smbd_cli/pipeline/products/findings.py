@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from smbd_cli.pipeline.plan.planning import Plan
 from smbd_cli.settings import Settings
 
 from .solved import Solved
@@ -46,29 +47,29 @@ def _in_patch(patch: int, row: PatchRow, unit: str, severity: float, detail: str
     return dict(zip(PLACE_KEYS, place, strict=True)) | words
 
 
-def warning(kind: str, count: int, patches: int, worst: list[Finding], settings: Settings) -> str:
+def warning(kind: str, count: int, patches: int, worst: list[Finding], plan: Plan) -> str:
     """What happened, where, and what to do about it."""
     named, share = ", ".join(finding["words"] for finding in worst), f"{count:,} of {patches:,}"
     if kind == BLANK_TRACES:
         traces = "live trace" if count == 1 else "live traces"
         more = f" and {count - len(worst):,} more" if count > len(worst) else ""
-        return f"{count:,} {traces} came out blank: {named}{more}. {_to_keep_more(settings)}"
+        return f"{count:,} {traces} came out blank: {named}{more}. {_to_keep_more(plan)}"
     if count > len(worst):
         named += "; the patch table names the rest"
     return {
         FAILED: f"{share} patches failed, and gave zeros (--verbose shows where in the program): "
         f"{named}.",
-        NOT_CONVERGED: f"{share} patches did not converge: {named}.",
+        NOT_CONVERGED: f"{share} patches did not converge: {named}. Raise tolerance.",
         NO_FIT: f"{share} patches have a misfit above 1, which is worse than a blank result: "
-        f"{named}. {_to_fit(settings)}",
+        f"{named}. {_to_fit(plan.settings)}",
         SIGNAL_LOST: f"Signal was lost in {share} patches, where the residual holds over "
         f"{MOST_SIGNAL_LOST:.0%} of the amplitude that neighbouring traces share: {named}. "
-        f"{_to_keep_more(settings)}",
+        f"{_to_keep_more(plan)}",
     }[kind]
 
 
-def _to_keep_more(settings: Settings) -> str:
-    noise = settings.noise
+def _to_keep_more(plan: Plan) -> str:
+    settings, noise, is_line = plan.settings, plan.settings.noise, plan.scales.geometry == "line"
     if noise.rms is not None:
         return "Lower noise.rms, or remove it."
     if noise.source == "window":
@@ -82,10 +83,15 @@ def _to_keep_more(settings: Settings) -> str:
         )
     if settings.wavelet.file:
         return "Check that wavelet.file has the data's band, or remove it."
+    if_gather = "If this is a gather, set geometry.kind=gathers"
     if settings.sparsity:
-        return "Lower sparsity."
+        return f"Lower sparsity. {if_gather}." if is_line else "Lower sparsity."
     if settings.refine.denoise:
-        return "If this is a gather, set geometry.kind=gathers; else try refine.denoise=false."
+        return (
+            f"{if_gather}; else try refine.denoise=false."
+            if is_line
+            else "Try refine.denoise=false."
+        )
     return "To keep more, noise included, give a noise.rms below the patch table's."
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from smbd_cli.segy import AxisUnit
 
 POOR_FIT = 0.5  # below this, more of the data was taken for noise than for signal
+_LEAST_LOSS = 0.005  # it would be printed as 0%, which the measure cannot vouch for
 _WIDER = 1.1  # it only chooses the verdict's words; the bandwidths stand beside it
 
 
@@ -35,21 +36,23 @@ def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:
     figures, hertz = [fit_in_words(summary)], unit.frequency
     if widths := summary.bandwidth_hz:
         figures.append(
-            f"Its effective bandwidth is {widths['result']:g} {hertz}, against the input's "
-            f"{widths['input']:g}."
+            f"Its effective bandwidth, inferred detail included, is {widths['result']:g} {hertz}, "
+            f"against the input's {widths['input']:g}."
         )
-    if summary.signal_lost is not None:
+    if summary.signal_lost is not None and summary.signal_lost < _LEAST_LOSS:
+        figures.append("No signal can be measured in the residual.")
+    elif summary.signal_lost is not None:
         figures.append(
-            f"The residual holds {summary.signal_lost:.0%} of the signal's amplitude, in the mean "
-            "patch."
+            f"The residual holds {summary.signal_lost:.0%} of the signal's amplitude, on average "
+            "over the patches."
         )
     elif summary.verdict and widths:
         figures.append("Neighbouring traces share too little to tell whether signal was lost.")
     low, high = summary.chosen["band_hz"]
     limits = (
-        f"The data supports {low:g} to {high:g} {hertz}; detail outside that band is inferred. "
-        f"Absolute {unit.quantity}, polarity and scale follow a convention unless a wavelet is "
-        "given: tie them to wells."
+        f"The data typically supports {low:g} to {high:g} {hertz}; detail outside that band is "
+        f"inferred. Absolute {unit.quantity}, polarity and scale follow a convention unless a "
+        "wavelet is given: tie them to wells."
     )
     return [summary.verdict or headline(summary), *figures, *notes(summary), limits]
 
@@ -61,12 +64,13 @@ def headline(summary: Summary) -> str:
     if not widths:
         return "This run was made before results were checked for lost signal."
     sharper = widths["result"] >= _WIDER * widths["input"]
+    otherwise = "hardly sharper" if widths["result"] > widths["input"] else "no sharper"
     if summary.explained < POOR_FIT:
-        outcome = "sharper" if sharper else "hardly sharper"
+        outcome = "sharper" if sharper else otherwise
         return f"Most of the input was taken for noise, and the result is {outcome}."
     if sharper:
         return "The result is sharper than the input, and fits it."
-    return "The result fits the data, but is hardly sharper."
+    return f"The result fits the data, but is {otherwise}."
 
 
 def fit_in_words(summary: Summary) -> str:

@@ -76,7 +76,7 @@ class Tally:
         for kind in filter(self.findings.get, FAULTS):
             places += self._places(kind, len(warnings))
             count, worst = self.findings[kind], self.examples[kind]
-            warnings.append(warning(kind, count, self.patches, worst, plan.settings))
+            warnings.append(warning(kind, count, self.patches, worst, plan))
         if SIGNAL_LOST not in self.findings:
             places += self._places(WORST, None)
         if (

@@ -32,8 +32,8 @@ class FinishedRun:
         for path in self._files.values():
             if not path.is_file():
                 raise DataError(
-                    f"{output} is not a finished run: {path} is missing. If its side files are "
-                    "elsewhere, give --side-files."
+                    f"{output} is not a finished run: {path} is missing. Name the OUT of a run; if "
+                    "its side files are elsewhere, give --side-files."
                 )
         self.record = read_record(self._files["record"])
         self.output_name = output.name
@@ -156,7 +156,9 @@ def _find_input(record: Record, output: Path, given: Path | None) -> Path:
         # A copy of the input has another time, and is as good.
         if all(found.get(k) == v for k, v in record.signature.input.items() if k != "modified_ns"):
             return path
-    raise DataError(
-        f"the run's input is missing or has changed ({candidates[0]}). Name it with --input, or "
-        "draw the result alone with --figure file."
+    cause = (
+        f"{given} is not the file that the run read, {recorded.name}. Name that"
+        if given
+        else f"the run's input is missing or has changed ({recorded}). Name it"
     )
+    raise DataError(f"{cause} with --input, or draw the result alone with --figure file.")

@@ -5,6 +5,7 @@ from scipy import signal
 
 from smbd_cli import DataError, deconvolve
 from smbd_cli.pipeline.plan.known_wavelet import read_wavelet
+from smbd_cli.segy import UNITS
 from smbd_cli.settings.schema import Wavelet
 
 WAVELET = ricker(140, half_length=30)
@@ -69,7 +70,9 @@ def test_time_zero_comes_from_the_delay_or_is_stated(here):
         ("nan\n0.1\n0.5\n", "line 1"),
         ("0,n/a\n2,0.5\n4,0.1\n", "line 1"),
         (",t,w\n0,-2,\n1,0,1\n2,2,0.5\n3,4,0.6\n", "line 2"),
-        ("0.1\n#N/A\n0.5\n", "line 2"),
+        ("0.1\n#N/A\n0.5\n", "line 2.*missing"),
+        ("0.1\n-999.25\n0.5\n", "line 2.*missing"),
+        ("# dt = 2 ms\n-4 0.1\n0 1\n4 0.2\n", "interval of 2 ms, but its times step by 4"),
         ("-2\n0\n2\n4\n", "like times"),
         ("0 1 2\n2 3 4\n", "line 1"),
         ("0 0.1\n2 0.5\n7 0.2\n", "even steps"),
@@ -143,6 +146,11 @@ EXPORTS = {
     + COLUMN,
     "one comment": f"# dt = 0.004 s, t0 = -0.04 s\n{COLUMN}",
     "a rate in hertz": f"Sampling frequency: 250 Hz\nTime zero: 40 ms\n{COLUMN}",
+    "a rate in kilohertz": f"Sampling frequency: 0.25 kHz\nTime zero: 40 ms\n{COLUMN}",
+    "a rate with no unit": f"Sample rate: 250\nTime zero: 40 ms\n{COLUMN}",
+    "thousands": f"Sample interval (us): 4,000\nTime zero: 40 ms\n{COLUMN}",
+    "a start in seconds": f"dt = 4 ms\nt0 = -0.04\n{COLUMN}",
+    "the window of a tie": f"# Interval: 1500 - 2100 ms\n{rows('{t} {v}')}",
     "keys in cells": f"dt,4.0\nt0,-40.0\n{rows('{i},{v}')}",
     "pandas": ",time_ms,amplitude\n" + rows("{i},{t},{v}"),
     "pandas with no names": ",0,1\n" + rows("{i},{t},{v}"),
@@ -205,3 +213,38 @@ def test_a_short_centred_wavelet_is_not_taken_for_a_causal_one(here):
     short = ricker(0, half_length=10)
     np.savetxt("w.txt", short)
     np.testing.assert_allclose(read_wavelet(Wavelet(file="w.txt"), 2)[0], short, atol=1e-4)
+
+
+def test_a_blank_line_among_bare_amplitudes_is_warned_of(here):
+    lines = [f"{value:.6f}" for value in WAVELET]
+    data = section(12, 300, wavelet=WAVELET).data
+    for text, warned in (
+        ("\n\n".join(lines), False),
+        ("\n".join([*lines[:9], "", *lines[10:]]), True),
+    ):
+        (here / "w.txt").write_text(text)
+        warnings = deconvolve(data, 2, {"wavelet.file": "w.txt"}).summary.warnings
+        assert any("Line 10" in warning for warning in warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("unit", "text"),
+    [
+        ("us", "time (us),amplitude\n" + rows("{t},{v}")),
+        ("ns", f"Sample interval (ns): 4\nStart time (ns): -40\n{COLUMN}"),
+        ("m", "depth (m),amplitude\n" + rows("{t},{v}")),
+    ],
+)
+def test_a_wavelet_is_read_in_the_unit_of_the_datas_axis(unit, text, here):
+    (here / "w.txt").write_text(text)
+    wavelet, remarks = read_wavelet(Wavelet(file="w.txt"), 2, UNITS[unit])
+    assert correlation(wavelet, ricker(50, 12.5, len(wavelet) // 2)) > 0.999
+    assert f"4 {unit}." in remarks[0]
+
+
+def test_a_method_that_takes_no_wavelet_is_not_changed_by_one(here):
+    (here / "w.txt").write_text(PLAIN)
+    data, settings = section().data, {"method": "predictive"}
+    given = deconvolve(data, 2, settings | {"wavelet.file": "w.txt"})
+    assert (given.reflectivity == deconvolve(data, 2, settings).reflectivity).all()
+    assert ["Not used" in warning for warning in given.summary.warnings] == [True]

@@ -27,7 +27,7 @@ def wavelet_warnings(
     wavelet = scales.known_wavelet
     if wavelet is None or not settings.wavelet.file:
         return ()
-    placed = place_in_time(settings.wavelet, scales.interval_ms)
+    placed = place_in_time(settings.wavelet, scales.interval_ms, unit)
     warnings = list(placed.warnings)
     size = 2 * max(len(wavelet), *(patch.data.shape[1] for patch in sample))
     ours, theirs = (
@@ -40,7 +40,8 @@ def wavelet_warnings(
         warnings.append(
             f"The wavelet's band, {wavelet_hz}, does not fit the data's, {data_hz}. It was read "
             f"at {placed.interval_ms:g} {unit.symbol} a sample: if that is wrong, set "
-            "wavelet.file_interval_ms; else check that it belongs to this survey."
+            "wavelet.file_interval_ms; else check that it belongs to this survey, and that no "
+            "wavelet.length setting cuts it short."
         )
     if not time_zero_fits(wavelet):
         late_ms = peak_and_phase(wavelet)[0] * scales.interval_ms

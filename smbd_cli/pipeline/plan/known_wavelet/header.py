@@ -1,5 +1,6 @@
 """What the lines above a wavelet's samples state: the interval, time zero and the count."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +10,17 @@ from smbd_cli.typed_text import spelled_number
 
 from .stored import UNITS_MS, likeliest_unit
 
-_UNIT = "|".join([*sorted(UNITS_MS, key=len, reverse=True), "hz"])
+_RATES_HZ = {"hz": 1.0, "khz": 1e3}
+_UNIT = "|".join([*sorted(UNITS_MS, key=len, reverse=True), *_RATES_HZ])
+_OTHER_AXIS_UNIT = r" ?[(\[](?:ns|m|ft)[)\]]"  # the number is then in the data's own unit
+_NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?"
+# A range, as in "Interval: 1500 - 2100 ms", is the window that the wavelet came from.
 _VALUE = (
-    rf"(?: ?(?:in )?[(\[]?(?P<before>{_UNIT})[)\]]?)?[ :=;,\"]+"
-    rf"(?P<number>[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?)(?:[ ,;(\[]*(?P<after>{_UNIT})\b)?"
+    rf"(?: ?(?:in )?[(\[]?(?P<before>{_UNIT})[)\]]?|{_OTHER_AXIS_UNIT})?[ :=;,\"]+"
+    rf"(?P<number>(?>{_NUMBER}))(?! ?[a-z]{{0,2}} ?(?:- |-|to )\d)"
+    rf"(?:[ ,;(\[]*(?P<after>{_UNIT})\b)?"
 )
+_IN_THOUSANDS = re.compile(r"\b([1-9]\d?),(\d00)\b(?![,.])")
 # Each package's own key comes before the plain words, which its free text may hold too.
 _INTERVAL = ("~sr", "sampl(?:e|ing) ?(?:rate|interval|period|frequency)", "dt|interval|time step")
 _COUNT = ("~ns", "total samples|(?:number|num|no\\.?) (?:of )?samples|n ?samp(?:les)?|ns")
@@ -39,17 +46,28 @@ class Header:
     zero_number: float | None = None  # a sample's number, which may count from 0 or from 1
     start: tuple[float, float | None] | None = None  # the first time, and its unit in ms
     unit_ms: float | None = None  # the interval's unit
+    remarks: tuple[str, ...] = ()
 
     def start_ms(self, column_unit_ms: float | None = None) -> float | None:
         if self.start is None:
             return None
-        return self.start[0] * (self.start[1] or self.unit_ms or column_unit_ms or 1.0)
+        value, unit_ms = self.start
+        start_ms = value * (unit_ms or self.unit_ms or column_unit_ms or 1.0)
+        # Beside "dt = 2 ms", "t0 = -0.04" is in seconds: no wavelet starts so near its time zero.
+        in_seconds = not unit_ms and -(self.interval_ms or 0) / 4 < start_ms < 0
+        return start_ms * 1000 if in_seconds else start_ms
 
 
 def read_header(titles: list[str], path: Path, data_interval_ms: float) -> Header:
     """From the keys of Petrel, Hampson-Russell, OpendTect and SynTool, or from plain words."""
     text = "\n".join(" ".join(title.lower().split()) for title in titles)
     text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", text)
+    # No interval has a fraction of a microsecond, so "2,000 us" has no decimal comma.
+    text = re.sub(
+        r"(?m)^.*\b(?:us|usec|microseconds|hz)\b.*$",
+        lambda line: _IN_THOUSANDS.sub(r"\1\2", line[0]),
+        text,
+    )
 
     def find(*keys: str) -> tuple[float, str | None] | None:
         for key in keys:
@@ -60,15 +78,20 @@ def read_header(titles: list[str], path: Path, data_interval_ms: float) -> Heade
         return None
 
     interval_ms = unit_ms = None
+    remarks: tuple[str, ...] = ()
     if interval := find(*_INTERVAL):
-        step, unit = interval
-        if not 0 < step < float("inf"):
+        step, stated = interval
+        if not 0 < step < math.inf:
             raise DataError(f"{path} states a sample interval of {step:g}. Correct that line.")
-        if unit == "hz":
-            interval_ms = 1000 / step
-        else:
-            unit_ms = UNITS_MS[unit or likeliest_unit(step, data_interval_ms)]
-            interval_ms = step * unit_ms
+        may_be_rate = interval == find("sampl(?:e|ing) ?(?:rate|frequency)")
+        unit = stated or _unit_of_step(step, may_be_rate, data_interval_ms)
+        unit_ms = UNITS_MS.get(unit)
+        interval_ms = step * unit_ms if unit_ms else 1000 / (step * _RATES_HZ[unit])
+        if not stated and unit != "ms":
+            remarks = (
+                f"The sampling of {path.name}, {step:g}, is taken to be in "
+                f"{'Hz' if unit == 'hz' else unit}.",
+            )
     count, number, start = find(*_COUNT), find(*_ZERO_SAMPLE), find(*_START)
     zero_sample = None
     if counted_from_one := find("~tz"):
@@ -84,4 +107,15 @@ def read_header(titles: list[str], path: Path, data_interval_ms: float) -> Heade
         number[0] if number else None,
         (start[0], UNITS_MS.get(start[1] or "")) if start else None,
         unit_ms,
+        remarks,
     )
+
+
+def _unit_of_step(step: float, may_be_rate: bool, data_interval_ms: float) -> str:
+    """The one that comes nearest to the data's interval. A "sample rate" is often an interval."""
+    unit = likeliest_unit(step, data_interval_ms)
+    as_rate, as_interval = (
+        abs(math.log(interval_ms / data_interval_ms))
+        for interval_ms in (1000 / step, step * UNITS_MS[unit])
+    )
+    return "hz" if may_be_rate and as_rate < as_interval else unit

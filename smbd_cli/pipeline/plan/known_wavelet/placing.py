@@ -1,5 +1,6 @@
 """Reads the user's wavelet onto the data's own samples."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.signal.convolution import spectrum_of, wavelet_of
 from smbd_cli.numerics.signal.phase import minimum_phase, peak_and_phase, resampled_wavelet
+from smbd_cli.segy import UNITS, AxisUnit
 from smbd_cli.settings.schema import LONGEST_WAVELET, Wavelet
 from smbd_cli.typed_text import is_text
 
@@ -28,9 +30,11 @@ class PlacedWavelet(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def read_wavelet(settings: Wavelet, interval_ms: float) -> tuple[Real, tuple[str, ...]]:
+def read_wavelet(
+    settings: Wavelet, interval_ms: float, unit: AxisUnit = UNITS["ms"]
+) -> tuple[Real, tuple[str, ...]]:
     """The wavelet, with time zero at its centre sample, and what had to be assumed."""
-    values, step_ms, zero_ms, remarks, _ = place_in_time(settings, interval_ms)
+    values, step_ms, zero_ms, remarks, _ = place_in_time(settings, interval_ms, unit)
     times = (np.arange(len(values)) * step_ms - zero_ms) / interval_ms
     reach = np.abs(times[np.abs(values) > 1e-4 * np.abs(values).max()]).max()
     if not reach < LONGEST_WAVELET / 2:
@@ -42,7 +46,7 @@ def read_wavelet(settings: Wavelet, interval_ms: float) -> tuple[Real, tuple[str
     return resampled_wavelet(values, times, max(round(reach), 1)), remarks
 
 
-def place_in_time(settings: Wavelet, interval_ms: float) -> PlacedWavelet:
+def place_in_time(settings: Wavelet, interval_ms: float, unit: AxisUnit) -> PlacedWavelet:
     """The file's samples and their times: the user's word, else the file's, else a guess."""
     path, given_ms = Path(settings.file or ""), settings.file_interval_ms
     if not path.is_file():
@@ -59,9 +63,15 @@ def place_in_time(settings: Wavelet, interval_ms: float) -> PlacedWavelet:
     step_ms = given_ms or stored.interval_ms
     if step_ms is None:
         step_ms = interval_ms
-        remarks += (f"{path.name} is taken to have the data's sample interval, {step_ms:g}.",)
+        remarks += (
+            f"{path.name} is taken to be sampled at {step_ms:g} {unit.symbol}, like the data.",
+        )
+    elif unit.symbol != "ms" and not given_ms and is_text(path):
+        # Its times were read as milliseconds, which are a power of 1000 from the axis's unit.
+        step_ms *= 1000.0 ** round(math.log(interval_ms / step_ms, 1000))
+        remarks = (f"{path.name} is taken to be sampled at {step_ms:g} {unit.symbol}.",)
     if settings.file_zero_ms is not None:
-        return PlacedWavelet(values, step_ms, settings.file_zero_ms, remarks, ())
+        return PlacedWavelet(values, step_ms, settings.file_zero_ms, remarks, stored.warnings)
     zero, doubt = stored.zero_sample, stored.zero_doubt
     if zero is None:
         peak = peak_and_phase(values)[0] + len(values) // 2
@@ -76,7 +86,8 @@ def place_in_time(settings: Wavelet, interval_ms: float) -> PlacedWavelet:
             f"Time zero of {path.name} is taken to be its {'first' if causal else 'centre'} "
             "sample; wavelet.file_zero_ms moves it.",
         )
-    return PlacedWavelet(values, step_ms, zero * step_ms, remarks, (doubt,) if doubt else ())
+    warnings = (*stored.warnings, doubt) if doubt else stored.warnings
+    return PlacedWavelet(values, step_ms, zero * step_ms, remarks, warnings)
 
 
 def time_zero_fits(wavelet: Real) -> bool:

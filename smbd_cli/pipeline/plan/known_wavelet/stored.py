@@ -22,6 +22,7 @@ class StoredWavelet:
     zero_sample: float | None = None  # the place of time zero, where the first sample is 0
     remarks: tuple[str, ...] = ()
     zero_doubt: str | None = None  # a warning, unless the user states time zero
+    warnings: tuple[str, ...] = ()
 
 
 def likeliest_unit(step: float, interval_ms: float) -> str:

@@ -1,6 +1,8 @@
 """A wavelet in text: a table below a header, or the bare lists of Landmark and Jason."""
 
+import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from .stored import UNITS_MS, StoredWavelet, likeliest_unit
 _ADVICE = (
     "Each line holds an amplitude, or each holds a time and an amplitude. A title needs # in front."
 )
+_NULL = -999.25
 _LANDMARK = re.compile(r"^.*landmark ascii wavelet.*$", re.IGNORECASE | re.MULTILINE)
 # Data type, data unit, axis and axis unit, such as "wavelet", "none", "time", "ms".
 _JASON = re.compile(r'^ *(?:"[^"\n]*"[ \t,;]+){2}"time"[ \t,;]+"(\w*)".*$', re.I | re.MULTILINE)
@@ -45,8 +48,27 @@ def from_text(path: Path, given_interval_ms: float | None, interval_ms: float) -
     below = "\n" * (len(above) - 1) + text[end.end() :] if end else text
     table = parse_table(_without_keys(below), path, 1, _ADVICE)
     titles = text.split("\n")[: table.lines[0] - 1]
-    return _from_table(
-        table, read_header(titles, path, interval_ms), given_interval_ms, interval_ms
+    header = read_header(titles, path, interval_ms)
+    stored = _from_table(table, header, given_interval_ms, interval_ms)
+    return replace(
+        stored,
+        remarks=stored.remarks if given_interval_ms else header.remarks + stored.remarks,
+        warnings=() if header.count else _gap_warnings(table, text),
+    )
+
+
+def _gap_warnings(table: Table, text: str) -> tuple[str, ...]:
+    """With no times beside them, only a blank line shows that an amplitude is missing."""
+    steps, lines = np.diff(table.lines), text.split("\n")
+    if len(table.numbers) > 1 or not len(steps) or steps.min() > 1:
+        return ()
+    between = set(range(table.lines[0], table.lines[-1])) - set(table.lines)
+    blank = sorted(number for number in between if not lines[number - 1].strip(' \t,;"'))
+    if not blank:
+        return ()
+    return (
+        f"Line {blank[0]} of the wavelet file {table.path.name} is blank, and is skipped. If an "
+        "amplitude is missing there, put it back; else remove the line.",
     )
 
 
@@ -148,6 +170,8 @@ def _from_table(
         zero = -times[0] if times[0] < 0 else stated.zero_sample
         return StoredWavelet(values, stated.interval_ms, zero, zero_doubt=stated.zero_doubt)
     stated, step = _with_header(values, header, path), _step(times)
+    if header.interval_ms and not given_interval_ms and step != 1:
+        _require_agreement(step, header.interval_ms, path)
     unit_ms, remarks = _time_unit(
         table, axis, step, given_interval_ms or header.interval_ms, interval_ms
     )
@@ -167,6 +191,15 @@ def _from_table(
     return StoredWavelet(values, step * unit_ms, zero, remarks, stated.zero_doubt)
 
 
+def _require_agreement(step: float, stated_ms: float, path: Path) -> None:
+    """The step of the times must be the stated interval, in some unit and to within rounding."""
+    if not any(math.isclose(step * unit, stated_ms, rel_tol=0.02) for unit in (1e-3, 1, 1e3)):
+        raise DataError(
+            f"{path} states a sample interval of {stated_ms:g} ms, but its times step by "
+            f"{step:g}. Correct the title, or say which is right with wavelet.file_interval_ms."
+        )
+
+
 def _in_data_samples(header: Header, step_ms: float) -> Header:
     """A stated first time still places time zero where no interval is stated."""
     start_ms = header.start_ms()
@@ -178,6 +211,9 @@ def _in_data_samples(header: Header, step_ms: float) -> Header:
 def _columns(table: Table) -> dict[int, Real]:
     for row in range(len(table.lines)):
         words = [cells for k, cells in enumerate(table.cells) if k not in table.numbers]
+        for k, column in table.numbers.items():
+            if column[row] == _NULL or (column[row] is None and table.is_missing(k, row)):
+                raise table.unreadable(row, "A value is missing there. Export the wavelet again.")
         if any(column[row] is None for column in table.numbers.values()) or any(
             cells[row] != cells[0] for cells in words
         ):
