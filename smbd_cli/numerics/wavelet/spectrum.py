@@ -34,11 +34,15 @@ class BalancedPatch:
     left: Real  # and of the error that it left in
 
 
-def _spread_rows(observed: Mask, most: int) -> Integers:
-    """Up to `most` live traces of a (traces, samples) section, spread evenly."""
-    live = np.flatnonzero(observed.any(axis=1))
+def _spread_rows(patch: Denoised, most: int) -> Integers:
+    """Up to `most` live traces, spread evenly from the weakest to the strongest.
+
+    Taken by position, they would change when a cube's inlines are called crosslines.
+    """
+    live = np.flatnonzero(patch.observed.any(axis=1))
+    ranked = live[np.argsort(np.vecdot(patch.raw, patch.raw)[live], kind="stable")]
     count = min(max(most, 1), len(live))
-    return live[((np.arange(count) + 0.5) * len(live) / count).astype(int)]
+    return np.sort(ranked[((np.arange(count) + 0.5) * len(live) / count).astype(int)])
 
 
 def balanced(
@@ -50,7 +54,7 @@ def balanced(
     holds noise down more. It would blur the spectrum.
     """
     periods, noise = (_AGC_PERIODS / 2, _AGC_NOISE * 4) if fast_gain else (_AGC_PERIODS, _AGC_NOISE)
-    rows = _spread_rows(patch.observed, traces)
+    rows = _spread_rows(patch, traces)
     data, observed, variance = patch.data[rows], patch.observed[rows], patch.variance[rows]
     # The gain changes little within one wavelet, and does not raise noise or silence to full level.
     power = envelope_power(data, observed, periods * period)
