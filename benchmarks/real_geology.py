@@ -21,7 +21,8 @@ from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import Reader, probe
 
-# Parts with no mute, by traces and samples. Every line is taken to be sampled at INTERVAL_MS.
+LINE_INTERVAL_MS = 4.0  # of the time lines. The published method's patches depend on it
+# Parts with no mute, by traces and samples.
 LINES = {
     "Alaska": ("npra_31_81.sgy", np.s_[150:400, 200:700]),
     "Penobscot": ("stacks/penobscot_il1300.sgy", np.s_[50:300, 80:580]),
@@ -93,11 +94,12 @@ def main() -> None:
     columns = {
         "Input": scores(folder, lambda data: data),
         "As published": scores(
-            folder, lambda d: deconvolve(d, 2 * INTERVAL_MS, {"solver": "fast"}, PAPER).reflectivity
+            folder,
+            lambda d: deconvolve(d, LINE_INTERVAL_MS, {"solver": "fast"}, PAPER).reflectivity,
         ),
         "Whitening": best_whitening(folder, lambda data: data),
         "f-k filter, then whitening": best_whitening(folder, fk_filtered),
-        "Default": scores(folder, lambda data: deconvolve(data, INTERVAL_MS).reflectivity),
+        "Default": scores(folder, lambda data: deconvolve(data, LINE_INTERVAL_MS).reflectivity),
     }
     figures = np.array(list(columns.values())).T
     rows = zip([*cases(folder), "Mean"], [*figures, figures.mean(axis=0)], strict=True)

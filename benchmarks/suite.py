@@ -78,15 +78,20 @@ def scores(
 ) -> dict[str, float]:
     """The mean score in each column. With the folder of public data, two more columns."""
 
-    def run(data: Real) -> Real:
-        return deconvolve(data, INTERVAL_MS, settings, config).reflectivity
+    def run(data: Real, interval_ms: float = INTERVAL_MS) -> Real:
+        return deconvolve(data, interval_ms, settings, config).reflectivity
+
+    def run_line(data: Real) -> Real:
+        return run(data, real_geology.LINE_INTERVAL_MS)
 
     found = {}
     for name in CASES:
         cases = (_drawn(name, seed) for seed in range(draws))
         found[name] = float(np.mean([score(run(d), truth, source) for truth, d, source in cases]))
     if folder:
-        found["Real geology"] = float(real_geology.scores(folder, run).mean())
+        found["Real geology"] = float(real_geology.scores(folder, run_line).mean())
         line = real_geology.read_line(folder / "npra_31_81.sgy")[:300, :750]
-        found["Field repeat"] = match(run(line[0::2]), run(line[1::2]), most_shift=0).gamma
+        found["Field repeat"] = match(
+            run_line(line[0::2]), run_line(line[1::2]), most_shift=0
+        ).gamma
     return found

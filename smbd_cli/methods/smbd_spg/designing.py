@@ -139,7 +139,7 @@ def _for_sparse_earth(
 ) -> FilterOptions:
     roughness = float(np.mean([patch.roughness for patch in patches]))
     gentleness = round(sparseness * float(np.clip(roughness / _ROUGH, 0, 1)), 2)
-    ceiling = noise_ceiling(patches) if settings.refine.noise_ceiling else None
+    ceiling = noise_ceiling(patches, roughness) if settings.refine.noise_ceiling else None
     return replace(options, sparseness=sparseness, gentleness=gentleness, colour_ceiling=ceiling)
 
 

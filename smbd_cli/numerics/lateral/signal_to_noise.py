@@ -41,11 +41,12 @@ def is_impulsive(patches: Sequence[Denoised], period: float) -> bool:
     return bool(np.median(kurtoses) > _IMPULSIVE)
 
 
-def noise_ceiling(patches: Sequence[Denoised]) -> Real:
+def noise_ceiling(patches: Sequence[Denoised], roughness: float) -> Real:
     """For sparse earth: a colour of noise, from 0 to Nyquist, that no patch's should exceed.
 
     It is the colour that these patches share. But rough beds raise even the quietest windows' floor
     within their band. If they could account for all that stands above white, it is white.
+    `roughness` is the mean of the patches'.
     """
     colours = [patch.colour for patch in patches if patch.data is not patch.raw]
     colour = np.exp(np.log(colours).mean(axis=0)) if colours else np.ones(1)
@@ -53,5 +54,4 @@ def noise_ceiling(patches: Sequence[Denoised]) -> Real:
     noise = np.mean(
         [p.raw_variance[p.observed].sum() / (np.vdot(p.data, p.data) + TINY) for p in patches]
     )
-    roughness = np.mean([patch.roughness for patch in patches])
     return np.ones(1) if noise * above_white < roughness / 2 else colour

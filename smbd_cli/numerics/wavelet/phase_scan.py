@@ -26,6 +26,7 @@ from .fitting import WaveletFitter
 
 _TRIAL_ROUNDS = 7  # halved or doubled, this and the next move no score of benchmarks/constants.py
 _FINAL_ROUNDS = 45
+_RESCANS = 3
 # On Gaussian reflectivity of 15 to 75 periods, the mean contrast was this over their number.
 _CHANCE = 2.5
 # Contrasts beyond chance. 82 parts of field lines reached 0.05 and 60 well logs 0.10, while thin
@@ -37,6 +38,7 @@ _SURE_EVIDENCE = 0.225
 _FEW_PERIODS = 30  # with fewer, the contrast of Gaussian reflectivity scattered past 0.06
 _GUESS_DOUBT = 2 / 3  # a guess is within 30 degrees, of the 180 possible, one time in three
 _FREE_PHASE_GAIN = 0.03  # halved, the 0 dB score of benchmarks/constants.py falls by 0.009
+_UNSURE = 0.75
 SURE = 0.9  # the confidence from which a phase is used
 
 
@@ -60,6 +62,12 @@ def best_rotation(cost_of: Callable[[float], float]) -> tuple[float, float]:
     return float(np.rad2deg(np.angle(harmonic)) / 2), float(abs(harmonic))
 
 
+def _best_rotated(fitter: WaveletFitter, wavelet: Real) -> tuple[Real, float]:
+    """The wavelet at its constant rotation of least cost, and the swing of that cost."""
+    degrees, swing = best_rotation(lambda angle: fitter.trial(rotated(wavelet, angle)).cost)
+    return rotated(wavelet, degrees), swing
+
+
 def estimate_phase(
     fitter: WaveletFitter, amplitude: Real, period: float, half_length: int, samples: int
 ) -> PhaseEstimate:
@@ -72,12 +80,10 @@ def estimate_phase(
     raises the l1 cost by more than it would for Gaussian reflectivity.
     """
 
-    def turned(wavelet: Real) -> tuple[Real, float]:
-        degrees, swing = best_rotation(lambda angle: fitter.trial(rotated(wavelet, angle)).cost)
-        return rotated(wavelet, degrees), swing
-
-    constant = turned(tapered_wavelet(amplitude, half_length))[0]
-    causal = turned(centred(tapered_wavelet(minimum_phase(amplitude), half_length))[0])[0]
+    constant = _best_rotated(fitter, tapered_wavelet(amplitude, half_length))[0]
+    causal = _best_rotated(
+        fitter, centred(tapered_wavelet(minimum_phase(amplitude), half_length))[0]
+    )[0]
     fits = (fitter.trial(fitter.refined(start, _TRIAL_ROUNDS)) for start in (constant, causal))
     best = min(fits, key=lambda fit: fit.cost)
 
@@ -90,18 +96,25 @@ def estimate_phase(
     periods = samples / period
     contrast = rise / (best.penalty + TINY) - _CHANCE / periods
     contrast *= min(periods / _FEW_PERIODS, 1)
-    sparseness = float(np.interp(contrast, _DENSE_TO_SPARSE, (0, 1)))
 
     # The phase must be pinned too: in a narrow band, a turn is little more than a shift.
-    evidence = max(contrast + 2 * turned(best.wavelet)[1] / (best.penalty + TINY), 0)
+    evidence = max(contrast + 2 * _best_rotated(fitter, best.wavelet)[1] / (best.penalty + TINY), 0)
     doubt = _GUESS_DOUBT * ((1 - SURE) / _GUESS_DOUBT) ** ((evidence / _SURE_EVIDENCE) ** 2)
-    return PhaseEstimate(best.wavelet, constant, sparseness, 1 - doubt)
+    # A sparse fit with the wrong phase only harms, so the sparseness waits for the phase.
+    sparseness = np.interp(contrast, _DENSE_TO_SPARSE, (0, 1))
+    sparseness *= np.interp(1 - doubt, (_UNSURE, SURE), (0, 1))
+    return PhaseEstimate(best.wavelet, constant, float(sparseness), 1 - doubt)
 
 
 def fitted_wavelet(fitter: WaveletFitter, estimate: PhaseEstimate) -> Real:
     """The alternation run to its end. The envelope peaks at time zero, and the wavelet at 1."""
     free = fitter.trial(fitter.refined(centred(estimate.free)[0], _FINAL_ROUNDS))
-    simple = fitter.trial(fitter.refined(estimate.constant, _FINAL_ROUNDS, constant=True))
+    # The alternation turns a phase very slowly, so the phase is scanned anew as the shape improves.
+    constant = estimate.constant
+    for _ in range(_RESCANS):
+        start = _best_rotated(fitter, constant)[0]
+        constant = fitter.refined(start, _FINAL_ROUNDS // _RESCANS, constant=True)
+    simple = fitter.trial(constant)
     # A constant phase is far better determined, so a free one must earn its place.
     earned = simple.cost - free.cost > _FREE_PHASE_GAIN * free.penalty
     wavelet = free.wavelet if earned else simple.wavelet

@@ -17,6 +17,7 @@ _LAG_PERIODS = 8.5  # a wavelet's length. No score falls by more than 0.003
 _BLUE, _BLUE_CORNER = 0.2, 0.3  # halved, dense earth -0.006; doubled, real geology -0.003
 _AGC_PERIODS = 16.0  # halved, real geology -0.001, and one line of it -0.02
 _AGC_NOISE = 5.0  # within 0.004
+_FAST_AGC_NOISE = 80.0
 _TREND_PERIODS = 2.5  # within 0.005
 _TREND_CHANCE = 0.25  # in nepers. Halved, real geology -0.001; doubled, a fading wavelet -0.002
 _DYNAMIC_RANGE = 0.003  # 25 dB, for every floor here. No score moves
@@ -53,7 +54,9 @@ def balanced(
     A `fast_gain` evens reflectors out more, so that a few strong ones cannot decide a phase, and
     holds noise down more. It would blur the spectrum.
     """
-    periods, noise = (_AGC_PERIODS / 2, _AGC_NOISE * 4) if fast_gain else (_AGC_PERIODS, _AGC_NOISE)
+    periods, noise = (
+        (_AGC_PERIODS / 2, _FAST_AGC_NOISE) if fast_gain else (_AGC_PERIODS, _AGC_NOISE)
+    )
     rows = _spread_rows(patch, traces)
     data, observed, variance = patch.data[rows], patch.observed[rows], patch.variance[rows]
     # The gain changes little within one wavelet, and does not raise noise or silence to full level.
