@@ -1,6 +1,7 @@
 """Halve and double each tuned constant of the default method, and print what the scores do.
 
-The comment beside each constant quotes its row: the column that falls most, either way.
+Each row gives the column that falls most and the one that rises most. The comment on a constant
+quotes it.
 """
 
 import argparse

@@ -158,3 +158,19 @@ def test_a_given_level_or_a_silent_window_sets_the_noise(noise, config):
     data += np.random.default_rng(0).normal(0, 0.05, data.shape)
     result = deconvolve(data, 2, {"noise": noise, "solver": "fast"}, config)
     assert all(row.noise_rms == pytest.approx(0.05, rel=0.05) for row in result.patches)
+
+
+def test_the_phase_is_found_in_as_much_noise_as_signal(public_data):
+    truth = np.pad(np.load(public_data / "layered_model.npy"), ((0, 0), (24, 25)))
+    clean = blurred(truth, ricker(50, half_length=25))
+    for seed in range(12, 20):
+        noise = np.random.default_rng(seed).normal(0, clean.std(), clean.shape)
+        chosen = deconvolve(clean + noise, 2).summary.chosen
+        assert chosen["phase_deg"] == pytest.approx(50, abs=10), seed
+
+
+def test_a_cube_gives_the_same_result_with_its_axes_swapped():
+    clean = np.stack([section(14, 300, 99, 30, spacing=9).clean * (1 + k / 9) for k in range(12)])
+    cube = clean + np.random.default_rng(0).normal(0, clean.std(), clean.shape)
+    first, turned = (deconvolve(data, 2).reflectivity for data in (cube, cube.swapaxes(0, 1)))
+    assert correlation(first, turned.swapaxes(0, 1)) > 0.9999

@@ -47,7 +47,8 @@ _ROUGH = 0.15
 _LOW_COHERENCE = 0.25  # a CMP gather with uneven offsets read 0.12, and stacks 0.97 or more
 # A land shot that lost signal to the filter read 0.86; traces that gain by it read 0.97 or more.
 _GATHER_COHERENCE = 0.95
-_SPARSE_PATCH_PERIODS = 18  # doubled, the fading wavelet of benchmarks/constants.py loses 0.02
+# A patch's length on sparse earth. Doubled, it costs a fading wavelet 0.02 of its score.
+_SPARSE_PATCH_PERIODS = 18
 # NMO stretch changes the wavelet with offset. On gathers of 30 angles, the AVO gradient scored 0.84
 # with one patch across, and 0.95 with patches of 10 traces.
 _GATHER_PATCHES = 3

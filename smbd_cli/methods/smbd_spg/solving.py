@@ -26,7 +26,7 @@ from .shared import ANCHOR, Reference, denoised, solver_type, with_given_phase
 # A solve that starts near its answer moves little, and would stop too soon: at the plain tolerance
 # weak reflectors were 32% out, and at half of it 18%.
 _REWEIGHTED_TOLERANCE = 0.5
-_SPARSE_ROUNDS = 3  # halved or doubled, a score of benchmarks/constants.py falls by 0.005
+_SPARSE_ROUNDS = 3  # halved or doubled, it costs up to 0.006 in benchmarks/constants.py
 # On a cube's patch, the solver took half the time of all traces at once.
 _TRACES_AT_ONCE = 4 * WIDTH
 

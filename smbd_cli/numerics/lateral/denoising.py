@@ -24,12 +24,20 @@ class _Strength(NamedTuple):
 _FIRM = _Strength(1.2, 32, 0)
 _GENTLE = _Strength(0.7, 24, 1.9)
 _CUBE = _Strength(1.2, 16, 0)
-# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
-_FAULT_RATIO = 1.5  # halved, field repeat -0.03; doubled, nothing falls
-_ROUGH_SHARE = 0.1  # halved, the cube -0.002; doubled, field repeat -0.03
-_LEAST_GAIN = 0.02  # it keeps a trace from being blank; no score moves by more than 0.001
-_LEVEL_SPREAD = 2.0  # no score falls by more than 0.004
-_BURST_SHARE = 0.85  # halved, field repeat -0.02; doubled, 0 dB -0.006
+# The scores named below are the columns of benchmarks/constants.py.
+# What is removed counts as a fault's edge from this many times the noise's variance. Halved, the
+# field repeat falls by 0.013; doubled, no score falls.
+_FAULT_RATIO = 1.5
+# The share of a window's power that rough geology may put in its floor. Halved, the cube falls by
+# 0.002; doubled, the field repeat falls by 0.03.
+_ROUGH_SHARE = 0.1
+_LEAST_GAIN = 0.02  # it keeps a trace from being blank, and moves no score by over 0.001
+# A trace further than this factor from the usual level is scaled back to it for the filter. Halved,
+# the field repeat falls by 0.014; doubled, patchy noise falls by 0.001.
+_LEVEL_SPREAD = 2.0
+# How much of a burst of noise is taken to be left in. Halved, the field repeat falls by 0.019;
+# doubled, 0 dB falls by 0.015.
+_BURST_SHARE = 0.85
 _FEWEST_TRACES = 4  # with fewer wavenumbers than this, there is no floor to tell from a peak
 
 

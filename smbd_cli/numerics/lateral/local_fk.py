@@ -14,10 +14,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from smbd_cli.numerics.arrays import Complex, Mask, Real
 from smbd_cli.numerics.signal.windows import windows
 
-# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
-_WINDOW_PERIODS = 3.5  # halved, field repeat -0.02; doubled, patchy noise -0.01
-_WINDOW_BLUR = 0.8  # in windows. Halved, field repeat -0.04; doubled, patchy noise -0.004
-_FREQUENCY_BLUR = 0.75  # in bins. Halved, patchy noise -0.005; doubled, field repeat -0.03
+# The scores named below are the columns of benchmarks/constants.py.
+# A window's length. Halved, the field repeat falls by 0.03; doubled, patchy noise falls by 0.01.
+_WINDOW_PERIODS = 3.5
+# The standard deviation, in windows, over which power is averaged across traces. Halved, the field
+# repeat falls by 0.04; doubled, patchy noise falls by 0.003.
+_WINDOW_BLUR = 0.8
+# The same over frequency, in bins. Halved, patchy noise falls by 0.005; doubled, the field repeat
+# falls by 0.03.
+_FREQUENCY_BLUR = 0.75
 WAVENUMBER_AXES = (1, 3)
 
 

@@ -24,17 +24,29 @@ from .bpdn import Problem
 SPARSE_EARTH = 0.7  # the `sparsity` that suits a truly sparse earth; it fixes the setting's scale
 _SPIKIEST_ERROR = 0.1  # the share of the signal that counts as noise at a `sparsity` of 1
 
-# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
-_DENSE_ERROR = 0.009  # halved, field repeat -0.02; doubled, dense earth -0.008
-_SPARSE_ERROR = 0.002  # within 0.001; at the dense value, weak reflectors lose a third
-_NOISE_WEIGHT = 0.23  # halved, field repeat -0.04; doubled, real geology -0.002
+# The scores named below are the columns of benchmarks/constants.py.
+# The wavelet's error on dense earth, as a share of the signal's power. Halved, the field repeat
+# falls by 0.017; doubled, dense earth falls by 0.008.
+_DENSE_ERROR = 0.009
+# The same on sparse earth. It moves no score by over 0.001, but at the dense value weak reflectors
+# lose a third of their size.
+_SPARSE_ERROR = 0.002
+# The share of the noise's variance that damps a dense fit. Halved, the field repeat falls by 0.045;
+# doubled, real geology falls by 0.002.
+_NOISE_WEIGHT = 0.23
 _DENSE_STEP = 0.2  # it sets the solver's step. Doubled, a field line takes 26 steps for 17
-_FIRST_THRESHOLD = 0.66  # no score falls by more than 0.004
-_THRESHOLD = 1.6  # in deviations. Halved, a fading wavelet -0.002; doubled, 0 dB -0.014
-_SUPPORT_PERIODS = 0.14  # within 0.002
-_OWN_SUPPORT = 0.24  # within 0.001
-PREWHITENING = 0.3  # at 0.1 or at 1, thin beds in noise lose up to 0.007
-_ENVELOPE_PERIODS = 3.0  # halved, thin beds in noise move by 0.001
+# The two solves' thresholds, in standard deviations of a lone spike's estimate. The first, halved
+# or doubled, costs at most 0.004. With the second doubled, 0 dB falls by 0.022.
+_FIRST_THRESHOLD, _THRESHOLD = 0.66, 1.6
+# How far in time a spike lowers the threshold. Halved, rough layers fall by 0.002; doubled, 0 dB
+# falls by 0.011.
+_SUPPORT_PERIODS = 0.14
+_OWN_SUPPORT = 0.24  # the added weight of a spike's own sample. It moves no score by over 0.001
+# White noise added to the noise's spectrum, as a share of its level in the wavelet's band. At 0.1
+# or at 1, thin beds in noise lose up to 0.007.
+PREWHITENING = 0.3
+# The span of the signal's local power. Halved, the field repeat falls by 0.009.
+_ENVELOPE_PERIODS = 3.0
 
 
 def prewhitened(colour: Real, band: Real, share: float) -> Real:

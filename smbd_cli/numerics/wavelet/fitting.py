@@ -22,15 +22,19 @@ from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem, Solution
 from .least_squares import iterate_on_support, solve_on_support
 from .spectrum import BalancedPatch, noise_colour
 
-# Figures are changes of score in benchmarks/constants.py, with the constant halved or doubled.
-_THRESHOLD = 0.18  # of a typical spike. Halved, -0.001; doubled, rough layers -0.005
-_NOISE_THRESHOLD = 2.2  # in deviations. Halved, nothing falls; doubled, 0 dB -0.017
-_MOMENTUM = 0.85  # halved, nothing falls; doubled, a fading wavelet -0.014
-# These only keep the equations well posed, and move no score by more than 0.001.
-_TOLERANCE = 0.02
-_OUT_OF_BAND_DAMPING, _NOISE_DAMPING, _TAIL_DAMPING = 3e-4, 0.04, 0.75
-
-_FILTER_PERIODS = 0.4  # halved, nothing falls; doubled, patchy noise -0.006
+# The scores named below are the columns of benchmarks/constants.py.
+# The l1 threshold has two parts: a share of a typical spike, and so many standard deviations of the
+# noise. Halved, neither costs over 0.001. Doubled, they cost 0.012 and 0.018 at 0 dB.
+_THRESHOLD, _NOISE_THRESHOLD = 0.18, 2.2
+# The share of each round's change that is added again. Doubled, patchy noise falls by 0.008.
+_MOMENTUM = 0.85
+_TOLERANCE = 0.02  # of each solve. Doubled, 0 dB falls by 0.009
+# These two only keep the equations well posed, and move no score by over 0.001.
+_OUT_OF_BAND_DAMPING, _NOISE_DAMPING = 3e-4, 0.04
+_TAIL_DAMPING = 0.75  # it holds down the wavelet's ends. Halved, 0 dB falls by 0.01
+# The reach of the filter through which a patch may change the reference wavelet. Doubled, patchy
+# noise falls by 0.006.
+_FILTER_PERIODS = 0.4
 _LONGEST_DIRECT = 400  # samples. A direct solve is cubic, and took 0.2 s for 1,921 of them
 
 

@@ -24,20 +24,26 @@ from smbd_cli.numerics.signal.phase import (
 
 from .fitting import WaveletFitter
 
-_TRIAL_ROUNDS = 7  # halved or doubled, this and the next move no score of benchmarks/constants.py
-_FINAL_ROUNDS = 45
+# Rounds of the alternation, to compare two starts and to finish. Halved or doubled, neither moves a
+# score of benchmarks/constants.py.
+_TRIAL_ROUNDS, _FINAL_ROUNDS = 7, 45
+# Scans within the final rounds. Over 30 draws of thin beds at 0 dB, they raise gamma by 0.01.
 _RESCANS = 3
-# On Gaussian reflectivity of 15 to 75 periods, the mean contrast was this over their number.
+# The contrast is the rise in cost when the wavelet is dispersed, over the l1 penalty. On Gaussian
+# reflectivity of 15 to 75 periods, its mean was this over their number.
 _CHANCE = 2.5
-# Contrasts beyond chance. 82 parts of field lines reached 0.05 and 60 well logs 0.10, while thin
-# beds at 0 dB had 0.11 or more.
+# The contrasts beyond chance at which earth is dense and sparse. Parts of field lines reached 0.05
+# and well logs 0.10, while thin beds at 0 dB had 0.11 or more.
 _DENSE_TO_SPARSE = (0.06, 0.12)
-# Those field lines and logs reached 0.18, and thin beds at 0 dB had about 0.24 up. Just above 0.2,
-# benchmarks/phase_confidence.py found half of the claims wrong.
+# The evidence that gives the confidence `SURE`. Those field lines and logs reached 0.18, and thin
+# beds at 0 dB had about 0.24 or more. benchmarks/phase_confidence.py counts the wrong claims.
 _SURE_EVIDENCE = 0.225
 _FEW_PERIODS = 30  # with fewer, the contrast of Gaussian reflectivity scattered past 0.06
 _GUESS_DOUBT = 2 / 3  # a guess is within 30 degrees, of the 180 possible, one time in three
-_FREE_PHASE_GAIN = 0.03  # halved, the 0 dB score of benchmarks/constants.py falls by 0.009
+# The share of the penalty that a phase must save to vary with frequency. Halved, the 0 dB score of
+# benchmarks/constants.py falls by 0.009.
+_FREE_PHASE_GAIN = 0.03
+# Below this confidence the earth counts as dense. On 60 sections from well logs, that gained 0.004.
 _UNSURE = 0.75
 SURE = 0.9  # the confidence from which a phase is used
 
