@@ -114,6 +114,8 @@ def band_of(strips: list[Strip], settings: Settings) -> Band:
     sections = []
     for strip in strips:
         section = strip.data[:, design_window(strip, settings)]
+        if strip.inlines > 1:  # an order that does not depend on which axis is the inline
+            section = section[np.argsort(np.abs(section).sum(axis=1, dtype=float))]
         loudest = int(np.abs(section).max(axis=0).argmax())
         first = min(loudest, max(section.shape[1] - _BAND_SAMPLES, 0))
         sections.append(section[:, first : first + _BAND_SAMPLES] / np.abs(section).max())
