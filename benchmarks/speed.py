@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import timeit
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -27,7 +28,10 @@ from smbd_cli.segy import NewWriter
 
 USUAL_TRACES, SAMPLES = 2000, 1500
 CUBE_INLINES = {USUAL_TRACES: 40, 10 * USUAL_TRACES: 125}  # by the number of traces
-SLOW_TRACES = 100  # spgl1 would take half an hour over ten times the usual size
+SLOW_TRACES = 100  # spgl1 would take half an hour over the larger size
+ROUNDS = 3  # the first also fills the cache of compiled loops
+PEER = "PyLops FISTA, given the wavelet"
+Command = list[str | Path]
 SOURCE = SourceWavelet(50, phase_deg=30)
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 # A child begins with its parent's peak memory, so a bare interpreter stands between the two.
@@ -72,14 +76,18 @@ def write_cube(path: Path, traces: int) -> None:
             file.header[trace] = {189: inline + 1, 193: crossline + 1}
 
 
-def write(path: Path, traces: int, earth: str) -> None:
+@cache
+def made(folder: Path, traces: int, earth: str) -> Path:
+    """A file of a "dense" or "sparse" line, or of a "cube"."""
+    path = folder / f"{earth}_{traces}.sgy"
     if earth == "cube":
         write_cube(path, traces)
     else:
         write_line(path, traces, earth)
+    return path
 
 
-def measure(command: list[str | Path]) -> tuple[float, float]:
+def measure(command: Command) -> tuple[float, float]:
     """Wall seconds, and the peak memory of the largest process in MB."""
     began = time.perf_counter()
     done = subprocess.run(
@@ -93,39 +101,45 @@ def measure(command: list[str | Path]) -> tuple[float, float]:
 
 
 def whole_processes(folder: Path) -> str:
-    source, target, wavelet = folder / "in.sgy", folder / "out.sgy", folder / "wavelet.npy"
+    """Each time is the best of several rounds, in which the programs take turns."""
+    target, wavelet = folder / "out.sgy", folder / "wavelet.npy"
     np.save(wavelet, SOURCE.wavelet(INTERVAL_MS))
-    run = [sys.executable, "-m", "smbd_cli", "run", source, target, "--overwrite", "--quiet"]
-    paper = [*run, "--jobs", "1", "--config", PAPER]
-    peer = [sys.executable, Path(__file__).with_name("pylops_peer.py"), source, target, wavelet]
+
+    def ours(earth: str, traces: int, *options: str | Path) -> Command:
+        run = [sys.executable, "-m", "smbd_cli", "run", made(folder, traces, earth), target]
+        return [*run, "--overwrite", "--quiet", *options]
+
+    def peer(traces: int) -> Command:
+        script = Path(__file__).with_name("pylops_peer.py")
+        return [sys.executable, script, made(folder, traces, "dense"), target, wavelet]
+
+    one, two, paper = ("--jobs", "1"), ("--jobs", "2"), ("--jobs", "1", "--config", PAPER)
     contenders = {
-        "PyLops FISTA, given the wavelet": (peer, "dense", USUAL_TRACES),
-        "Default": ([*run, "--jobs", "1"], "dense", USUAL_TRACES),
-        "Default, two cores": ([*run, "--jobs", "2"], "dense", USUAL_TRACES),
-        "Default, on sparse earth": ([*run, "--jobs", "1"], "sparse", USUAL_TRACES),
-        "Default, on a cube": ([*run, "--jobs", "1"], "cube", USUAL_TRACES),
-        "Default, on a cube, two cores": ([*run, "--jobs", "2"], "cube", USUAL_TRACES),
-        "Paper, `fast`": ([*paper, "--solver", "fast"], "dense", USUAL_TRACES),
-        "Paper, `spgl1`": (paper, "dense", SLOW_TRACES),
+        "Default": ("dense", one),
+        "Default, two cores": ("dense", two),
+        "Default, on sparse earth": ("sparse", one),
+        "Default, on a cube": ("cube", one),
+        "Default, on a cube, two cores": ("cube", two),
+        "Paper, `fast`": ("dense", (*paper, "--solver", "fast")),
     }
-    rows, peer_rates = [], []
-    for name, (command, earth, usual) in contenders.items():
-        write(source, usual if earth == "cube" else 40, earth)
-        measure(command)  # fills the cache of compiled loops
-        for size, traces in enumerate((usual, 10 * usual)):
-            write(source, traces, earth)
-            seconds, memory = measure(command)
-            rate = traces / seconds
-            peer_rates += [rate] * (command is peer)
-            figures = (f"{seconds:.1f}", f"{rate:,.0f}", f"{rate / peer_rates[size]:.2g}")
-            rows.append([name, f"{traces:,}", *figures, f"{memory:.0f}"])
+    commands = {(PEER, traces): peer(traces) for traces in CUBE_INLINES}
+    for name, (earth, options) in contenders.items():
+        commands |= {(name, traces): ours(earth, traces, *options) for traces in CUBE_INLINES}
+    commands["Paper, `spgl1`", SLOW_TRACES] = ours("dense", SLOW_TRACES, *paper)
+    rounds = [{key: measure(command) for key, command in commands.items()} for _ in range(ROUNDS)]
+    best = {key: min(found[key] for found in rounds) for key in commands}
+    rows = []
+    for (name, traces), (seconds, memory) in best.items():
+        like = max(traces, USUAL_TRACES)
+        times_peer = traces / seconds / (like / best[PEER, like][0])
+        figures = (f"{seconds:.1f}", f"{traces / seconds:,.0f}", f"{times_peer:.2g}")
+        rows.append([name, f"{traces:,}", *figures, f"{memory:.0f}"])
     header = ["Program", "Traces", "Seconds", "Traces a second", "Times PyLops", "Peak MB"]
     return table(f"Whole processes, at {SAMPLES:,} samples a trace", header, rows)
 
 
 def profile(folder: Path) -> str:
-    source, target = folder / "in.sgy", folder / "out.sgy"
-    write_line(source, 5 * USUAL_TRACES, "dense")
+    source, target = made(folder, 5 * USUAL_TRACES, "dense"), folder / "out.sgy"
     with cProfile.Profile() as profiler:
         smbd_cli.run(source, target, overwrite=True)
     statistics = pstats.Stats(profiler)
@@ -138,11 +152,11 @@ def profile(folder: Path) -> str:
 
 def collector(folder: Path) -> str:
     """One process hands out the tasks and keeps the table, which bounds the number of workers."""
-    source, target, rows = folder / "in.sgy", folder / "out.sgy", []
+    target, rows = folder / "out.sgy", []
     ways = {"`--jobs`": ceiling.with_processes}
     ways |= {"`--scheduler`": ceiling.with_dask} if find_spec("distributed") else {}
     for name, earth in (("A cube", "cube"), ("A line", "dense")):
-        write(source, 10 * USUAL_TRACES, earth)
+        source = made(folder, 10 * USUAL_TRACES, earth)
         for way, timed in ways.items():
             workers, own = timed(source, target)
             rows.append([name, way, f"{workers:.1f}", f"{own:.3f}", f"{workers / own:.0f}"])

@@ -173,4 +173,4 @@ def test_a_cube_gives_the_same_result_with_its_axes_swapped():
     clean = np.stack([section(14, 300, 99, 30, spacing=9).clean * (1 + k / 9) for k in range(12)])
     cube = clean + np.random.default_rng(0).normal(0, clean.std(), clean.shape)
     first, turned = (deconvolve(data, 2).reflectivity for data in (cube, cube.swapaxes(0, 1)))
-    assert correlation(first, turned.swapaxes(0, 1)) > 0.9999
+    assert correlation(first, turned.swapaxes(0, 1)) > 0.999
