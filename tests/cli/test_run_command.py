@@ -188,7 +188,7 @@ def test_a_terminal_gets_a_bar_and_a_log_does_not(small):
     assert b"0/60 [00:00<" in os.read(ours, 65536)
 
 
-@pytest.mark.parametrize("name", ["", "run", "info", "config", "synth", "score", "plot"])
+@pytest.mark.parametrize("name", ["", "run", "info", "config", "synth", "score", "plot", "tie"])
 def test_help_has_an_example_and_loads_no_numpy(name):
     command = [sys.executable, "-X", "importtime", "-m", "smbd_cli", *name.split(), "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -158,7 +158,9 @@ def _reference_wavelet(
         own = np.abs(fine_spectrum(known)) ** 2
         return with_trend(known, np.sqrt(spectral_trend(own, spectrum, scales.period)))
 
-    amplitude = amplitude_spectrum(spectrum, scales.period, refine.blueing * (1 - sparseness))
+    # Sparse earth is white. But a well log can pass for half sparse, and its phase is never sure.
+    blueness = refine.blueing * (1 - sparseness if sure else 1)
+    amplitude = amplitude_spectrum(spectrum, scales.period, blueness)
     wavelet = tapered_wavelet(amplitude, scales.half_length)
     if sure and refine.free_wavelet:
         # The sparser the earth, the more the fitted amplitudes are believed over the spectral ones.

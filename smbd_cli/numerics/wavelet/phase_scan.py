@@ -33,8 +33,8 @@ _RESCANS = 3
 # reflectivity of 15 to 75 periods, its mean was this over their number.
 _CHANCE = 2.5
 # The contrasts beyond chance at which earth is dense and sparse. Parts of field lines reached 0.05
-# and well logs 0.10, while thin beds at 0 dB had 0.11 or more.
-_DENSE_TO_SPARSE = (0.06, 0.12)
+# and attenuated well logs about 0.11, while thin beds at 0 dB had 0.085 or more.
+_DENSE_TO_SPARSE = (0.08, 0.12)
 # The evidence that gives the confidence `SURE`. Those field lines and logs reached 0.18, and thin
 # beds at 0 dB had about 0.24 or more. benchmarks/phase_confidence.py counts the wrong claims.
 _SURE_EVIDENCE = 0.225
@@ -43,8 +43,6 @@ _GUESS_DOUBT = 2 / 3  # a guess is within 30 degrees, of the 180 possible, one t
 # The share of the penalty that a phase must save to vary with frequency. Halved, the 0 dB score of
 # benchmarks/constants.py falls by 0.009.
 _FREE_PHASE_GAIN = 0.03
-# Below this confidence the earth counts as dense. On 60 sections from well logs, that gained 0.004.
-_UNSURE = 0.75
 SURE = 0.9  # the confidence from which a phase is used
 
 
@@ -103,13 +101,11 @@ def estimate_phase(
     contrast = rise / (best.penalty + TINY) - _CHANCE / periods
     contrast *= min(periods / _FEW_PERIODS, 1)
 
+    sparseness = float(np.interp(contrast, _DENSE_TO_SPARSE, (0, 1)))
     # The phase must be pinned too: in a narrow band, a turn is little more than a shift.
     evidence = max(contrast + 2 * _best_rotated(fitter, best.wavelet)[1] / (best.penalty + TINY), 0)
     doubt = _GUESS_DOUBT * ((1 - SURE) / _GUESS_DOUBT) ** ((evidence / _SURE_EVIDENCE) ** 2)
-    # A sparse fit with the wrong phase only harms, so the sparseness waits for the phase.
-    sparseness = np.interp(contrast, _DENSE_TO_SPARSE, (0, 1))
-    sparseness *= np.interp(1 - doubt, (_UNSURE, SURE), (0, 1))
-    return PhaseEstimate(best.wavelet, constant, float(sparseness), 1 - doubt)
+    return PhaseEstimate(best.wavelet, constant, sparseness, 1 - doubt)
 
 
 def fitted_wavelet(fitter: WaveletFitter, estimate: PhaseEstimate) -> Real:
