@@ -75,7 +75,7 @@ def run(source: Path, target: Path, **options: Any) -> None:
     """
     began = time.monotonic()
     side_name = options["side_files"]
-    options["side_files"] = Path(side_name) if side_name else None
+    options["side_files"] = None if side_name is None else Path(side_name)
     _refuse_conflicts(source, target, options)
     pairs = [f"{key}={options[flag]}" for flag, key in _SHORTCUTS.items() if options[flag]]
     settings = resolve(options["config"], from_flags([*options["pairs"], *pairs]))
