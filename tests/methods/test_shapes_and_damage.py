@@ -1,13 +1,16 @@
+from dataclasses import fields
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import PAPER, section
+from scenes import PAPER, correlation, section
 
 from smbd_cli import DataError, SettingsError, deconvolve
 from smbd_cli.methods import smbd_spg
 from smbd_cli.pipeline.plan.tiling import Tiling
 from smbd_cli.settings import METHODS
+from smbd_cli.settings.schema import Refine
 
 SCENE = section(traces=48, samples=400)
 
@@ -76,6 +79,36 @@ def test_a_patch_that_does_not_converge_is_named():
 def test_a_setting_that_the_method_ignores_gets_a_warning():
     summary = deconvolve(SCENE.data, 2, {"method": "predictive", "sparsity": 1}).summary
     assert "sparsity" in summary.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("given", "ignored"),
+    [
+        ({}, []),
+        ({"wavelet.file": "w.txt"}, ["free_wavelet", "local_wavelet", "blueing"]),
+        ({"wavelet.file": "w.txt", "wavelet.fixed": False}, ["blueing"]),
+        ({"refine.local_prior": False}, ["noise_colour", "reweight"]),
+    ],
+)
+def test_a_switch_that_other_settings_bypass_is_named_and_changes_nothing(given, ignored, here):
+    def without(names):
+        return deconvolve(SCENE.data[:16], 2, given | {f"refine.{name}": False for name in names})
+
+    np.savetxt("w.txt", SCENE.wavelet)
+    switches = [field.name for field in fields(Refine) if field.name != "local_prior"]
+    said = " ".join(text for text in without(switches).summary.warnings if "Not used" in text)
+    assert [name for name in switches if name in said] == ignored
+    np.testing.assert_array_equal(without(ignored).reflectivity, without([]).reflectivity)
+
+
+def test_a_time_range_is_solved_without_the_loud_noise_beside_it():
+    settings, inside = {"time.start_ms": 200, "time.end_ms": 600}, slice(100, 301)
+    noisy = 10 * np.random.default_rng(0).standard_normal(SCENE.data.shape, np.float32)
+    noisy[:, inside] = SCENE.data[:, inside]
+    quiet, loud = (deconvolve(data, 2, settings).reflectivity for data in (SCENE.data, noisy))
+    assert not loud[:, :100].any() and not loud[:, 301:].any()
+    assert correlation(loud, quiet) > 0.999
+    assert correlation(loud[:, inside], SCENE.truth[:, inside]) > 0.9
 
 
 def test_the_callers_array_is_left_alone():

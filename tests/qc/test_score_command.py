@@ -11,10 +11,7 @@ from smbd_cli.qc.scores.metrics import Character, match, match_in_band
 from smbd_cli.qc.synthetics.section import Recipe, layered_earth, synthesize
 from smbd_cli.segy import NewWriter
 
-
-@pytest.fixture(autouse=True)
-def in_a_temporary_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("here")
 
 
 def write(interval_ms=2, **sections):

@@ -16,9 +16,7 @@ SAMPLES = Path(__file__).parents[2] / "sample_data"
 NAMES = ("section.sgy", "section.truth.sgy", "section.wavelet.sgy")
 
 
-@pytest.fixture(autouse=True)
-def in_a_temporary_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("here")
 
 
 def synth(arguments):

@@ -82,7 +82,7 @@ def test_mutated_headers_read_right_or_are_refused(tmp_path):
     names = ["ieee big", "ibm little", "int16 big", "su little", "extensions", "counted stanzas"]
     telling = [3216, 3217, 3220, 3221, *range(3268, 3280), 3296, *range(3500, 3532)]
     for name in names:
-        recipe = LAYOUTS[name]
+        recipe, read = LAYOUTS[name], 0
         clean = np.frombuffer(recipe.content(), np.uint8)
         start = len(recipe.front())
         stride = (len(clean) - start) // len(recipe.data)
@@ -98,6 +98,8 @@ def test_mutated_headers_read_right_or_are_refused(tmp_path):
                 path = saved(tmp_path, content.tobytes())
                 traces = load(rewritten(path, OutputForm(), weighting=False), weighting=False)[1]
                 np.testing.assert_array_equal(traces.samples, recipe.data)
+                read += 1
+        assert read >= 20, name  # refusing every file would pass too
 
 
 @seeded

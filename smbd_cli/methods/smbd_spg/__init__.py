@@ -26,9 +26,13 @@ def uses(settings: Settings) -> tuple[str, ...]:
         keys += ["wavelet.fixed", "wavelet.file_interval_ms", "wavelet.file_zero_ms"]
     if _is_published(settings):
         return (*keys, "iterations", "wavelet.smoothing", "wavelet.damping")
-    keys += ["wavelet.phase_deg", "design", "refine"]
+    keys += ["wavelet.phase_deg", "design", "refine.local_noise", "refine.noise_ceiling"]
     if refine.local_prior:
-        keys.append("sparsity")
+        keys += ["sparsity", "refine.noise_colour", "refine.reweight"]
+    if not wavelet.file:
+        keys.append("refine.blueing")
+    if not held:
+        keys += ["refine.free_wavelet", "refine.local_wavelet"]
     if refine.free_wavelet and refine.local_wavelet and not held:
         keys.append("iterations")
     return tuple(keys)

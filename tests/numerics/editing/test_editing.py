@@ -175,7 +175,9 @@ def test_impulsive_traces_keep_their_spikes(traces):
     ["npra_31_81.sgy", "stacks/*", "field/*.su", "field/*.s*gy", "field/oz*", "format/*y"],
 )
 def test_public_data_raises_no_false_alarm(public_data, pattern):
-    for path in public_data.glob(pattern):
+    paths = list(public_data.glob(pattern))
+    assert paths
+    for path in paths:
         layout = probe(path, Overrides(whole_traces=True))
         with Reader(layout) as reader:
             data = reader.read(np.arange(layout.traces)).samples
