@@ -143,7 +143,7 @@ def test_the_extra_outputs_add_up(small):
     cli("run", "in.sgy", "out.sgy", *extras, *band, *SMALL_PATCHES)
     np.testing.assert_allclose(read_segy("p.sgy") + read_segy("r.sgy"), small, atol=1e-5)
     clean = section(traces=60, samples=300).clean
-    assert np.linalg.norm(read_segy("p.sgy") - clean) < 0.65 * np.linalg.norm(small - clean)
+    assert np.linalg.norm(read_segy("p.sgy") - clean) < 0.6 * np.linalg.norm(small - clean)
     result, shaped = (np.fft.rfft(read_segy(name), 500) for name in ("out.sgy", "s.sgy"))
     gain = (shaped * result.conj()).sum(0) / (np.abs(result) ** 2).sum(0)  # one bin a hertz
     np.testing.assert_allclose(gain[25:78] / gain[40].real, 1, atol=0.05)
