@@ -7,6 +7,7 @@ import numpy as np
 
 from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Real
+from smbd_cli.pipeline.products.summary import counted
 
 from .checkshots import Checkshots, Units
 from .las import FOOT_M
@@ -96,8 +97,7 @@ def calibrate(
     if shots.below_sea and datum_m is not None:
         words += f" below sea level, {datum_m:.4g} m under the log's datum"
     if shots.skipped:
-        rows = "1 row" if shots.skipped == 1 else f"{shots.skipped:,} rows"
-        words += f", less {rows} with a value missing"
+        words += f", less {counted(shots.skipped, 'rows')} with a value missing"
     if chosen.checked:
         words += f"; the drift from the sonic is {drift[-1] - drift[0]:+.1f} ms"
     times = np.maximum.accumulate(sonic_ms + np.interp(sonic_ms, at, drift))

@@ -48,15 +48,15 @@ def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[An
     return vectors
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
-    """Of `count` floats in an array, from the one at `offset`."""
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    """Of `WIDTH` floats in an array, from the one at `offset`."""
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
-    return builder.bitcast(first, ir.VectorType(ir.FloatType(), count).as_pointer())
+    return builder.bitcast(first, ir.VectorType(ir.FloatType(), WIDTH).as_pointer())
 
 
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     offset = builder.mul(values[1], values[1].type(WIDTH))
-    return _address(context, builder, signature.args[0], values[0], offset, WIDTH)
+    return _address(context, builder, signature.args[0], values[0], offset)
 
 
 def _sum(builder: Any, vector: Any) -> Any:
@@ -85,7 +85,7 @@ def load_run(typing: Any, trace: Any, start: Any) -> Any:
     """trace[start : start + WIDTH], unchecked."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = _address(context, builder, signature.args[0], values[0], values[1], WIDTH)
+        place = _address(context, builder, signature.args[0], values[0], values[1])
         return builder.load(place, align=4)
 
     return (_LANES(trace, types.intp), build) if _is_block(trace) else None

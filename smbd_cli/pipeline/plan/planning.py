@@ -8,11 +8,12 @@ import numpy as np
 from smbd_cli import methods
 from smbd_cli.errors import SettingsError
 from smbd_cli.methods import Design, Scales
+from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, Band, measure_band
 from smbd_cli.segy import Geometry
 from smbd_cli.settings import Settings, changed
-from smbd_cli.settings.schema import LONGEST_WAVELET
+from smbd_cli.settings.schema import LONGEST_WAVELET, Wavelet
 
 from .grids import Grids
 from .known_wavelet import read_wavelet, wavelet_warnings
@@ -80,8 +81,11 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     strips = sample_strips(source, grids, extent.samples, settings)
     band = band_of(strips, settings)
     used = method.uses(settings)
-    scales, remarks = _scales(band, source, geometry.kind, settings, "wavelet.file" in used)
-    remarks += settings.remarks
+    known, placed = None, None
+    if settings.wavelet.file and "wavelet.file" in used:
+        known, placed = read_wavelet(settings.wavelet, interval_ms, source.unit)
+    scales = _scales(band, interval_ms, geometry.kind, settings.wavelet, known)
+    remarks = (placed.remarks if placed else ()) + settings.remarks
     warnings = settings.warnings + source.warnings + _unused(settings, used)
     if (settings.patch.inlines or 1) > 1 and not grids.volumes:
         reason = "the data is no 3D cube" if solves_cubes else "these settings solve in 2D"
@@ -92,7 +96,7 @@ def make_plan(source: TraceSource, geometry: Geometry, extent: Extent, settings:
     if strips:
         sample = sample_patches(strips, band.period, settings)
         design = method.design(sample, scales, settings)
-        warnings += wavelet_warnings(sample, scales, settings, source.unit)
+        warnings += wavelet_warnings(sample, scales, placed, source.unit)
         warnings += waveform_warnings(strips, source.warnings) + design.warnings
         remarks += design.remarks
     elif any(key.startswith("design.") for key in changed(settings)):
@@ -164,14 +168,11 @@ def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, 
 
 
 def _scales(
-    band: Band, source: TraceSource, geometry: str, settings: Settings, takes_wavelet: bool
-) -> tuple[Scales, tuple[str, ...]]:
-    wavelet, interval_ms = settings.wavelet, source.interval_ms
+    band: Band, interval_ms: float, geometry: str, wavelet: Wavelet, known: Real | None
+) -> Scales:
     # A causal wavelet lies wholly after time zero.
     periods = _WAVELET_PERIODS * (1.5 if wavelet.phase_deg == "minimum" else 1)
     half_length = min(round(periods * band.period / 2), LONGEST_WAVELET // 2)
-    given = wavelet.file and takes_wavelet
-    known, remarks = read_wavelet(wavelet, interval_ms, source.unit) if given else (None, ())
     if known is not None:
         half_length = max(len(known) // 2, 0 if wavelet.fixed else half_length)
     if wavelet.length_samples:
@@ -187,7 +188,7 @@ def _scales(
         known = np.pad(known, half_length)[len(known) // 2 :][: 2 * half_length + 1]
         if not known.any():
             raise SettingsError("the wavelet's length cuts all of wavelet.file away. Raise it.")
-    return Scales(interval_ms, band.period, half_length, known, geometry), remarks
+    return Scales(interval_ms, band.period, half_length, known, geometry)
 
 
 def _unused(settings: Settings, used: tuple[str, ...]) -> tuple[str, ...]:

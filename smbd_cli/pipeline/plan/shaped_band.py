@@ -51,11 +51,8 @@ def band_warnings(
     bands: list[BandAtTime], source: TraceSource, settings: Settings
 ) -> tuple[str, ...]:
     """If the one end that the settings give leaves the other no room."""
-    low_hz, high_hz, (low, high) = (
-        settings.output.low_hz,
-        settings.output.high_hz,
-        usual_band(bands),
-    )
+    low_hz, high_hz = settings.output.low_hz, settings.output.high_hz
+    low, high = usual_band(bands)
     if high_hz is None and (low_hz or 0) >= high:
         key = "output.low_hz"
     elif low_hz is None and high_hz is not None and high_hz <= low:

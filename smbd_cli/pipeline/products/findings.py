@@ -7,6 +7,7 @@ from smbd_cli.pipeline.plan.planning import Plan
 from smbd_cli.settings import Settings
 
 from .solved import Solved
+from .summary import counted
 from .table import FAILED, NO_FIT, NOT_CONVERGED, PatchRow
 
 SIGNAL_LOST, BLANK_TRACES, WORST = "signal_lost", "blank_traces", "worst"
@@ -51,9 +52,9 @@ def warning(kind: str, count: int, patches: int, worst: list[Finding], plan: Pla
     """What happened, where, and what to do about it."""
     named, share = ", ".join(finding["words"] for finding in worst), f"{count:,} of {patches:,}"
     if kind == BLANK_TRACES:
-        traces = "live trace" if count == 1 else "live traces"
+        traces = counted(count, "live traces")
         more = f" and {count - len(worst):,} more" if count > len(worst) else ""
-        return f"{count:,} {traces} came out blank: {named}{more}. {_to_keep_more(plan)}"
+        return f"{traces} came out blank: {named}{more}. {_to_keep_more(plan)}"
     if count > len(worst):
         named += "; the patch table names the rest"
     return {

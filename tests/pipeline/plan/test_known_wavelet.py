@@ -53,13 +53,13 @@ def test_another_interval_is_resampled(step_ms, here):
 
 def test_time_zero_comes_from_the_delay_or_is_stated(here):
     write_segy("w.sgy", WAVELET[None, 10:], headers=[{109: -40}])
-    wavelet, remarks = read_wavelet(Wavelet(file="w.sgy"), 2)
+    wavelet, placed = read_wavelet(Wavelet(file="w.sgy"), 2)
     np.testing.assert_allclose(wavelet[10:], WAVELET[10:], atol=1e-5)
-    assert not remarks
+    assert not placed.remarks
     write_segy("causal.sgy", WAVELET[None, 22:])
-    wavelet, remarks = read_wavelet(Wavelet(file="causal.sgy"), 2)
+    wavelet, placed = read_wavelet(Wavelet(file="causal.sgy"), 2)
     np.testing.assert_allclose(wavelet[len(wavelet) // 2 :], WAVELET[22:], atol=1e-5)
-    assert "first sample" in remarks[0]
+    assert "first sample" in placed.remarks[0]
 
 
 @pytest.mark.parametrize(
@@ -237,9 +237,9 @@ def test_a_blank_line_among_bare_amplitudes_is_warned_of(here):
 )
 def test_a_wavelet_is_read_in_the_unit_of_the_datas_axis(unit, text, here):
     (here / "w.txt").write_text(text)
-    wavelet, remarks = read_wavelet(Wavelet(file="w.txt"), 2, UNITS[unit])
+    wavelet, placed = read_wavelet(Wavelet(file="w.txt"), 2, UNITS[unit])
     assert correlation(wavelet, ricker(50, 12.5, len(wavelet) // 2)) > 0.999
-    assert f"4 {unit}." in remarks[0]
+    assert f"4 {unit}." in placed.remarks[0]
 
 
 def test_a_method_that_takes_no_wavelet_is_not_changed_by_one(here):

@@ -11,9 +11,8 @@ from smbd_cli.numerics.signal.convolution import spectrum_of
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 from smbd_cli.segy import AxisUnit
-from smbd_cli.settings import Settings
 
-from .placing import place_in_time, time_zero_fits
+from .placing import PlacedWavelet, time_zero_fits
 
 # The amplitude spectra of two Ricker wavelets whose frequencies are in the ratio r correlate
 # (2r / (1 + r^2))^2.5. That is 0.82 for 1.5, and 0.57 for a sample interval that is out by 2.
@@ -21,13 +20,12 @@ _LEAST_BAND_MATCH = 0.8
 
 
 def wavelet_warnings(
-    sample: Sequence[Patch], scales: Scales, settings: Settings, unit: AxisUnit
+    sample: Sequence[Patch], scales: Scales, placed: PlacedWavelet | None, unit: AxisUnit
 ) -> tuple[str, ...]:
     """Where the user's wavelet does not fit the data: in its band, or in its time zero."""
     wavelet = scales.known_wavelet
-    if wavelet is None or not settings.wavelet.file:
+    if wavelet is None or placed is None:
         return ()
-    placed = place_in_time(settings.wavelet, scales.interval_ms, unit)
     warnings = list(placed.warnings)
     size = 2 * max(len(wavelet), *(patch.data.shape[1] for patch in sample))
     ours, theirs = (

@@ -32,10 +32,11 @@ class PlacedWavelet(NamedTuple):
 
 def read_wavelet(
     settings: Wavelet, interval_ms: float, unit: AxisUnit = UNITS["ms"]
-) -> tuple[Real, tuple[str, ...]]:
-    """The wavelet, with time zero at its centre sample, and what had to be assumed."""
-    values, step_ms, zero_ms, remarks, _ = place_in_time(settings, interval_ms, unit)
-    times = (np.arange(len(values)) * step_ms - zero_ms) / interval_ms
+) -> tuple[Real, PlacedWavelet]:
+    """The wavelet, with time zero at its centre sample, and how its file was read."""
+    placed = _place_in_time(settings, interval_ms, unit)
+    values = placed.values
+    times = (np.arange(len(values)) * placed.interval_ms - placed.zero_ms) / interval_ms
     reach = np.abs(times[np.abs(values) > 1e-4 * np.abs(values).max()]).max()
     if not reach < LONGEST_WAVELET / 2:
         raise SettingsError(
@@ -43,10 +44,10 @@ def read_wavelet(
             f"{LONGEST_WAVELET // 2}. Shorten it, or check wavelet.file_interval_ms and "
             "wavelet.file_zero_ms."
         )
-    return resampled_wavelet(values, times, max(round(reach), 1)), remarks
+    return resampled_wavelet(values, times, max(round(reach), 1)), placed
 
 
-def place_in_time(settings: Wavelet, interval_ms: float, unit: AxisUnit) -> PlacedWavelet:
+def _place_in_time(settings: Wavelet, interval_ms: float, unit: AxisUnit) -> PlacedWavelet:
     """The file's samples and their times: the user's word, else the file's, else a guess."""
     path, given_ms = Path(settings.file or ""), settings.file_interval_ms
     if not path.is_file():

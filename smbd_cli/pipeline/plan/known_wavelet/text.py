@@ -193,7 +193,7 @@ def _from_table(
 
 def _require_agreement(step: float, stated_ms: float, path: Path) -> None:
     """The step of the times must be the stated interval, in some unit and to within rounding."""
-    if not any(math.isclose(step * unit, stated_ms, rel_tol=0.02) for unit in (1e-3, 1, 1e3)):
+    if not any(math.isclose(step * unit, stated_ms, rel_tol=0.02) for unit in UNITS_MS.values()):
         raise DataError(
             f"{path} states a sample interval of {stated_ms:g} ms, but its times step by "
             f"{step:g}. Correct the title, or say which is right with wavelet.file_interval_ms."
