@@ -11,7 +11,7 @@ from .clipping import find_clipped, restore
 from .faint import find_faint
 from .gaps import find_nulls, mask_gaps
 from .hum import remove_hum
-from .levels import biases, loud_traces
+from .levels import biases, loud_traces, mean_magnitudes
 from .spikes import find_glitches, find_spikes
 
 KINDS = (
@@ -70,7 +70,7 @@ def edit(section: Real, interval_ms: float, edits: Collection[str] = EDITS) -> E
         section[faint], before = 0, observed.sum(axis=1)
         mask_gaps(section, observed, "mutes" in edits, gaps, flats)
         count["muted_samples"] += before - observed.sum(axis=1)
-    levels, hum_hz = _levels(section, observed), set[float]()
+    levels, hum_hz = mean_magnitudes(section, observed), set[float]()
     if "bias" in edits:
         offsets = biases(section, observed, levels)
         rows = np.flatnonzero(offsets)
@@ -80,7 +80,7 @@ def edit(section: Real, interval_ms: float, edits: Collection[str] = EDITS) -> E
         humming, hum_hz = remove_hum(section, observed, interval_ms)
         count["humming_traces"] += humming
     repaired = np.flatnonzero(count["biased_traces"] | count["humming_traces"])
-    levels[repaired] = _levels(section[repaired], observed[repaired])
+    levels[repaired] = mean_magnitudes(section[repaired], observed[repaired])
     lost = levels == 0
     gains: Real = np.ones(traces)
     count["dead_traces"][lost], count["muted_samples"][lost] = 1, 0
@@ -91,11 +91,6 @@ def edit(section: Real, interval_ms: float, edits: Collection[str] = EDITS) -> E
         lost |= wild
     section[lost], observed[lost] = 0, False
     return Editing(observed, counts, gains.astype(np.float32), hum_hz)
-
-
-def _levels(section: Real, observed: Mask) -> Real:
-    """Each trace's mean magnitude."""
-    return np.abs(section).sum(axis=1, dtype=float) / np.maximum(observed.sum(axis=1), 1)
 
 
 def looks_like_waveform(raw: Real, edited: Real) -> bool:

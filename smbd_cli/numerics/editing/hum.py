@@ -11,6 +11,8 @@ import numpy as np
 from smbd_cli.numerics.arrays import TINY, Mask, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 
+from .levels import segment_sums
+
 _LINES_HZ = np.array(sorted({16.7, *range(50, 500, 50), *range(60, 500, 60)}))  # railways: 16.7
 _DRIFT = 0.01  # of the frequency, which grids keep to
 _FLANKS = np.r_[-15:-3, 4:16]  # bins from a line, which fills up to three on either side
@@ -47,7 +49,7 @@ def remove_hum(section: Real, observed: Mask, interval_ms: float) -> tuple[Mask,
     window = np.hanning(samples).astype(np.float32)
     window /= np.linalg.norm(window)  # so that white noise has its variance in each bin
     for _ in range(_ROUNDS):
-        weights = _balance(section, block)
+        weights = _balance(section, observed, block)
         tapered = np.zeros((len(section), size), np.float32)
         np.multiply(section, weights * window, out=tapered[:, :samples])
         # With a norm, NumPy keeps to single precision, which is twice as quick.
@@ -69,11 +71,11 @@ def remove_hum(section: Real, observed: Mask, interval_ms: float) -> tuple[Mask,
     return treated, found
 
 
-def _balance(section: Real, block: int) -> Real:
+def _balance(section: Real, observed: Mask, block: int) -> Real:
     """1 over the local level, so that a shot's quiet times count as much as its first breaks."""
     starts = np.arange(section.shape[1] // block) * block
     sizes = np.diff(starts, append=section.shape[1])
-    levels = np.add.reduceat(np.abs(section), starts, axis=1) / sizes.astype(np.float32)
+    levels = (segment_sums(section, observed, starts)[1] / sizes).astype(np.float32)
     # No quieter than a trace's median block: the balancing must not lift the tails of wavelets.
     floor = np.sort(levels)[:, len(starts) // 2, None]
     floor = np.where(floor > 0, floor, levels.max(axis=1, keepdims=True)) + np.float32(TINY)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.numerics.arrays import Integers, Mask, Real
+from smbd_cli.numerics.kernels.compiled import kernel
 
 from .spikes import REACH
 
@@ -19,6 +20,32 @@ _COHERENT = 0.8  # a correlation of the traces on either side, which a live one 
 _ALIKE = 0.5  # a correlation; unrelated traces of 100 independent samples reach half of it
 
 
+@kernel
+def _sum_segments(section: Real, observed: Mask, edges: Integers, sums: Real) -> None:
+    for trace in range(len(section)):
+        for segment in range(len(edges) - 1):
+            first, stop = edges[segment], edges[segment + 1]
+            values, known = section[trace, first:stop], observed[trace, first:stop]
+            total, size, count = 0.0, 0.0, 0
+            for t in range(len(values)):
+                total, size, count = total + values[t], size + abs(values[t]), count + known[t]
+            sums[0, trace, segment], sums[1, trace, segment] = total, size
+            sums[2, trace, segment] = count
+
+
+def segment_sums(section: Real, observed: Mask, starts: Integers) -> Real:
+    """(3, traces, segments): the sums of the samples, of their magnitudes, and of `observed`."""
+    sums = np.empty((3, len(section), len(starts)))
+    _sum_segments(section, observed, np.append(starts, section.shape[1]), sums)
+    return sums
+
+
+def mean_magnitudes(section: Real, observed: Mask) -> Real:
+    """Of each trace."""
+    _, sizes, counts = segment_sums(section, observed, np.zeros(1, np.int64))[..., 0]
+    return np.asarray(sizes / np.maximum(counts, 1))
+
+
 def biases(section: Real, observed: Mask, levels: Real) -> Real:
     """Each trace's offset from zero, or 0: the median of its segments' means, if they agree.
 
@@ -27,9 +54,8 @@ def biases(section: Real, observed: Mask, levels: Real) -> Real:
     if section.shape[1] < _SEGMENTS:
         return np.zeros(len(section))
     starts = np.arange(_SEGMENTS) * section.shape[1] // _SEGMENTS
-    counts = np.add.reduceat(observed, starts, axis=1, dtype=np.int32)
-    usable = counts >= _SEGMENTS // 2
-    means = np.add.reduceat(section, starts, axis=1, dtype=float) / np.maximum(counts, 1)
+    totals, _, counts = segment_sums(section, observed, starts)
+    usable, means = counts >= _SEGMENTS // 2, totals / np.maximum(counts, 1)
     offsets = _medians(means, usable)
     scatter = _medians(np.abs(means - offsets[:, None]), usable)
     offsets[usable.sum(axis=1) < _SEGMENTS // 2] = 0

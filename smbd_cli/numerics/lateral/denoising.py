@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
-from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.signal.windows import observed_mean, windows, with_neighbours
 
 from .dips import NOISE_MULTIPLE, pass_signal
@@ -90,13 +89,11 @@ def denoise(
         noise = np.full((*live.shape, power.shape[-1]), level, np.float32)
         colour = np.ones(power.shape[-1])
 
-    inverse = 1 / (noise * live[..., None] + np.float32(QUIETEST))
-    _over_noise(
-        power.reshape(*power.shape[:4], -1), inverse.reshape(*live.shape[:2], -1), len(colour)
-    )
     least = max(options.kept, LEAST_GAIN)
-    gain = pass_signal(transform, spectra, power, period, least)
-    clean = transform.inverse(spectra) * scalars
+    in_bins = noise * live[..., None] + np.float32(QUIETEST)
+    gain = pass_signal(transform, spectra, power, in_bins, period, least)
+    clean = transform.inverse(spectra)
+    clean *= scalars
     clean *= observed
 
     variance = transform.interpolated(noise.mean(axis=-1))
@@ -112,22 +109,6 @@ def denoise(
         gain,
         max(least**2, LEAST_GAIN),
     )
-
-
-@kernel
-def _over_noise(power: Real, inverse: Real, frequencies: int) -> None:
-    """In place: times the noise's `inverse`, then the 1-2-1 average over the windows in time."""
-    across, crosslines, along, columns = power.shape[1:]
-    padded = np.empty(columns + 2 * frequencies, np.float32)
-    ratios, later = padded[frequencies:], padded[2 * frequencies :]
-    for index, row in enumerate(power.reshape(-1, columns)):
-        factors = inverse[index // (across * crosslines * along), index // along % crosslines]
-        for t in range(columns):
-            ratios[t] = row[t] * factors[t]
-        for t in range(frequencies):  # an end counts as its own neighbour
-            padded[t], ratios[columns + t] = ratios[t], padded[columns + t]
-        for t in range(columns):
-            row[t] = (padded[t] + ratios[t] + ratios[t] + later[t]) * np.float32(0.25)
 
 
 def spread_rows(patch: Denoised, most: int) -> Integers:

@@ -15,9 +15,9 @@ from smbd_cli.numerics.kernels.lane_fft import (
     pack,
     plan,
     times,
-    unpack,
+    transpose,
 )
-from smbd_cli.numerics.kernels.lanes import WIDTH, load, store, times_i, total
+from smbd_cli.numerics.kernels.lanes import WIDTH, load, repeat, store, times_i, total
 
 
 def as_single(section: Real | Mask) -> Real:
@@ -55,7 +55,9 @@ def resampled(spectrum: Real, size: int) -> Real:
 
 
 @kernel
-def _transform(blocks: Real, plan: FftPlan) -> None:
+def transform_into(section: Real, plan: FftPlan, blocks: Real) -> None:
+    """`transformed`, for a contiguous float32 section and blank blocks."""
+    pack(section, blocks)
     for index in range(len(blocks)):
         forward(blocks[index], plan.radices, plan.twiddles)
 
@@ -63,8 +65,7 @@ def _transform(blocks: Real, plan: FftPlan) -> None:
 def transformed(section: Real, size: int) -> Real:
     """The spectra of the traces, as blocks. The size comes from `fast_size`."""
     blocks = blank(len(section), size)
-    pack(as_single(section), blocks)
-    _transform(blocks, plan(size))
+    transform_into(as_single(section), plan(size), blocks)
     return blocks
 
 
@@ -84,25 +85,45 @@ def filter_blocks(blocks: Real, spectrum: Complex | Real) -> None:
     _filter(blocks, plan(size), plan(size).arrange(spectrum / size))
 
 
-def filtered(section: Real, spectrum: Complex | Real) -> Real:
-    """Each trace through a circular filter, whose size is a `fast_size` no less than the trace."""
-    blocks, result = blank(len(section), 2 * len(spectrum) - 2), np.empty(section.shape, np.float32)
-    pack(as_single(section), blocks)
-    filter_blocks(blocks, spectrum)
-    unpack(blocks, result)
+@kernel
+def _filter_part(
+    section: Real, places: tuple[int, ...], plan: FftPlan, gain: Real, block: Real, result: Real
+) -> None:
+    """A block of traces at a time. `places` are the first sample taken, the next kept, the end."""
+    (first, start, last), stride, (traces, kept) = places, section.shape[1], result.shape
+    for top in range(0, traces, WIDTH):
+        rows = min(WIDTH, traces - top)
+        # Two traces share a transform, so a spare lane must not add its rounding errors.
+        for t in range(last - first if rows == WIDTH else 0, block.shape[1]):
+            store(block, t, repeat(0))
+        transpose(section, top * stride + first, stride, block, 0, WIDTH, (rows, last - first))
+        _filter(block, plan, gain)
+        transpose(block, (start - first) * WIDTH, WIDTH, result, top * kept, kept, (kept, rows))
+
+
+def filtered(
+    section: Real, spectrum: Complex | Real, part: slice = np.s_[:], margin: int = 0
+) -> Real:
+    """That part of each trace through a circular filter, which takes in a `margin` on each side.
+
+    The filter's size is a `fast_size`, and no less than what it takes in.
+    """
+    size, (start, stop, _) = 2 * len(spectrum) - 2, part.indices(section.shape[1])
+    places = max(start - margin, 0), start, min(stop + margin, section.shape[1])
+    if places[2] - places[0] > size:  # the kernel checks no bounds
+        raise ValueError(f"a filter of {size} samples is shorter than the traces")
+    fft, result = plan(size), np.empty((len(section), stop - start), np.float32)
+    gain = fft.arrange(spectrum / size)
+    _filter_part(as_single(section), places, fft, gain, blank(1, size), result)
     return result
 
 
-def convolve(section: Real, wavelet: Real) -> Real:
-    """Each trace convolved with the wavelet, at its own length."""
-    return filtered(section, spectrum_of(wavelet, fast_size(section.shape[1] + len(wavelet) // 2)))
-
-
-def convolve_part(section: Real, wavelet: Real, times: slice) -> Real:
-    """`convolve(section, wavelet)[:, times]`, from only the samples that reach those times."""
-    first = max(times.start - len(wavelet) // 2, 0)
-    around = convolve(section[:, first : times.stop + len(wavelet) // 2], wavelet)
-    return around[:, times.start - first : times.stop - first]
+def convolve(section: Real, wavelet: Real, part: slice = np.s_[:]) -> Real:
+    """Each trace convolved with the wavelet, at its own length; or that part of the result."""
+    (start, stop, _), half = part.indices(section.shape[1]), len(wavelet) // 2
+    # What wraps round the circle must miss the part.
+    size = fast_size(stop - start + half + min(max(start, section.shape[1] - stop), half))
+    return filtered(section, spectrum_of(wavelet, size), slice(start, stop), half)
 
 
 @kernel

@@ -8,7 +8,7 @@ from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 
 from .band import shaping_filter
-from .convolution import filtered
+from .convolution import as_single, filtered
 from .passband import Passband
 from .windows import with_neighbours
 
@@ -39,42 +39,46 @@ def relative_impedance(reflectivity: Real, reference: Real, band: Passband) -> R
 
 
 def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
-    result, samples = np.zeros(section.shape, np.float32), section.shape[1]
+    section = as_single(section)
+    result, samples = np.zeros_like(section), section.shape[1]
     for index, times, weights in _blend(band.times, samples):
         low, high = band.low[index], band.high[index]
         if integrate:  # an integral needs some low cut, and nothing longer than a trace is known
             low = max(low, min(2 / samples, high))
         margin = int(min(_RINGING_PERIODS / (low + TINY), samples))
-        first = max(times.start - margin, 0)
-        around = section[:, first : times.stop + margin]
-        size = fast_size(around.shape[1] + margin)
+        size = fast_size(min(times.stop + margin, samples) - max(times.start - margin, 0) + margin)
         response = shaping_filter(size, low, high).astype(complex)
         if integrate:
             response[0] = 0
             response[1:] /= 1j * np.pi * np.fft.rfftfreq(size)[1:]
-        own = slice(times.start - first, times.stop - first)
-        result[:, times] += filtered(around, response)[:, own] * weights
+        result[:, times] += filtered(section, response, times, margin) * weights
     return result
 
 
 def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
     """(samples,)."""
-    energies = np.array([np.einsum("ij,ij->j", x, x, dtype=float) for x in (section, reference)])
+    energies = [np.einsum("ij,ij->j", x, x, dtype=float) for x in (section, reference)]
     samples, hop = section.shape[1], _GAIN_PERIODS / np.mean([band.low, band.high])
-    windows = list(_blend(np.arange(band.times[0] % hop - hop, samples + hop, hop), samples))
-    sums = np.array([energies[:, times] @ weights for _, times, weights in windows]).T
+    # Each sample is shared between the window before it and the next.
+    share, before = np.modf((np.arange(samples) - band.times[0] % hop) / hop + 1)
+    before, later = before.astype(int) - int(before[0]), np.sin(np.pi / 2 * share) ** 2
+    after = before + (share > 0)
+    count = after[-1] + 1
+    sums = [
+        np.bincount(before, energy * (1 - later), count) + np.bincount(after, energy * later, count)
+        for energy in energies
+    ]
     # With its neighbours, or a window that holds only the tail of an event would reshape it.
-    have, want = with_neighbours(sums, axis=1)
-    gain = np.zeros(samples, np.float32)
-    for (_, times, weights), level in zip(windows, np.sqrt(want / (have + TINY)), strict=True):
-        gain[times] += weights * level
-    return gain
+    have, want = with_neighbours(np.array(sums), axis=1)
+    levels = np.sqrt(want / (have + TINY))
+    return np.asarray(levels[before] * (1 - later) + levels[after] * later, np.float32)
 
 
 def _blend(centres: Real, samples: int) -> Iterator[tuple[int, slice, Real]]:
     """For each centre that matters: its index, its samples, and weights that sum to one."""
     place = np.interp(np.arange(samples), centres, np.arange(len(centres)))
     for index in range(len(centres)):
-        times = slice(np.searchsorted(place, index - 1, "right"), np.searchsorted(place, index + 1))
+        first, stop = place.searchsorted(index - 1, "right"), place.searchsorted(index + 1)
+        times = slice(int(first), int(stop))
         if times.stop > times.start:
             yield index, times, (np.cos(np.pi / 2 * (place[times] - index)) ** 2).astype(np.float32)

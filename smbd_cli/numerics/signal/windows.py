@@ -35,8 +35,7 @@ class Windows:
 
     def joined(self, pieces: Real) -> Real:
         """Overlap and add, from (any, count, 2 * hop) to (any, length)."""
-        halves = pieces[:, :-1, self.hop :] + pieces[:, 1:, : self.hop]
-        return halves.reshape(len(pieces), -1)[:, self.inside]
+        return _joined(pieces, self.inside.start, self.length)
 
     def averaged(self, values: Real | Mask, squared: bool = False) -> Real:
         """The tapered mean, or mean square, in each window: from (..., length) to (..., count)."""
@@ -85,6 +84,32 @@ def _pieces(rows: Real, padded: Integers, hop: int, lead: int) -> Real:
 
 
 @kernel
+def _joined(pieces: Real, lead: int, length: int) -> Real:
+    count, hop = pieces.shape[1], pieces.shape[2] // 2
+    result = np.empty((len(pieces), length), np.float32)
+    own, line = (
+        np.zeros(pieces[0].size + WIDTH, np.float32),
+        np.empty(count * hop + WIDTH, np.float32),
+    )
+    for index in range(len(pieces)):
+        _copy(pieces[index].reshape(-1), own)  # so that no run reads past the array
+        for cell in range(count - 1):
+            half = (2 * cell + 1) * hop
+            for t in range(0, hop, WIDTH):
+                both = load_run(own, half + t) + load_run(own, half + hop + t)
+                store_run(line, cell * hop + t, both)
+        _copy(line[lead : lead + length], result[index])
+    return result
+
+
+@kernel
+def _copy(source: Real, target: Real) -> None:
+    """Several times as quick as assigning to a slice."""
+    for t in range(len(source)):
+        target[t] = source[t]
+
+
+@kernel
 def _means(rows: Real, padded: Integers, hop: int, lead: int, weights: Real, squared: bool) -> Real:
     """`weights` are a window's, with zeros up to a whole run of lanes."""
     count, line = len(padded) // hop - 1, np.zeros(len(padded) + WIDTH, np.float32)
@@ -108,17 +133,14 @@ def _interpolated(means: Real, rising: Real, lead: int, length: int) -> Real:
         np.zeros(runs * WIDTH, np.float32),
         np.empty(means.shape[1] * hop + WIDTH, np.float32),
     )
-    for t in range(hop):
-        ramp[t] = rising[t]
+    _copy(rising, ramp)
     for index in range(len(means)):
         for cell in range(means.shape[1] - 1):
             first, second = means[index, cell], means[index, cell + 1]
             for run in range(runs):
                 share = load(ramp, run)
                 store(line[cell * hop :], run, share * second + (1 - share) * first)
-        row, inside = result[index], line[lead:]
-        for t in range(length):
-            row[t] = inside[t]
+        _copy(line[lead : lead + length], result[index])
     return result
 
 
@@ -135,14 +157,13 @@ def with_neighbours(values: Real, axis: int) -> Real:
     if values.shape[axis] == 1:
         return values
     shape = (math.prod(values.shape[:axis]), values.shape[axis], -1)
-    return _with_neighbours(np.ascontiguousarray(values, np.float32).reshape(shape)).reshape(
-        values.shape
-    )
+    groups = np.ascontiguousarray(values, np.float32).reshape(shape)
+    return neighbours_in_middle(groups).reshape(values.shape)
 
 
 @kernel
-def _with_neighbours(values: Real) -> Real:
-    """Along the middle one of three axes."""
+def neighbours_in_middle(values: Real) -> Real:
+    """`with_neighbours` for kernels: along the middle one of three axes, of two or more."""
     groups, count, step = values.shape
     rows, result = values.reshape(groups, -1), np.empty((groups, count * step), np.float32)
     quarter, three = np.float32(0.25), np.float32(3)
@@ -155,7 +176,23 @@ def _with_neighbours(values: Real) -> Real:
         for t in range(step):
             target[t] = (three * row[t] + middle[t]) * quarter
             end[t] = (three * last[t] + before[t]) * quarter
-    return result
+    return result.reshape(values.shape)
+
+
+@kernel
+def add_piece(section: Real, first: int, piece: Real, observed: Mask, weights: Real) -> int:
+    """Add a piece of (traces, samples), times its weights in time, from sample `first` on.
+
+    It is zeroed in place where the section is not observed. Returns how many samples are not zero.
+    """
+    count = 0
+    for trace in range(len(piece)):
+        own, total, known = piece[trace], section[trace, first:], observed[trace, first:]
+        for t in range(len(own)):
+            own[t] *= np.float32(known[t])
+            total[t] += own[t] * weights[t]
+            count += own[t] != 0
+    return count
 
 
 def observed_mean(values: Real, observed: Mask) -> float:

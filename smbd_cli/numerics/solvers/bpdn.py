@@ -9,12 +9,13 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Complex, Mask, Real
 from smbd_cli.numerics.kernels.lane_fft import blank, fast_size, pack, plan, unpack
+from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.signal.convolution import (
     as_single,
     filter_blocks,
     resampled,
     spectrum_of,
-    transformed,
+    transform_into,
 )
 
 from . import douglas_rachford
@@ -111,19 +112,10 @@ class FastSolver:
         count = np.count_nonzero(observed)
         self._level = float(np.linalg.norm(data) / np.sqrt(count + TINY))
         self._size = size = fast_size(samples + half_length)
-        point, slack, unobserved, threshold, shrinkage, residual = (
-            blank(traces, size) for _ in range(6)
-        )
-        self._space = douglas_rachford.Workspace(
-            point,
-            slack,
-            transformed(data, size),
-            unobserved,
-            threshold,
-            shrinkage,
-            residual,
-            scratch=blank(1, size),
-        )
+        blocks = blank(7 * WIDTH * -(-traces // WIDTH), size).reshape(7, -1, size, WIDTH)
+        self._space = douglas_rachford.Workspace._make([*blocks, blank(1, size)])
+        transform_into(as_single(data), plan(size), self._space.data_spectrum)
+        unobserved = self._space.unobserved
         unobserved[:, samples:] = 1
         if count < observed.size:
             pack(as_single(~observed), unobserved)
@@ -133,8 +125,8 @@ class FastSolver:
         colour = np.ones(2) if problem.colour is None else problem.colour
         size = self._level / (float(np.linalg.norm(wavelet)) + TINY)  # of a white reflectivity
         step = _step(size, problem)
-        self._spread(problem.l1 * step, self._space.threshold)
-        self._spread(1 / (1 + problem.l2 * step), self._space.shrinkage)
+        self._spread(problem.l1, step, False, self._space.threshold)
+        self._spread(problem.l2, step, True, self._space.shrinkage)
         if not self._open_ends:
             self._space.threshold[:, self._data.shape[1] :] = douglas_rachford.FORBIDDEN
         fft, space = plan(self._size), self._space
@@ -171,16 +163,12 @@ class FastSolver:
         """The data less the last solution's prediction; zero where unobserved."""
         return (self._data - self._section(self._spectrum)) * self._observed
 
-    def _spread(self, values: Real | float, blocks: Real) -> None:
-        """Fill the blocks. Half the padding follows the end, and half precedes the start."""
-        if np.ndim(values) == 0:
-            blocks[:] = values
-            return
-        samples = self._data.shape[1]
-        pack(as_single(np.asarray(values)), blocks)
-        middle = (samples + self._size) // 2
-        blocks[:, samples:middle] = blocks[:, samples - 1 : samples]
-        blocks[:, middle:] = blocks[:, :1]
+    @staticmethod
+    def _spread(weights: Real | float, step: float, shrinks: bool, blocks: Real) -> None:
+        if isinstance(weights, np.ndarray):
+            douglas_rachford.spread(as_single(weights), step, shrinks, blocks)
+        else:
+            blocks[:] = 1 / (1 + step * weights) if shrinks else step * weights
 
     def _section(self, spectrum: Complex | None) -> Real:
         """The solution as (traces, samples), through a filter if one is given."""

@@ -17,8 +17,15 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.compiled import kernel
-from smbd_cli.numerics.kernels.lane_fft import FftPlan, backward, forward, times, times_conjugate
-from smbd_cli.numerics.kernels.lanes import clip, load, repeat, store, total
+from smbd_cli.numerics.kernels.lane_fft import (
+    FftPlan,
+    backward,
+    forward,
+    pack,
+    times,
+    times_conjugate,
+)
+from smbd_cli.numerics.kernels.lanes import WIDTH, clip, load, repeat, store, total
 
 RELAXATION = 1.7
 FORBIDDEN = 1e30  # a threshold that holds a sample at zero
@@ -36,6 +43,23 @@ class Workspace(NamedTuple):
     shrinkage: Real  # 1 / (1 + step * l2)
     residual: Real
     scratch: Real
+
+
+@kernel
+def spread(weights: Real, step: float, shrinks: bool, blocks: Real) -> None:
+    """Write the threshold for l1 `weights` of (traces, samples), or the shrinkage for l2.
+
+    Half the padding follows the end, and half precedes the start.
+    """
+    samples, size = weights.shape[1], blocks.shape[1]
+    for index in range(len(blocks)):
+        block = blocks[index]
+        pack(weights[index * WIDTH : (index + 1) * WIDTH], blocks[index:])
+        for t in range(samples):
+            scaled = load(block, t) * step
+            store(block, t, 1 / (1 + scaled) if shrinks else scaled)
+        for t in range(samples, size):
+            store(block, t, load(block, samples - 1 if t < (samples + size) // 2 else 0))
 
 
 @kernel

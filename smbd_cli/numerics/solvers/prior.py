@@ -74,6 +74,7 @@ class Prior:
         power = envelope_power(patch.data, patch.observed, 3 * period)
         power += np.float32(TINY)
         self._rms = np.sqrt(power * (1 / self._energy))  # of a white reflectivity
+        self._size = self._rms * 0.09 ** (1 - share)  # dense samples settle best with short steps
 
         # Dense earth is fitted down to the noise that strays through the filter. Sparse spikes can
         # also mend what the filter got wrong where it passed the signal.
@@ -152,8 +153,7 @@ class Prior:
         a, b = self._eased(_DENSE_L1, _SPARSE_L1), dense * _DENSE_L2
         headroom = HEADROOM / self._energy**0.5
         l1, l2 = _weights(noise, scale, self._peak, *np.array([headroom, a, b], np.float32))
-        size = self._rms * 0.09**dense  # dense samples settle soonest with short steps
-        return Problem(l1, l2 if dense else 0.0, size=size, colour=self._colour)
+        return Problem(l1, l2 if dense else 0.0, size=self._size, colour=self._colour)
 
 
 @kernel

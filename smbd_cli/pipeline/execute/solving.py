@@ -9,8 +9,9 @@ from smbd_cli import methods
 from smbd_cli.errors import SmbdError
 from smbd_cli.methods import Estimate
 from smbd_cli.numerics.arrays import Integers, Real
-from smbd_cli.numerics.signal.convolution import convolve_part, spike
+from smbd_cli.numerics.signal.convolution import convolve, spike
 from smbd_cli.numerics.signal.phase import peak_and_phase
+from smbd_cli.numerics.signal.windows import add_piece
 from smbd_cli.pipeline.inputs.grids import live_area
 from smbd_cli.pipeline.inputs.sampling import cut_patch
 from smbd_cli.pipeline.inputs.strip import Strip
@@ -98,21 +99,25 @@ class _BlockSolver:
     def _data(self, times: slice) -> Real:
         return self._strip.data[:, times] / np.float32(self._unit)
 
+    def _add(self, piece: Real, span: Span, section: Real) -> int:
+        return add_piece(section, span.start, piece, self._strip.observed, span.weights())
+
     def _add_patch(self, span: Span) -> _Outcome:
         estimate, status, fault = self._solve_patch(span)
-        self._reflectivity[:, span.slice] += estimate.reflectivity * span.weights()
-        spikes = int(np.count_nonzero(estimate.reflectivity != 0))
+        spikes = self._add(estimate.reflectivity, span, self._reflectivity)
         return _Outcome(
             span, estimate.wavelet, estimate.noise_rms, spikes, estimate.iterations, status, fault
         )
 
+    def _nothing(self, span: Span) -> Estimate:
+        zeros = np.zeros((len(self._strip.data), len(span)), np.float32)
+        return Estimate(zeros, spike(self._plan.scales.half_length), 0.0, 0)
+
     def _solve_patch(self, span: Span) -> tuple[Estimate, str, Fault | None]:
         """The estimate is in the block's unit, with a wavelet that peaks at 1."""
         plan, data = self._plan, self._strip.data[:, span.slice]
-        zeros = np.broadcast_to(np.float32(0), data.shape)
-        nothing = Estimate(zeros, spike(plan.scales.half_length), 0.0, 0)
-        if plan.design is None or not data.any():
-            return nothing, EMPTY, None
+        if plan.design is None or not (data[0].any() or data.any()):
+            return self._nothing(span), EMPTY, None
         patch, peak = cut_patch(self._strip, span.slice, plan.settings)
         method = methods.load(plan.settings.method)
         try:
@@ -120,15 +125,17 @@ class _BlockSolver:
         except (SmbdError, MemoryError):
             raise
         except Exception as error:  # one bad patch must not cost a survey
-            return nothing, FAILED, Fault.of(error)
+            return self._nothing(span), FAILED, Fault.of(error)
         height, scale = float(np.abs(estimate.wavelet).max()), peak / self._unit
-        reflectivity = estimate.reflectivity * (patch.observed * np.float32(height * scale))
+        reflectivity = np.multiply(
+            estimate.reflectivity, height * scale, dtype=np.float32, order="C"
+        )
         if not np.isfinite(reflectivity).all():
-            return nothing, FAILED, Fault("the result was not finite")
+            return self._nothing(span), FAILED, Fault("the result was not finite")
         estimate = replace(
             estimate,
             reflectivity=reflectivity,
-            wavelet=estimate.wavelet / height if height else nothing.wavelet,
+            wavelet=estimate.wavelet / height if height else spike(plan.scales.half_length),
             noise_rms=estimate.noise_rms * scale,
         )
         return estimate, OK if estimate.converged else NOT_CONVERGED, None
@@ -136,11 +143,10 @@ class _BlockSolver:
     def _predict(self, outcome: _Outcome) -> float:
         """Add the patch's share of the predicted data, and return its relative misfit."""
         times = outcome.span.slice
-        own = convolve_part(self._reflectivity, outcome.wavelet, times)
-        own *= self._strip.observed[:, times]
-        self._predicted[:, times] += own * outcome.span.weights()
-        data = self._data(times)
-        return float(np.linalg.norm(data - own) / (np.linalg.norm(data) or 1))
+        own, data = convolve(self._reflectivity, outcome.wavelet, times), self._data(times)
+        self._add(own, outcome.span, self._predicted)
+        own -= data
+        return float(np.linalg.norm(own) / (np.linalg.norm(data) or 1))
 
     def _misses(self, outcome: _Outcome, misfit: float) -> bool:
         """Whether the patch is worse than blank, against all the data that its wavelet reaches.

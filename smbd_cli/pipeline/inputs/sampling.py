@@ -135,15 +135,15 @@ def sample_patches(strips: list[Strip], period: float, settings: Settings) -> li
 
 def cut_patch(strip: Strip, times: slice, settings: Settings) -> tuple[Patch, float]:
     """The patch, and the size in the input's units of its peak. That must not be zero."""
-    peak = float(np.abs(strip.data[:, times]).max())
+    data = strip.data[:, times].copy()
+    peak = float(max(data.max(), -data.min()))
+    data /= np.float32(peak)
     level = known_noise(strip, settings)
     # More noise than this leaves nothing either, and its square might overflow.
     level = None if level is None else min(level / peak, 1e3)
     first = times.start + strip.first_sample
     observed = np.ascontiguousarray(strip.observed[:, times])
-    return Patch(
-        strip.data[:, times] / np.float32(peak), observed, first, level, strip.inlines
-    ), peak
+    return Patch(data, observed, first, level, strip.inlines), peak
 
 
 def known_noise(strip: Strip, settings: Settings) -> float | None:

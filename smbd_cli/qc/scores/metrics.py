@@ -7,7 +7,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.band import measure_band
-from smbd_cli.numerics.signal.convolution import convolve_part
+from smbd_cli.numerics.signal.convolution import convolve
 from smbd_cli.numerics.signal.passband import effective_bandwidth
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 
@@ -173,7 +173,7 @@ class Misfit:
             start, stop = (edge * samples // windows for edge in (window, window + 1))
             around = slice(max(start - half, 0), stop + half)
             wavelet = least_squares_wavelet(data[:, around], result[:, around], half)
-            predicted = convolve_part(result, wavelet, slice(start, stop))
+            predicted = convolve(result, wavelet, slice(start, stop))
             own = data[:, start:stop]
             residual = (own - predicted) * (own != 0)  # a mute is no evidence
             self._residual += _inner(residual, residual) * peak**2

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import blurred, ricker
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from smbd_cli.numerics.lateral import dips
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
@@ -12,6 +12,7 @@ from smbd_cli.numerics.lateral.wavenumbers import FEWEST_COLUMNS, FourierWindows
 from smbd_cli.numerics.signal.windows import Windows
 
 PERIOD = 12.0
+ONE_TWO_ONE = [0.25, 0.5, 0.25]
 seeded = settings(max_examples=40, deadline=None, derandomize=True)
 
 
@@ -90,25 +91,34 @@ def test_the_smoothed_power_is_scipys_gaussian_average(inlines, crosslines, peri
     np.testing.assert_allclose(transform.smooth_power(spectra), power / weight, rtol=1e-4)
 
 
+def dense(lines):
+    shape = len(lines.starts) - 1, lines.size
+    matrices = sparse.csr_array((lines.weights, lines.columns, lines.starts), shape).toarray()
+    return matrices.reshape(-1, lines.size, lines.size)
+
+
 @seeded
 @any_patch
 def test_the_gain_is_that_of_its_equation(inlines, crosslines, period):
     transform, spectra = transformed(inlines, crosslines, period)
-    power, frequencies = 1.5 * transform.smooth_power(spectra), spectra.shape[5]
+    smooth, frequencies = transform.smooth_power(spectra), spectra.shape[5]
+    shape = np.delete(spectra.shape, (1, 3))
+    noise = np.random.default_rng(1).uniform(0.4, 1, shape).astype(np.float32)
+    power = ndimage.convolve1d(smooth / noise[:, None, :, None], ONE_TWO_ONE, 4, mode="nearest")
     (to_across, across), (to_along, along) = (
-        dips._dip_lines(spectra.shape[axis], frequencies, period, cyclic)
+        map(dense, dips._dip_lines(spectra.shape[axis], frequencies, period, cyclic))
         for axis, cyclic in zip((1, 3), transform.is_cyclic, strict=True)
     )
-    across, along = (m.transpose(1, 3, 0, 2).reshape(-1, len(m), len(m)) for m in (across, along))
     band = dips._band_weights(frequencies, period)
     band, wiener = np.pad(band, (0, frequencies - len(band))), np.maximum(1 - 1.3 / power, 0)
     mean = np.einsum("akbltf,fik,fjl,f->aibjt", wiener, to_across, to_along, band, optimize=True)
     for _ in range(2):
-        mean = ndimage.convolve1d(mean, [0.25, 0.5, 0.25], mode="nearest")
+        mean = ndimage.convolve1d(mean, ONE_TWO_ONE, mode="nearest")
     odds = np.einsum("aibjt,fki,flj->akbltf", (mean / 0.16) ** 4, across, along, optimize=True)
-    odds = odds[..., :frequencies] + (power / 8) ** 4
+    odds += (power / 8) ** 4
     gain = 0.1 + 0.9 * wiener * odds / (1 + odds)
-    expected, means = spectra * gain, dips.pass_signal(transform, spectra, power, period, 0.1)
+    expected = spectra * gain
+    means = dips.pass_signal(transform, spectra, smooth, noise, period, 0.1)
     np.testing.assert_allclose(spectra, expected, atol=1e-4)
     np.testing.assert_allclose(means, gain.mean((0, 1, 2, 3, 4), float), rtol=1e-4)
 

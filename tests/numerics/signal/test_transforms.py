@@ -1,10 +1,11 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, signal
 
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.convolution import convolve, cross_spectrum, transformed
+from smbd_cli.numerics.signal.convolution import convolve, cross_spectrum, filtered, transformed
 from smbd_cli.numerics.signal.smoothing import smooth
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True)
@@ -21,6 +22,21 @@ def test_convolution_matches_the_direct_sum(traces, samples, half_length):
     full = signal.convolve(section, wavelet[None], method="direct")
     expected = full[:, half_length : half_length + samples]
     np.testing.assert_allclose(convolve(section, wavelet), expected, atol=1e-4)
+
+
+@seeded
+@given(st.integers(1, 70), st.tuples(*[st.integers(0, 90)] * 3), st.integers(0, 60))
+def test_a_part_of_the_convolution_is_that_of_the_whole(traces, lengths, half_length):
+    before, within, after = lengths
+    section, wavelet = noise(traces, before + within + 1 + after), noise(2 * half_length + 1)
+    part = slice(before, before + within + 1)
+    expected = ndimage.convolve1d(section, wavelet, mode="constant")[:, part]
+    np.testing.assert_allclose(convolve(section, wavelet, part), expected, atol=1e-4)
+
+
+def test_a_filter_shorter_than_the_traces_is_refused():
+    with pytest.raises(ValueError, match="shorter than the traces"):
+        filtered(noise(3, 65), np.ones(33))
 
 
 @seeded

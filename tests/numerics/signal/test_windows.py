@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg, ndimage
 
 from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
-from smbd_cli.numerics.signal.windows import Windows, envelope_power, with_neighbours
+from smbd_cli.numerics.signal.windows import Windows, add_piece, envelope_power, with_neighbours
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True)
 
@@ -42,3 +42,16 @@ def test_pieces_and_their_means_match_plain_indexing(length, hop):
     np.testing.assert_array_equal(along.pieces(values), pieces)
     np.testing.assert_allclose(along.averaged(values), pieces @ weights, atol=1e-5)
     np.testing.assert_allclose(along.averaged(values, squared=True), pieces**2 @ weights, 1e-5)
+    np.testing.assert_allclose(along.joined(along.pieces(values)), 2 * values)
+
+
+def test_a_piece_is_added_with_its_weights_where_the_section_is_observed():
+    random = np.random.default_rng(0)
+    section, observed = random.random((5, 90), np.float32), random.random((5, 90)) > 0.2
+    piece, weights = random.random((5, 41), np.float32), random.random(41, np.float32)
+    piece[piece < 0.3] = 0
+    kept, expected = piece * observed[:, 30:71], section.copy()
+    expected[:, 30:71] += kept * weights
+    assert add_piece(section, 30, piece, observed, weights) == np.count_nonzero(kept)
+    np.testing.assert_allclose(section, expected, 1e-6)
+    np.testing.assert_array_equal(piece, kept)
