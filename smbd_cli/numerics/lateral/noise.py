@@ -1,5 +1,6 @@
 """The noise: its level, place by place, and its spectrum."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -83,8 +84,8 @@ def _floor(power: Real) -> tuple[Real, Real]:
 def _quantile(values: Real, axis: int) -> Real:
     """As NumPy's, which takes ten times as long on arrays this small."""
     ordered, place = np.sort(values, axis), _QUIET_SHARE * (values.shape[axis] - 1)
-    below, above = (ordered.take(int(side(place)), axis) for side in (np.floor, np.ceil))
-    return np.asarray(below + (above - below) * np.float32(place % 1))
+    below, above = ordered.take(math.floor(place), axis), ordered.take(math.ceil(place), axis)
+    return np.asarray(below + (above - below) * (place % 1))
 
 
 @lru_cache(maxsize=32)

@@ -9,6 +9,7 @@ from smbd_cli.numerics.arrays import TINY, Mask, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.signal.band import DYNAMIC_RANGE, WAVELET_PERIODS, white_floor
+from smbd_cli.numerics.signal.convolution import filtered, power_spectrum
 from smbd_cli.numerics.signal.smoothing import smooth_spectrum
 from smbd_cli.numerics.signal.windows import envelope_power
 
@@ -69,19 +70,12 @@ def roughness(patches: Sequence[Denoised], period: float) -> float:
         rows = spread_rows(patch, 2 * WIDTH)
         observed, samples = patch.observed[rows], patch.data.shape[1]
         size = 2 * fast_size(samples)
-        # With a norm, NumPy keeps to single precision, which is twice as quick.
-        clean = patch.data[rows]
-        kept, removed = np.fft.rfft([clean, patch.raw[rows] - clean], size, norm="ortho")
+        parts = patch.data[rows], patch.raw[rows] - patch.data[rows]
         signal, noise = (
-            smooth_spectrum((np.abs(part) ** 2).sum(axis=0), WAVELET_PERIODS * period)
-            for part in (kept, removed)
+            smooth_spectrum(power_spectrum(part, size), WAVELET_PERIODS * period) for part in parts
         )
         wiener = np.sqrt(signal) / (signal + noise + DYNAMIC_RANGE * signal.max())
-        wiener = (wiener / wiener.max()).astype(np.float32)
-        beds, lost = (
-            np.abs(np.fft.ifft(part * wiener, size, norm="ortho")[:, :samples]) * observed
-            for part in (kept, removed)
-        )
+        beds, lost = (_envelope(part, wiener / wiener.max()) * observed for part in parts)
         beds, lost = (
             (part**2 / (envelope_power(part, observed, 2 * period) + TINY))[observed]
             for part in (beds, lost)
@@ -89,3 +83,9 @@ def roughness(patches: Sequence[Denoised], period: float) -> float:
         beds = np.sqrt(beds) - np.sqrt(beds).mean()
         products, spread = products + float(beds @ lost), spread + float(beds @ beds)
     return float(np.interp(products / (2 * spread + TINY), (_SMOOTH, _ROUGH), (0, 1)))
+
+
+def _envelope(section: Real, gain: Real) -> Real:
+    """Of each trace, through a zero-phase filter with this spectrum from 0 to Nyquist."""
+    quadrature = -1j * np.r_[0, gain[1:-1], 0]
+    return np.asarray(np.sqrt(filtered(section, gain) ** 2 + filtered(section, quadrature) ** 2))

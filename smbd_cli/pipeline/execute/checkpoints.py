@@ -8,7 +8,7 @@ from pathlib import Path
 from .journal import Journal
 from .outputs import Outputs
 
-_SECONDS = 0.1  # between checkpoints, which is about the work that a kill then costs
+_SECONDS = 0.25  # between checkpoints, which is about the work that a kill then costs
 _SHARE = 0.2  # of the run's time, at most, on a slow disk
 
 
