@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Complex, Mask, Real
+from smbd_cli.numerics.arrays import Complex, Integers, Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import (
     FftPlan,
@@ -40,8 +40,12 @@ def frequency_axis(count: int) -> Real:
 
 def spectrum_of(wavelet: Real, size: int) -> Complex:
     """The `rfft` of the wavelet, laid round a circle of that size."""
-    lags = (np.arange(len(wavelet)) - len(wavelet) // 2) % size
-    return np.fft.rfft(np.bincount(lags, wavelet, size))
+    return np.fft.rfft(np.bincount(_places_on_circle(len(wavelet), size), wavelet, size))
+
+
+@lru_cache(maxsize=64)
+def _places_on_circle(length: int, size: int) -> Integers:
+    return (np.arange(length) - length // 2) % size
 
 
 def wavelet_of(spectrum: Complex | Real, half_length: int) -> Real:

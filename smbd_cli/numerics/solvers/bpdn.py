@@ -95,7 +95,7 @@ def _step(size: float, problem: Problem) -> float:
     )
     steps = np.log(sizes / (l1 + l2 * sizes + TINY) + TINY)
     # One step serves all, so it suits the places where the reflectors are.
-    weights = np.broadcast_to(sizes, steps.shape)
+    weights = sizes if isinstance(sizes, np.ndarray) else np.full_like(steps, sizes)
     return _STEP * float(np.exp(np.vdot(steps, weights) / (weights.sum() + TINY)))
 
 

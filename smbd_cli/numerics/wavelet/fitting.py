@@ -39,9 +39,8 @@ _THRESHOLD, _NOISE_THRESHOLD = 0.18, 2.2
 _EMPTY_WEIGHT = 1.6  # where there is no spike. Beside a typical one the weight is then about 1
 _MOMENTUM = 0.85  # the share of each round's change that is added again. At 1 it would never settle
 _TOLERANCE = 0.02  # of each solve: the next round changes the problem by as much
-_FILTER_PERIODS = (
-    0.4  # the reach of a patch's filter: it can tilt and turn a pulse, but add no lobe
-)
+# The reach of a patch's filter: it can tilt and turn a pulse, but add no lobe.
+_FILTER_PERIODS = 0.4
 _LONGEST_DIRECT = 400  # samples. The time of a direct solve grows as their cube
 
 
@@ -52,6 +51,15 @@ class WaveletFit(NamedTuple):
     cost: float  # the misfit over 2, plus the penalty
     penalty: float  # the threshold times the reflectivity's l1 norm
     spikes: float  # in each sample
+
+
+def _stacked(parts: Sequence[np.ndarray], samples: int) -> np.ndarray:
+    """The traces of all the parts, with zeros after the end of those that are shorter."""
+    edges = np.cumsum([0, *map(len, parts)])
+    section = np.zeros((edges[-1], samples), parts[0].dtype)
+    for part, first, stop in zip(parts, edges, edges[1:], strict=False):
+        section[first:stop, : part.shape[1]] = part
+    return section
 
 
 class WaveletFitter:
@@ -70,10 +78,8 @@ class WaveletFitter:
         half_length: int,
     ) -> None:
         samples = max(patch.data.shape[1] for patch in patches)
-        data, self._observed = (
-            np.concatenate([np.pad(part, ((0, 0), (0, samples - part.shape[1]))) for part in parts])
-            for parts in ([p.data for p in patches], [p.observed for p in patches])
-        )
+        data = _stacked([patch.data for patch in patches], samples)
+        self._observed = _stacked([patch.observed for patch in patches], samples)
         error = np.sum([patch.error for patch in patches], axis=0)
         noise = float(error.sum() / (sum(patch.power.sum() for patch in patches) + TINY))
         if trains:
