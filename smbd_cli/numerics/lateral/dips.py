@@ -26,7 +26,7 @@ _DIP_GAIN, _LONE_POWER = 0.16, 8.0
 
 
 class _Lines(NamedTuple):
-    """A sparse square matrix for each frequency, row after row: see `scipy.sparse.csr_array`."""
+    """A sparse square matrix for each frequency, stacked, in compressed sparse rows."""
 
     size: int
     starts: Integers

@@ -93,7 +93,7 @@ def filter_blocks(blocks: Real, spectrum: Complex | Real) -> None:
 def _filter_part(
     section: Real, places: tuple[int, ...], plan: FftPlan, gain: Real, block: Real, result: Real
 ) -> None:
-    """A block of traces at a time. `places` are the first sample taken, the next kept, the end."""
+    """A block at a time. `places`: where the input starts, the result starts, the input ends."""
     (first, start, last), stride, (traces, kept) = places, section.shape[1], result.shape
     for top in range(0, traces, WIDTH):
         rows = min(WIDTH, traces - top)

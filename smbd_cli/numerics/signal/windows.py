@@ -87,10 +87,8 @@ def _pieces(rows: Real, padded: Integers, hop: int, lead: int) -> Real:
 def _joined(pieces: Real, lead: int, length: int) -> Real:
     count, hop = pieces.shape[1], pieces.shape[2] // 2
     result = np.empty((len(pieces), length), np.float32)
-    own, line = (
-        np.zeros(pieces[0].size + WIDTH, np.float32),
-        np.empty(count * hop + WIDTH, np.float32),
-    )
+    own = np.zeros(pieces[0].size + WIDTH, np.float32)
+    line = np.empty(count * hop + WIDTH, np.float32)
     for index in range(len(pieces)):
         _copy(pieces[index].reshape(-1), own)  # so that no run reads past the array
         for cell in range(count - 1):
@@ -104,7 +102,7 @@ def _joined(pieces: Real, lead: int, length: int) -> Real:
 
 @kernel
 def _copy(source: Real, target: Real) -> None:
-    """Several times as quick as assigning to a slice."""
+    """In Numba, this is about three times as quick as an assignment to a slice."""
     for t in range(len(source)):
         target[t] = source[t]
 
@@ -129,10 +127,8 @@ def _interpolated(means: Real, rising: Real, lead: int, length: int) -> Real:
     hop, result = len(rising), np.empty((len(means), length), np.float32)
     # Each stretch is written in whole runs of lanes, and the next overwrites what hangs over.
     runs = -(-hop // WIDTH)
-    ramp, line = (
-        np.zeros(runs * WIDTH, np.float32),
-        np.empty(means.shape[1] * hop + WIDTH, np.float32),
-    )
+    ramp = np.zeros(runs * WIDTH, np.float32)
+    line = np.empty(means.shape[1] * hop + WIDTH, np.float32)
     _copy(rising, ramp)
     for index in range(len(means)):
         for cell in range(means.shape[1] - 1):
@@ -163,7 +159,7 @@ def with_neighbours(values: Real, axis: int) -> Real:
 
 @kernel
 def neighbours_in_middle(values: Real) -> Real:
-    """`with_neighbours` for kernels: along the middle one of three axes, of two or more."""
+    """`with_neighbours` for kernels: along the middle one of three axes, which is longer than 1."""
     groups, count, step = values.shape
     rows, result = values.reshape(groups, -1), np.empty((groups, count * step), np.float32)
     quarter, three = np.float32(0.25), np.float32(3)

@@ -112,7 +112,8 @@ class FastSolver:
         count = np.count_nonzero(observed)
         self._level = float(np.linalg.norm(data) / np.sqrt(count + TINY))
         self._size = size = fast_size(samples + half_length)
-        blocks = blank(7 * WIDTH * -(-traces // WIDTH), size).reshape(7, -1, size, WIDTH)
+        names, padded = douglas_rachford.Workspace._fields, WIDTH * -(-traces // WIDTH)
+        blocks = blank((len(names) - 1) * padded, size).reshape(len(names) - 1, -1, size, WIDTH)
         self._space = douglas_rachford.Workspace._make([*blocks, blank(1, size)])
         transform_into(as_single(data), plan(size), self._space.data_spectrum)
         unobserved = self._space.unobserved

@@ -116,7 +116,7 @@ class _BlockSolver:
     def _solve_patch(self, span: Span) -> tuple[Estimate, str, Fault | None]:
         """The estimate is in the block's unit, with a wavelet that peaks at 1."""
         plan, data = self._plan, self._strip.data[:, span.slice]
-        if plan.design is None or not (data[0].any() or data.any()):
+        if plan.design is None or not (data[0].any() or data.any()):  # one trace mostly tells
             return self._nothing(span), EMPTY, None
         patch, peak = cut_patch(self._strip, span.slice, plan.settings)
         method = methods.load(plan.settings.method)
