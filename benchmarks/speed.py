@@ -234,7 +234,8 @@ def collector(folder: Path) -> str:
     for name, earth in (("A cube", "cube"), ("A line", "dense")):
         source = made(folder, 10 * USUAL_TRACES, earth)
         for way, timed in ways.items():
-            workers, own = timed(source, target)
+            # The collector's time is so short that one stall of the machine would decide it.
+            workers, own = np.median([timed(source, target) for _ in range(ROUNDS)], axis=0)
             rows.append([name, way, f"{workers:.1f}", f"{own:.3f}", f"{workers / own:.0f}"])
     header = ["Data", "With", "Workers' CPU seconds", "The collector's", "Workers, at least"]
     title = f"The collecting process, with tasks sized for {ceiling.PLANNED_FOR} workers"
