@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import os
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
@@ -141,12 +142,12 @@ def cache_in_words() -> str:
 
 @contextlib.contextmanager
 def on_first_compile(action: Callable[[], None]) -> Iterator[None]:
-    """Within the block, call `action` once if anything has to be compiled."""
-    waiting = [action]
+    """Within the block, call `action` once if this process has to compile anything."""
+    waiting, process = [action], os.getpid()
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
-            while waiting:
+            while waiting and os.getpid() == process:  # forked workers would each repeat it
                 waiting.pop()()
 
         def on_end(self, _: Any) -> None:

@@ -10,7 +10,7 @@ from numba.core import caching
 from scenes import ROOT
 
 from smbd_cli.numerics.kernels import compiled
-from smbd_cli.numerics.kernels.compiled import cache_in_words, kernel, source_key
+from smbd_cli.numerics.kernels.compiled import cache_in_words, kernel, on_first_compile, source_key
 
 
 def _tripled(value):
@@ -100,3 +100,12 @@ def test_the_cache_key_follows_a_constant_in_a_file_with_no_kernel(tmp_path):
     before, constants = source_key(folder), folder / "arrays.py"
     constants.write_text(constants.read_text().replace("1e-30", "1e-20"))
     assert source_key(folder) != before
+
+
+def test_only_the_process_that_listens_hears_of_compiling(folder, monkeypatch):
+    heard = []
+    with on_first_compile(lambda: heard.append("compiling")):
+        with monkeypatch.context() as in_worker:
+            in_worker.setattr(compiled, "os", types.SimpleNamespace(getpid=lambda: -1))
+            assert compiles(2) and not heard
+        assert compiles(2.5) and compiles(2j) and heard == ["compiling"]
