@@ -59,9 +59,7 @@ def resampled(spectrum: Real, size: int) -> Real:
 
 
 @kernel
-def transform_into(section: Real, plan: FftPlan, blocks: Real) -> None:
-    """`transformed`, for a contiguous float32 section and blank blocks."""
-    pack(section, blocks)
+def _transform(blocks: Real, plan: FftPlan) -> None:
     for index in range(len(blocks)):
         forward(blocks[index], plan.radices, plan.twiddles)
 
@@ -69,7 +67,8 @@ def transform_into(section: Real, plan: FftPlan, blocks: Real) -> None:
 def transformed(section: Real, size: int) -> Real:
     """The spectra of the traces, as blocks. The size comes from `fast_size`."""
     blocks = blank(len(section), size)
-    transform_into(as_single(section), plan(size), blocks)
+    pack(as_single(section), blocks)
+    _transform(blocks, plan(size))
     return blocks
 
 

@@ -57,21 +57,16 @@ def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
 
 def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
     """(samples,)."""
-    energies = [np.einsum("ij,ij->j", x, x, dtype=float) for x in (section, reference)]
+    energies = np.array([np.einsum("ij,ij->j", x, x, dtype=float) for x in (section, reference)])
     samples, hop = section.shape[1], _GAIN_PERIODS / np.mean([band.low, band.high])
-    # Each sample is shared between the window before it and the next.
-    share, before = np.modf((np.arange(samples) - band.times[0] % hop) / hop + 1)
-    before, later = before.astype(int) - int(before[0]), np.sin(np.pi / 2 * share) ** 2
-    after = before + (share > 0)
-    count = after[-1] + 1
-    sums = [
-        np.bincount(before, energy * (1 - later), count) + np.bincount(after, energy * later, count)
-        for energy in energies
-    ]
+    windows = list(_blend(np.arange(band.times[0] % hop - hop, samples + hop, hop), samples))
+    sums = np.array([energies[:, times] @ weights for _, times, weights in windows]).T
     # With its neighbours, or a window that holds only the tail of an event would reshape it.
-    have, want = with_neighbours(np.array(sums), axis=1)
-    levels = np.sqrt(want / (have + TINY))
-    return np.asarray(levels[before] * (1 - later) + levels[after] * later, np.float32)
+    have, want = with_neighbours(sums, axis=1)
+    gain = np.zeros(samples, np.float32)
+    for (_, times, weights), level in zip(windows, np.sqrt(want / (have + TINY)), strict=True):
+        gain[times] += weights * level
+    return gain
 
 
 def _blend(centres: Real, samples: int) -> Iterator[tuple[int, slice, Real]]:

@@ -9,13 +9,12 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Complex, Mask, Real
 from smbd_cli.numerics.kernels.lane_fft import blank, fast_size, pack, plan, unpack
-from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.signal.convolution import (
     as_single,
     filter_blocks,
     resampled,
     spectrum_of,
-    transform_into,
+    transformed,
 )
 
 from . import douglas_rachford
@@ -112,11 +111,19 @@ class FastSolver:
         count = np.count_nonzero(observed)
         self._level = float(np.linalg.norm(data) / np.sqrt(count + TINY))
         self._size = size = fast_size(samples + half_length)
-        names, padded = douglas_rachford.Workspace._fields, WIDTH * -(-traces // WIDTH)
-        blocks = blank((len(names) - 1) * padded, size).reshape(len(names) - 1, -1, size, WIDTH)
-        self._space = douglas_rachford.Workspace._make([*blocks, blank(1, size)])
-        transform_into(as_single(data), plan(size), self._space.data_spectrum)
-        unobserved = self._space.unobserved
+        point, slack, unobserved, threshold, shrinkage, residual = (
+            blank(traces, size) for _ in range(6)
+        )
+        self._space = douglas_rachford.Workspace(
+            point,
+            slack,
+            transformed(data, size),
+            unobserved,
+            threshold,
+            shrinkage,
+            residual,
+            scratch=blank(1, size),
+        )
         unobserved[:, samples:] = 1
         if count < observed.size:
             pack(as_single(~observed), unobserved)

@@ -7,7 +7,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.band import measure_band
-from smbd_cli.numerics.signal.convolution import convolve
+from smbd_cli.numerics.signal.convolution import as_single, convolve
 from smbd_cli.numerics.signal.passband import effective_bandwidth
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 
@@ -169,11 +169,12 @@ class Misfit:
         windows = max(round(samples / (_WINDOW_PERIODS * period)), 1)
         most = data.size // (2 * _SAMPLES_PER_UNKNOWN * windows)
         half = min(round(_WAVELET_PERIODS * period), most)
+        single = as_single(result)  # or each window would convert all of it
         for window in range(windows):
             start, stop = (edge * samples // windows for edge in (window, window + 1))
             around = slice(max(start - half, 0), stop + half)
             wavelet = least_squares_wavelet(data[:, around], result[:, around], half)
-            predicted = convolve(result, wavelet, slice(start, stop))
+            predicted = convolve(single, wavelet, slice(start, stop))
             own = data[:, start:stop]
             residual = (own - predicted) * (own != 0)  # a mute is no evidence
             self._residual += _inner(residual, residual) * peak**2
