@@ -1,6 +1,7 @@
 """Seeded: each run tries the same files."""
 
 import contextlib
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from segy_builder import CODES, LAYOUTS, Recipe, data_for, load, rewritten, save
 
 from smbd_cli.errors import SmbdError
 from smbd_cli.segy import OutputForm, Reader, probe, scan
+from smbd_cli.segy.format.sample_formats import encode
 
 seeded = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 forms = st.builds(OutputForm, st.sampled_from([None, "segy", "su"]), st.booleans())
@@ -127,3 +129,22 @@ def test_every_trace_is_in_one_panel_whatever_the_keys(tmp_path_factory, count, 
     geometry = scan(probe(path))
     indices = np.concatenate([geometry.panel(i).indices for i in range(len(geometry))])
     assert sorted(indices[indices >= 0]) == numbers.tolist()
+
+
+def nearest_ibm_word(value):
+    """By exact arithmetic."""
+    if value == 0:
+        return 0
+    word = 0x7FFFFFFF
+    if math.isfinite(value):
+        power = next(n for n in range(-64, 64) if abs(value) < 16.0**n)
+        word = (power + 64) << 24 | round(abs(value) / 16.0**power * 2**24)
+    return word | (math.copysign(1, value) < 0) << 31
+
+
+def test_any_float_becomes_the_nearest_ibm_word():
+    fractions = [0, 1, 2, 4, 12, 0x7FFFFF, *np.random.default_rng(0).integers(1 << 23, size=6)]
+    bits = np.add.outer(np.arange(512) << 23, fractions).astype(np.uint32).reshape(1, -1)
+    values, raw = bits.view(np.float32), np.empty((1, 4 * bits.size), np.uint8)
+    encode(values, "ibm", "big", raw)
+    assert raw.view(">u4")[0].tolist() == [nearest_ibm_word(v) for v in values[0].tolist()]

@@ -67,14 +67,20 @@ def from_ibm(words: Words) -> NDArray[np.float64]:
 
 
 def _to_ibm(values: Samples) -> Words:
-    finite = np.isfinite(values)
-    mantissa, exponent = np.frexp(np.where(finite, np.abs(values), np.float32(1)))
-    power = (exponent + 3) >> 2
-    fraction = np.rint(np.ldexp(mantissa, 24 + exponent - 4 * power)).astype(np.int32)
-    words = (((power + 64) << 24) | fraction).view(np.uint32)
-    words[~finite] = 0x7FFFFFFF  # IBM has no NaN; its largest number reads back as infinite
-    words |= values.view(np.uint32) & np.uint32(0x80000000)
-    words *= fraction != 0
+    """On the bits, since frexp and ldexp are slow on most processors."""
+    bits = values.view(np.int32)
+    sizes = bits & 0x7FFFFFFF
+    if (subnormal := (sizes < 1 << 23) & (sizes > 0)).any():
+        sizes[subnormal] = np.abs(values[subnormal] * np.float32(16.0**6)).view(np.int32)
+    # The exponent, plus 1: its high bits count powers of 16, and its low two shift the fraction.
+    shifted = sizes.view(np.uint32) + np.uint32(1 << 23)
+    fraction = ((shifted & 0x1FFFFFF) + np.uint32(147 << 23)).view(np.float32)
+    words = (shifted >> 1 & 0x7F000000) + np.uint32(33 << 24)
+    words |= np.rint(fraction).astype(np.int32).view(np.uint32)
+    words[subnormal] -= np.uint32(6 << 24)
+    words[sizes >= 0x7F800000] = 0x7FFFFFFF  # IBM has no NaN; its largest reads back as infinite
+    words |= bits.view(np.uint32) & np.uint32(0x80000000)
+    words *= sizes != 0
     return words
 
 
