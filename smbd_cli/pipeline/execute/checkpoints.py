@@ -8,7 +8,8 @@ from pathlib import Path
 from .journal import Journal
 from .outputs import Outputs
 
-_SECONDS = 0.25  # between checkpoints, which is about the work that a kill then costs
+# A kill costs the work since the last checkpoint: a twentieth of the run so far, within these.
+_AT_RISK, _LEAST_SECONDS, _MOST_SECONDS = 0.05, 0.15, 5.0
 _SHARE = 0.2  # of the run's time, at most, on a slow disk
 
 
@@ -17,7 +18,8 @@ class Checkpoints(ThreadPoolExecutor):
         super().__init__(1)
         self._journal, self._path, self._outputs = journal, path, outputs
         self._saving: Future[None] | None = None
-        self._due = time.monotonic() + _SECONDS
+        self._started = time.monotonic()
+        self._due = self._started + _LEAST_SECONDS
 
     def begin_if_due(self) -> None:
         if (self._saving is None or self._saving.done()) and time.monotonic() >= self._due:
@@ -40,4 +42,5 @@ class Checkpoints(ThreadPoolExecutor):
         began = time.monotonic()
         self._outputs.sync()
         journal.save(self._path)
-        self._due = began + max(_SECONDS, (time.monotonic() - began) / _SHARE)
+        pause = min(max(_AT_RISK * (began - self._started), _LEAST_SECONDS), _MOST_SECONDS)
+        self._due = began + max(pause, (time.monotonic() - began) / _SHARE)
