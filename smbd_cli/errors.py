@@ -23,6 +23,8 @@ class SettingsError(SmbdError):
 
 def printable(text: str) -> str:
     """Text from a user's file, with what a terminal would obey replaced. Line ends are kept."""
+    if text.isprintable():
+        return text
     return "".join(
         "?" if c != "\n" and unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c
         for c in text

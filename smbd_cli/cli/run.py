@@ -80,12 +80,10 @@ def run(source: Path, target: Path, **options: Any) -> None:
         options["config"], from_flags([*options["pairs"], *pairs]), options["design"]
     )
 
-    from smbd_cli.pipeline.design.writing import saving_design
     from smbd_cli.pipeline.execute.on_files import Observer, run_files
     from smbd_cli.pipeline.execute.workers import keep_freed_memory
     from smbd_cli.pipeline.inputs.request import Request
     from smbd_cli.pipeline.inputs.trial import Trial
-    from smbd_cli.qc.plots.pending_report import PendingReport
 
     from .progress import Progress, say_summary
 
@@ -107,12 +105,16 @@ def run(source: Path, target: Path, **options: Any) -> None:
             **{name: options[name] for name in ("jobs", "scheduler", "overwrite", "resume")},
         )
         if report := options["report"]:
+            from smbd_cli.qc.plots.pending_report import PendingReport
+
             pending = stack.enter_context(PendingReport(report, request, settings))
             request = pending.request
         progress = Progress(options["verbose"])
         stack.callback(progress.close)
         observer = Observer() if options["quiet"] else progress
         if saved := options["save_design"]:
+            from smbd_cli.pipeline.design.writing import saving_design
+
             with observer.hearing_of_compiling():
                 settings = stack.enter_context(saving_design(saved, request, settings))
         summary = run_files(request, settings, observer)

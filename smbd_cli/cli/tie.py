@@ -16,13 +16,13 @@ from smbd_cli.wells import (
     MOST_SHIFT_MS,
     REPLACEMENT_VELOCITIES,
 )
-from smbd_cli.wells.request import TieRequest
 
 from .options import FILE, RANGE, Number, settings_options
 from .terminal import say
 
 if TYPE_CHECKING:
     from smbd_cli.wells.findings import JointTie, Tie
+    from smbd_cli.wells.request import TieRequest
     from smbd_cli.wells.tying import Analysis
 
 _PICTURES = (".png", ".pdf", ".svg", ".html")
@@ -140,7 +140,9 @@ def tie(seismic: Path, wells: Path | None, **options: Any) -> None:
         say(f"Wrote {', '.join(map(str, targets.values()))}.")
 
 
-def _requests(wells: Path | None, options: dict[str, Any]) -> list[TieRequest]:
+def _requests(wells: Path | None, options: dict[str, Any]) -> list["TieRequest"]:
+    from smbd_cli.wells.request import TieRequest
+
     flags = {f.name: options[f.name] for f in fields(TieRequest) if options[f.name] is not None}
     if wells is None and "log" not in flags:
         raise SettingsError("tie needs a well. Give WELL.las, or a list of wells with --wells.")

@@ -1,5 +1,6 @@
 """One module per method. `settings.METHODS` names them, and `base.Method` is what each offers."""
 
+from functools import cache
 from importlib import import_module
 from typing import cast
 
@@ -8,5 +9,6 @@ from .base import PIECES, Design, Estimate, Method, Patch, Scales
 __all__ = ["PIECES", "Design", "Estimate", "Method", "Patch", "Scales", "load"]
 
 
+@cache
 def load(name: str) -> Method:
     return cast(Method, import_module(f".{name.replace('-', '_')}", __name__))

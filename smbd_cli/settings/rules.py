@@ -1,6 +1,5 @@
 """What a setting may hold, and how typed text becomes that value."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -20,6 +19,8 @@ _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
+    import difflib
+
     return difflib.get_close_matches(word[:100], list(choices), n=1, cutoff=0)[0]
 
 

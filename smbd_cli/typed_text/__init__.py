@@ -2,6 +2,5 @@
 
 from .decoding import is_text, read_text
 from .numbers import spelled_number, typed_number
-from .table import Table, parse_table
 
-__all__ = ["Table", "is_text", "parse_table", "read_text", "spelled_number", "typed_number"]
+__all__ = ["is_text", "read_text", "spelled_number", "typed_number"]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from smbd_cli.methods.base import Design, Estimate, Patch, Scales
 from smbd_cli.settings import Settings
 
-from . import designing, published, solving
+from . import published, solving
 from .shared import References
 
 
@@ -48,7 +48,11 @@ def solves_cubes(settings: Settings) -> bool:
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
-    return Design() if _is_published(settings) else designing.design(sample, scales, settings)
+    if _is_published(settings):
+        return Design()
+    from . import designing  # which a resumed run does without
+
+    return designing.design(sample, scales, settings)
 
 
 def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:

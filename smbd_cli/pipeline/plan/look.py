@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, WAVELET_PERIODS, Band, measure_band
 from smbd_cli.pipeline.inputs.grids import Grids
-from smbd_cli.pipeline.inputs.known_wavelet import read_wavelet
-from smbd_cli.pipeline.inputs.known_wavelet.placing import PlacedWavelet
 from smbd_cli.pipeline.inputs.sampling import design_window, sample_patches, sample_strips
 from smbd_cli.pipeline.inputs.sources import Extent, TraceSource
 from smbd_cli.pipeline.inputs.strip import Strip
@@ -24,6 +23,9 @@ from smbd_cli.settings.survey_design import is_among
 
 from .patch_sizes import FEWEST_SAMPLES
 from .shaped_band import BandAtTime, measured_bands
+
+if TYPE_CHECKING:
+    from smbd_cli.pipeline.inputs.known_wavelet.placing import PlacedWavelet
 
 _BAND_SAMPLES = 8192  # it bounds the work, and holds 34 of the longest period
 _PIPELINE_KEYS = (
@@ -129,10 +131,12 @@ def scales_for(
     stated_phase: str | None,
     settings: Settings,
     given: Real | None = None,
-) -> tuple[Scales, PlacedWavelet | None]:
+) -> tuple[Scales, "PlacedWavelet | None"]:
     """With the user's wavelet, if there is one and the method uses it. It may be `given`."""
     wavelet, interval_ms, known, placed = settings.wavelet, extent.interval_ms, None, None
     if wavelet.file and "wavelet.file" in methods.load(settings.method).uses(settings):
+        from smbd_cli.pipeline.inputs.known_wavelet import read_wavelet
+
         known, placed = read_wavelet(wavelet, interval_ms, extent.unit, given)
     # A causal wavelet lies wholly after time zero.
     periods = WAVELET_PERIODS * (1.5 if wavelet.phase_deg == "minimum" else 1)

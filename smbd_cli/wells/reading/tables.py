@@ -8,7 +8,7 @@ import numpy as np
 
 from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.typed_text import Table, parse_table
+from smbd_cli.typed_text.table import Table, parse_table
 
 from .depths import Zero
 from .labels import NULLS, Quantity, plain, quantity_in

@@ -10,7 +10,8 @@ import numpy as np
 from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.phase import peak_and_phase
-from smbd_cli.typed_text import Table, parse_table, read_text, spelled_number
+from smbd_cli.typed_text import read_text, spelled_number
+from smbd_cli.typed_text.table import Table, parse_table
 
 from .header import Header, read_header
 from .stored import UNITS_MS, StoredWavelet, likeliest_unit
