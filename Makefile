@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# pip makes none for an editable install, and Python may be set not to keep its own.
+BYTECODE = $(BIN)/python -m compileall -q smbd_cli
 PUBLIC_DATA = $(if $(DATA),--data "$(DATA)")
 
 .PHONY: help demo test lint format docs bench geology sources ablation constants phase reproduce wells clean
@@ -62,8 +64,10 @@ $(BIN)/python:
 
 .venv/has-base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BYTECODE)
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BYTECODE)
 	touch $@
