@@ -24,8 +24,7 @@ from earths import INTERVAL_MS, blurred, dense, layers, noisy
 
 import smbd_cli
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.kernels import lane_fft
-from smbd_cli.numerics.signal.convolution import filter_blocks
+from smbd_cli.numerics.signal.convolution import filtered
 from smbd_cli.qc.scores.metrics import match
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import NewWriter
@@ -187,6 +186,8 @@ def whole_processes(folder: Path, quick: bool = False) -> str:
             scores[name, earth] = tuning.score
             commands |= {(name, earth, n): peer(earth, n, tuning) for n in sizes}
     commands |= {("Default", "cube", n): ours("cube", n, *one) for n in CUBE_INLINES}
+    as_line = (*one, "--set", "geometry.kind=line")
+    commands |= {("Default, as a line", "cube", n): ours("cube", n, *as_line) for n in sizes}
     commands["Default", "long", LONG_TRACES] = ours("long", LONG_TRACES, *one)
     for traces in sizes:
         for earth in ("dense", "cube"):
@@ -243,17 +244,17 @@ def collector(folder: Path) -> str:
 
 
 def inner_loop() -> str:
-    """A step of the solver has four FFTs: there and back, for the reflectivity and the slack."""
+    """A section to frequency and back, as a step of the solver takes it."""
     from scipy import fft
 
     traces, size = 128, 384
     data: Real = np.random.default_rng(0).standard_normal((traces, size), np.float32)
-    blocks, flat = lane_fft.blank(traces, size), np.ones(size // 2 + 1)
+    flat = np.ones(size // 2 + 1)
     ours, theirs = (
-        2 * min(timeit.repeat(trip, number=200, repeat=5)) / 200
-        for trip in (lambda: filter_blocks(blocks, flat), lambda: fft.irfft(fft.rfft(data)))
+        min(timeit.repeat(trip, number=200, repeat=5)) / 200
+        for trip in (lambda: filtered(data, flat), lambda: fft.irfft(fft.rfft(data)))
     )
-    costs = {"A step's four FFTs": ours, "The same in SciPy": theirs}
+    costs = {"The batched FFT, there and back": ours, "The same in SciPy": theirs}
     rows = [[name, f"{cost / data.size * 1e9:.2f}"] for name, cost in costs.items()]
     return table(f"The inner loop, on {traces} traces of {size} samples", ["", "ns a sample"], rows)
 

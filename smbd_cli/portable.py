@@ -116,6 +116,13 @@ def copy_access(model: Path, path: Path, also: int = 0) -> None:
             os.chown(path, -1, status.st_gid)
 
 
+def user_cache_folder() -> Path:
+    """Where this user's programs keep their caches. Raises RuntimeError if there is no home."""
+    if named := os.environ.get("LOCALAPPDATA" if WINDOWS else "XDG_CACHE_HOME"):
+        return Path(named)
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+
+
 def private_temporary_folder(name: str) -> Path:
     """A lasting folder among the temporary files that no other user can write to, or OSError."""
     import tempfile

@@ -27,7 +27,7 @@ class Progress(Observer):
         self.unit = UNITS["ms"]
 
     def compiling(self, cache: str) -> None:
-        say(f"Compiling for this machine takes 10 to 30 s. {cache}")
+        say(f"Compiling for this machine takes about half a minute. {cache}")
 
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
         self._first, self._done, self._traces = done, done, traces

@@ -104,31 +104,32 @@ def adjacent_level(data: Real, observed: Mask) -> float:
     return float(np.sqrt((difference if linked.all() else difference[linked]).var() / 2))
 
 
-@kernel
 def pick_peaks(section: Real, distance: int) -> Real:
     """The starting reflectivity: each trace's peaks, and zero between them.
 
     Peaks of magnitude are taken largest first, at least `distance` samples apart, and keep their
     sign. `section` and the result are (traces, samples).
     """
-    picked = np.zeros_like(section)
-    size = np.zeros(section.shape[1], np.float32)
-    for trace in range(len(section)):
-        row = section[trace]
-        size[:] = 0
-        for t in range(1, len(row) - 1):
-            if abs(row[t - 1]) < abs(row[t]) >= abs(row[t + 1]):
-                size[t] = abs(row[t])
+    sizes, picked = np.abs(section, order="C"), np.zeros(section.shape, bool)
+    sizes[:, 1:-1] *= (sizes[:, :-2] < sizes[:, 1:-1]) & (sizes[:, 1:-1] >= sizes[:, 2:])
+    sizes[:, [0, -1]] = 0
+    _pick_largest(sizes, distance, picked)
+    return np.where(picked, section, 0)
+
+
+@kernel
+def _pick_largest(sizes: Real, distance: int, picked: Mask) -> None:
+    for trace in range(len(sizes)):
+        left = sizes[trace]
         while True:
-            peak, largest = 0, np.float32(0)  # argmax would have Numba import SciPy, at every run
-            for t in range(len(size)):
-                if size[t] > largest:
-                    peak, largest = t, size[t]
+            peak, largest = 0, left[0]
+            for t in range(len(left)):
+                if left[t] > largest:
+                    peak, largest = t, left[t]
             if largest == 0:
                 break
-            picked[trace, peak] = row[peak]
-            size[max(peak - distance + 1, 0) : peak + distance] = 0
-    return picked
+            picked[trace, peak] = True
+            left[max(peak - distance + 1, 0) : peak + distance] = 0
 
 
 def trace_spectra(section: Real) -> Complex:

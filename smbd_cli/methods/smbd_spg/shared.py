@@ -13,7 +13,8 @@ from smbd_cli.numerics.solvers.bpdn import FastSolver, SolverType
 from smbd_cli.numerics.wavelet.ringing import Ringing
 from smbd_cli.settings import Settings
 
-PATCH_TRACES = 256  # along a line: enough that a patch's fixed cost is small beside its traces'
+# Along a line. Wider patches are quicker, but lose a wavelet that changes from place to place.
+PATCH_TRACES = 256
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ class Euclid(NamedTuple):
     power: Real  # sum |D|^2, in the plan's order
     mirror: Integers  # the row of each row's negative frequency
     plan: FftPlan
+    less: Real  # -1 at each frequency
+    pairs: Real  # scratch: (2, size, 2)
 
 
 def euclid_of(data: Real) -> Euclid:
@@ -29,14 +31,16 @@ def euclid_of(data: Real) -> Euclid:
     size = fast_size(2 * data.shape[1] - 1)
     spectra, fft = transformed(data, size), plan(size)
     power = fft.arrange(cross_spectrum(spectra, spectra).real)[:, 0].copy()
-    return Euclid(spectra, power, np.argsort(fft.bins)[-fft.bins], fft)
+    less, pairs = np.full(size, -1, np.float32), np.empty((2, size, 2), np.float32)
+    return Euclid(spectra, power, np.argsort(fft.bins)[-fft.bins], fft, less, pairs)
 
 
 @kernel
 def couple(euclid: Euclid, blocks: Real, own: Real, shared: Real) -> None:
     """X_p becomes own X_p + shared D_p sum conj(D_q) X_q, with two real gains per frequency."""
     size = blocks.shape[1]
-    sums, pairs = np.zeros((size, 2), np.float32), np.empty((size, 2), np.float32)
+    sums, pairs = euclid.pairs[0], euclid.pairs[1]
+    sums[:] = 0
     for index in range(len(blocks)):
         data, block = euclid.spectra[index], blocks[index]
         for k in range(size):
@@ -62,10 +66,10 @@ def normal(euclid: Euclid, blocks: Real, result: Real, scratch: Real) -> None:
         for t in range(samples):
             store(padded, t, load(source, t) * (1 / size))
         padded[samples:] = 0
-        forward(padded, fft.radices, fft.twiddles)
-    couple(euclid, scratch, euclid.power, np.full(size, -1, np.float32))
+        forward(padded, fft)
+    couple(euclid, scratch, euclid.power, euclid.less)
     for index in range(len(blocks)):
         target, padded = result[index], scratch[index]
-        backward(padded, fft.radices, fft.twiddles)
+        backward(padded, fft)
         for t in range(samples):
             store(target, t, load(padded, t))

@@ -11,18 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.kernels.blocks import blank, packed, unpacked
 from smbd_cli.numerics.kernels.compiled import kernel
-from smbd_cli.numerics.kernels.lane_fft import (
-    backward,
-    blank,
-    fast_size,
-    forward,
-    pack,
-    times_conjugate,
-    unpack,
-)
+from smbd_cli.numerics.kernels.lane_fft import backward, fast_size, forward, times_conjugate
 from smbd_cli.numerics.kernels.lanes import clip, load, store
-from smbd_cli.numerics.signal.convolution import as_single, convolve, power_spectrum, spectrum_of
+from smbd_cli.numerics.signal.convolution import convolve, power_spectrum, spectrum_of
 from smbd_cli.numerics.signal.phase import tapered_wavelet
 from smbd_cli.numerics.solvers.douglas_rachford import FORBIDDEN, RELAXATION
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
@@ -74,13 +67,13 @@ def _split(
             for t in range(size):
                 z = load(block, t)
                 store(work, t, z - clip(z, load(limit, t)) * 2)
-            forward(work, fft.radices, fft.twiddles)
+            forward(work, fft)
             for k in range(size):
                 store(work, k, load(work, k) + times_conjugate(load(data, k), wavelet, k))
         couple(euclid, scratch, own, shared)
         for index in range(len(point)):
             block, work, limit = point[index], scratch[index], threshold[index]
-            backward(work, fft.radices, fft.twiddles)
+            backward(work, fft)
             for t in range(size):
                 z = load(block, t)
                 z = z + (load(work, t) - z + clip(z, load(limit, t))) * RELAXATION
@@ -96,11 +89,10 @@ class EuclidLasso:
         energy = float((data**2).sum(dtype=float))
         self._euclid_weight = 1 / (energy * data_weight)
         self.rms = (energy / int(observed.sum())) ** 0.5
-        self._point, self._threshold, self._scratch = (
-            blank(len(data), len(self._euclid.power)) for _ in range(3)
-        )
-        self._threshold[:] = FORBIDDEN
-        pack(as_single(np.where(observed, _THRESHOLD * self.rms, FORBIDDEN)), self._threshold)
+        size = len(self._euclid.power)
+        self._point, self._scratch = blank(len(data), size), blank(len(data), size)
+        self._threshold = packed(observed, size) * np.float32(_THRESHOLD * self.rms)
+        self._threshold[self._threshold == 0] = FORBIDDEN
 
     def restart(self) -> None:
         self._point[:] = 0
@@ -115,9 +107,7 @@ class EuclidLasso:
         shared = own * (step * self._euclid_weight) / diagonal
         blocks = (self._point, self._threshold, self._scratch)
         _split(euclid, *blocks, spectrum * step, own, shared, steps)
-        reflectivity = np.empty(self._shape, np.float32)
-        unpack(self._scratch, reflectivity)
-        return reflectivity
+        return unpacked(self._scratch, self._shape)
 
 
 def starting_wavelet(data: Real, observed: Mask, half_length: int) -> Real:

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.numerics.kernels.blocks import blank, packed, unpacked
 from smbd_cli.numerics.kernels.compiled import kernel
-from smbd_cli.numerics.kernels.lane_fft import blank, pack, unpack
-from smbd_cli.numerics.signal.convolution import as_single, filtered
+from smbd_cli.numerics.signal.convolution import filtered
 
 from .euclid import euclid_of, normal
 
@@ -33,7 +33,7 @@ def _mix(target: Real, keep: float, other: Real, add: float) -> None:
 @kernel
 def _gradient(x: Real, image: Real, free: Real, weight: float, epsilon: float, out: Real) -> None:
     for i in range(len(x)):
-        slope = x[i] / np.sqrt(x[i] * x[i] + np.float32(epsilon**2))
+        slope = x[i] / np.sqrt(x[i] * x[i] + np.float32(epsilon * epsilon))
         out[i] = (image[i] + np.float32(weight) * slope) * free[i]
 
 
@@ -42,7 +42,7 @@ def _smoothed_norm(x: Real, keep: float, tangent: Real, add: float, epsilon: flo
     result = 0.0
     for i in range(len(x)):
         value = np.float32(keep) * x[i] + np.float32(add) * tangent[i]
-        result += np.sqrt(value * value + np.float32(epsilon**2)) - np.float32(epsilon)
+        result += np.sqrt(value * value + np.float32(epsilon * epsilon)) - np.float32(epsilon)
     return result
 
 
@@ -56,22 +56,20 @@ class EuclidWalker:
         self._shape, self._weight, self._epsilon = data.shape, float(weight), float(epsilon)
         self._euclid = euclid_of(data)
         self._scratch = blank(len(data), self._euclid.spectra.shape[1])
-        self._point, self._image, self._tangent, self._tangent_image, self._free = (
-            blank(*data.shape).ravel() for _ in range(5)
+        self._image, self._tangent, self._tangent_image = (
+            blank(*data.shape).ravel() for _ in range(3)
         )
         turn = np.full(len(self._euclid.power) // 2 + 1, np.exp(-1j * np.deg2rad(phase_deg)))
         turn[[0, -1]] = 1  # these two have no phase to turn
         start = filtered(data, turn) * observed
-        pack(as_single(start / np.linalg.norm(start)), self._blocks(self._point))
-        pack(as_single(observed), self._blocks(self._free))
+        self._point = packed(start / np.linalg.norm(start)).ravel()
+        self._free = packed(observed).ravel()
         self._apply(self._point, self._image)
         # x'A'Ax, h'A'Ax and h'A'Ah
         self._products = [_inner(self._point, self._image), 0.0, 0.0]
 
     def reflectivity(self) -> Real:
-        section = np.empty(self._shape, np.float32)
-        unpack(self._blocks(self._point), section)
-        return section
+        return unpacked(self._blocks(self._point), self._shape)
 
     def aim(self) -> bool:
         point, image, tangent = self._point, self._image, self._tangent

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.numerics.kernels.blocks import as_single
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import (
-    as_single,
     convolve,
     cross_spectrum,
     transformed,
@@ -31,25 +31,23 @@ def _cost(output: Real, counts: Real, epsilon: float) -> float:
         row = output[trace]
         precision = np.float32(1 / (_energy(row) / counts[trace] + _SILENT))
         for t in range(len(row)):
-            size = np.sqrt(row[t] * row[t] * precision + np.float32(epsilon**2))
+            size = np.sqrt(row[t] * row[t] * precision + np.float32(epsilon * epsilon))
             result += size - np.float32(epsilon)
     return result
 
 
 @kernel
-def _slopes(output: Real, counts: Real, epsilon: float) -> Real:
+def _slopes(output: Real, counts: Real, epsilon: float, slopes: Real) -> None:
     """The cost's derivative by each sample of y: the paper's footnote, before it meets d."""
-    slopes = np.empty_like(output)
     for trace in range(len(output)):
         row, slope, along = output[trace], slopes[trace], 0.0
         precision = np.float32(1 / (_energy(row) / counts[trace] + _SILENT))
         for t in range(len(row)):
-            size = np.sqrt(row[t] * row[t] * precision + np.float32(epsilon**2))
+            size = np.sqrt(row[t] * row[t] * precision + np.float32(epsilon * epsilon))
             slope[t] = row[t] * precision / size
             along += slope[t] * row[t]
         for t in range(len(row)):
             slope[t] -= row[t] * np.float32(along * precision / counts[trace])
-    return slopes
 
 
 @kernel
@@ -74,8 +72,10 @@ class FilterWalker:
 
     def gradient(self) -> Real:
         """It is tangent to the sphere already, since the cost ignores the filter's scale."""
-        slopes = transformed(_slopes(self.output, self._counts, self._epsilon), self._size)
-        return wavelet_of(cross_spectrum(self._spectra, slopes), len(self.taps) // 2)
+        slopes = np.empty_like(self.output)
+        _slopes(self.output, self._counts, self._epsilon, slopes)
+        cross = cross_spectrum(self._spectra, transformed(slopes, self._size))
+        return wavelet_of(cross, len(self.taps) // 2)
 
     def aim(self) -> bool:
         gradient = self.gradient()

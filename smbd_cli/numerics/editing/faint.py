@@ -20,7 +20,8 @@ def find_faint(section: Real) -> Mask | None:
     loudest = np.sort(sevens(peaks[peaks > 0]))[:, 3].max() if peaks.any() else 0
     floors = np.where(peaks < RESOLUTION * loudest, peaks, RESOLUTION * np.minimum(peaks, loudest))
     small = sizes <= floors[:, None]
-    if not (faint := small & (sizes > 0)).any():
+    if np.count_nonzero(small) == np.count_nonzero(sizes == 0):
         return None
+    faint = small & (sizes > 0)
     faint &= in_pairs(small)  # one alone is a waveform that crosses zero
     return faint if faint.any() else None

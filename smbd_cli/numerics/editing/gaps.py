@@ -6,6 +6,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lanes import WIDTH, below, load_run, magnitude, repeat, total
 
 # So many equal samples in a row are no waveform. A full-scale peak of 8 bits stays within one step
 # for a 25th of its period, which is less than this for any period of up to 200 samples.
@@ -14,6 +15,15 @@ _USUAL_NULL = np.float32(-999.25)
 _NULL_DIGITS = re.compile(r"9{3,}(\.(25|9+))?|3276[78]|2147484000|\d{30,}")
 _MOST_NULL_VALUES = 2  # runs at more levels than this are a blocky model
 _APART = 2.0  # no waveform repeats a value so far beyond all its others
+
+
+@kernel
+def _is_clear(trace: Real, start: int) -> bool:
+    """Whether a run of lanes is finite, and begins no `GAP` equal samples."""
+    own, steps = load_run(trace, start), repeat(0)
+    for later in (1, GAP // 2, GAP - 1):
+        steps = steps + magnitude(load_run(trace, start + later) - own)
+    return total(below(0, steps) * below(steps, np.inf)) == WIDTH
 
 
 @kernel
@@ -28,6 +38,8 @@ def mask_gaps(section: Real, observed: Mask, mutes: bool, counts: Integers, flat
     for row in range(len(section)):
         trace, start = section[row], 0
         while start < samples:
+            while 0 < start < samples - WIDTH - GAP and _is_clear(trace, start):
+                start += WIDTH
             # Within a trace, a finite sample that differs from the next is never a gap.
             while 0 < start < samples - 1 and 0 < abs(trace[start + 1] - trace[start]) < np.inf:
                 start += 1

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Mask, Real
-from smbd_cli.numerics.kernels.lane_fft import fast_size
+from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
+from smbd_cli.numerics.kernels.blocks import aligned, blocks_for, fill, give, take
+from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lane_fft import FftPlan, fast_size, forward, plan, untangled_power
+from smbd_cli.numerics.kernels.lanes import WIDTH, at, below, larger, load, magnitude, repeat, store
 
 from .levels import segment_sums
 
@@ -46,14 +49,14 @@ def remove_hum(section: Real, observed: Mask, interval_ms: float) -> tuple[Mask,
     if samples < _FEWEST_SAMPLES or not inside.any():
         return treated, found
     block = min(max(round(_BLOCK_MS / interval_ms), 1), samples)
+    blocks = np.minimum(np.arange(samples) // block, samples // block - 1)  # each sample's
     window = np.hanning(samples).astype(np.float32)
     window /= np.linalg.norm(window)  # so that white noise has its variance in each bin
     for _ in range(_ROUNDS):
-        weights = _balance(section, observed, block)
-        tapered = np.zeros((len(section), size), np.float32)
-        np.multiply(section, weights * window, out=tapered[:, :samples])
-        # With a norm, NumPy keeps to single precision, which is twice as quick.
-        power = np.abs(np.fft.rfft(tapered, norm="ortho")) ** 2 * size
+        gains = _balance(section, observed, block)
+        power = np.empty((len(section), size // 2 + 1), np.float32)
+        work, fft = aligned(3, size, WIDTH), plan(size)
+        _find_power(section, gains, blocks, window, fft, np.argsort(fft.bins), work, power)
         power += _NEGLIGIBLE * power.sum(axis=1, keepdims=True)
         lines = {
             hertz: line
@@ -61,7 +64,7 @@ def remove_hum(section: Real, observed: Mask, interval_ms: float) -> tuple[Mask,
             if (line := _line_near(power, place))
         }
         for peak, rows, background in lines.values():
-            weighting = (weights[rows] * observed[rows]).astype(float)
+            weighting = (gains[rows][:, blocks] * observed[rows]).astype(float)
             hum = _fitted(section[rows], weighting, peak / size, background)
             section[rows] -= hum * observed[rows]
             treated |= rows
@@ -72,14 +75,43 @@ def remove_hum(section: Real, observed: Mask, interval_ms: float) -> tuple[Mask,
 
 
 def _balance(section: Real, observed: Mask, block: int) -> Real:
-    """1 over the local level, so that a shot's quiet times count as much as its first breaks."""
+    """1 over the level of each block of time, so that quiet and loud times count alike."""
     starts = np.arange(section.shape[1] // block) * block
     sizes = np.diff(starts, append=section.shape[1])
     levels = (segment_sums(section, observed, starts)[1] / sizes).astype(np.float32)
     # No quieter than a trace's median block: the balancing must not lift the tails of wavelets.
     floor = np.sort(levels)[:, len(starts) // 2, None]
     floor = np.where(floor > 0, floor, levels.max(axis=1, keepdims=True)) + np.float32(TINY)
-    return np.repeat(1 / np.maximum(levels, floor), sizes, axis=1)
+    return 1 / np.maximum(levels, floor)
+
+
+@kernel
+def _find_power(
+    section: Real,
+    gains: Real,
+    blocks: Integers,
+    window: Real,
+    fft: FftPlan,
+    rows: Integers,
+    work: Real,
+    power: Real,
+) -> None:
+    """Of each trace, times its gains and the window. `rows` are those of each frequency."""
+    traces, levels, found, size = work[0], work[1], work[2], len(rows)
+    for index in range(blocks_for(len(section))):
+        take(section, index, traces)
+        take(gains, index, levels)
+        live = repeat(0)
+        for t in range(len(window)):
+            lanes = load(traces, t) * load(levels, at(blocks, t)) * at(window, t)
+            live = larger(live, magnitude(lanes))
+            store(traces, t, lanes)
+        fill(traces, len(window), size, 0.0)
+        forward(traces, fft)
+        for f in range(size // 2 + 1):
+            both = untangled_power(load(traces, at(rows, f)), load(traces, at(rows, -f % size)))
+            store(found, f, both * below(0, live))  # a dead trace has its partner's rounding
+        give(found, index, power)
 
 
 def _line_near(power: Real, place: float) -> _Line | None:

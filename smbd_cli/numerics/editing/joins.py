@@ -5,18 +5,20 @@ and at all times. Noise that sets in does so too, and a fault shifts the phase. 
 traces find the steps, which is quick, and the signal on the two sides then has to bear each out.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from smbd_cli.numerics.arrays import TINY, Complex, Real
+from smbd_cli.numerics.arrays import TINY, Complex, Integers, Real
+from smbd_cli.numerics.kernels.blocks import as_single, inner
+from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 
 SIDE = 12  # traces on either side of a join, which show how much they usually vary
-_NEAR = 4  # so many of them still have the same reflectors
+_NEAR = 4  # so many of them still have the same reflectors. The median below is of four
 _WINDOWS, _WINDOW_PERIODS = 6, 24  # the most, and their greatest length. They bound the work
 # The least steps that count: a factor of 2 in level, 15% in frequency, and 25 degrees.
 _LEAST = np.array([np.log(2), np.log(1.15), np.deg2rad(25)])
@@ -44,7 +46,11 @@ def find_joins(section: Real, period: float) -> list[Join]:
     windows = _windows(section if len(rows) == len(section) else section[rows], period)
     if not windows.size:
         return []
-    steps = np.c_[_level_and_frequency_steps(windows, period), _phase_steps(windows, period)]
+    products = np.zeros((4, *windows.shape[:2]))
+    _correlate(windows, round(period / 6), round(period / 4), products)
+    energy, lagged, alike, quadrature = products
+    turns = (alike + 0.5j * quadrature)[1:] / (np.sqrt(energy[1:] * energy[:-1]) + TINY)
+    steps = np.c_[_level_and_frequency_steps(energy, lagged), _phase_steps(turns)]
     sizes = np.abs(steps)
     usual = np.median(sizes, axis=0) / 0.675  # a standard deviation, which a few joins do not move
     excess = sizes / np.maximum(_LEAST, _CLEAR * usual)
@@ -72,26 +78,52 @@ def _windows(section: Real, period: float) -> Real:
         return np.empty(0)
     length = min(span // count, round(_WINDOW_PERIODS * period))
     starts = times[0] + (np.arange(count) + 0.5) * span / count - length / 2
-    windows = sliding_window_view(section, length, axis=1)[:, starts.astype(int)]
-    windows[(windows[..., length // 3] == 0) & (windows[..., 0] == 0)] = 0
-    windows[(windows[..., -length // 3] == 0) & (windows[..., -1] == 0)] = 0
-    peaks = windows.max(axis=2)
-    usable = np.isfinite(peaks + windows.min(axis=2))
-    windows[~usable] = 0
-    windows /= max(peaks.max(where=usable, initial=0), np.float32(TINY))
+    windows = np.empty((len(section), count, length), np.float32)
+    level = _cut_out(as_single(section), starts.astype(np.int64), windows)
+    windows /= np.float32(max(level, TINY))
     return windows
 
 
-def _level_and_frequency_steps(windows: Real, period: float) -> Real:
+@kernel
+def _cut_out(section: Real, starts: Integers, windows: Real) -> float:
+    """Returns the greatest of their mean magnitudes. One that is not finite is zero too."""
+    length, level = windows.shape[2], 0.0
+    for trace in range(len(section)):
+        for number in range(len(starts)):
+            own, window = section[trace, starts[number] :], windows[trace, number]
+            size = 0.0
+            for t in range(length):
+                window[t], size = own[t], size + abs(own[t])
+            muted = own[0] == own[length // 3] == 0 or own[length - 1] == window[-length // 3] == 0
+            if muted or not size < np.inf:
+                window[:] = 0
+            else:
+                level = max(level, size / length)
+    return level
+
+
+@kernel
+def _correlate(windows: Real, short: int, quarter: int, products: Real) -> None:
+    """Each window with itself, at lag 0 and a `short` one; and with that of the trace before, at
+    lag 0 and in quadrature, for which a `quarter` of a period serves."""
+    for trace in range(len(windows)):
+        for number in range(windows.shape[1]):
+            own, before = windows[trace, number], windows[max(trace - 1, 0), number]
+            quadrature = inner(before[quarter:], own) - inner(own[quarter:], before)
+            products[0, trace, number] = inner(own, own)
+            products[1, trace, number] = inner(own[short:], own)
+            products[2, trace, number], products[3, trace, number] = inner(own, before), quadrature
+
+
+def _level_and_frequency_steps(energy: Real, lagged: Real) -> Real:
     """(traces, 2): in their logarithms, from the `_NEAR` traces before each to as many from it."""
-    lag = round(period / 6)
-    energy = np.vecdot(windows, windows).astype(float)
     # For a short lag, 1 less the autocorrelation goes as the square of the rms frequency.
-    bend = 1 - np.vecdot(windows[..., lag:], windows[..., :-lag]) / (energy + TINY)
+    bend = 1 - lagged / (energy + TINY)
     logs = np.log(np.stack([energy, bend], axis=-1).clip(TINY)) / 2
     logs[energy == 0] = np.nan
-    groups = np.sort(sliding_window_view(logs, _NEAR, axis=0), axis=-1)
-    medians = groups[..., 1:-1].mean(axis=-1)  # which one bad trace does not move
+    # The median of four, which one bad trace does not move. A NaN counts as the greatest.
+    low, high = np.fmin(logs[:-1], logs[1:]), np.maximum(logs[:-1], logs[1:])
+    medians = (np.maximum(low[:-2], low[2:]) + np.fmin(high[:-2], high[2:])) / 2
     ordered = np.sort(medians[_NEAR:] - medians[:-_NEAR], axis=1)
     # What holds at most times: the step nearest to zero, once a quarter either way are set aside.
     count, places = np.isfinite(ordered[..., 0]).sum(axis=1), np.arange(len(ordered))
@@ -102,17 +134,15 @@ def _level_and_frequency_steps(windows: Real, period: float) -> Real:
     return np.pad(np.nan_to_num(steps * share), ((_NEAR, _NEAR - 1), (0, 0)))
 
 
-def _phase_steps(windows: Real, period: float) -> Real:
-    """(traces,): the turn from the trace before, less what the dip on either side accounts for."""
-    lag = round(period / 4)  # which is a quarter turn
-    before, after = windows[:-1], windows[1:]
-    quadrature = np.vecdot(after[..., :-lag], before[..., lag:]) - np.vecdot(
-        after[..., lag:], before[..., :-lag]
-    )
-    norms = np.sqrt(np.vecdot(windows, windows).astype(float))
-    turns = (np.vecdot(after, before) + 0.5j * quadrature) / (norms[1:] * norms[:-1] + TINY)
-    around = sliding_window_view(np.pad(turns, ((_NEAR, _NEAR), (0, 0))), 2 * _NEAR + 1, axis=0)
-    dips = around.sum(axis=-1) - turns
+def _phase_steps(turns: Complex) -> Real:
+    """(traces,): the turn from the trace before, less what the dip on either side accounts for.
+
+    `turns` are the analytic correlations of neighbours, in each window.
+    """
+    dips = np.zeros_like(turns)
+    for apart in range(1, _NEAR + 1):
+        dips[apart:] += turns[:-apart]
+        dips[:-apart] += turns[apart:]
     return np.r_[0, np.angle((turns * dips.conj() * np.abs(dips)).sum(axis=1))]
 
 
@@ -121,10 +151,9 @@ def _in_signal(windows: Real, period: float) -> Real:
     length = windows.shape[2]
     size = fast_size(length)
     bins = np.arange(round(_BAND[0] * size / period), min(_BAND[1] * size // period, size // 2))
-    frequencies = bins / size
+    frequencies, ramps = bins / size, _delays(tuple(bins / size), period)
     spectra = np.fft.rfft(windows * edge_taper(length, period).astype(float), size)
     spectra = spectra[..., bins.astype(int)].reshape(2, SIDE, -1, len(bins))
-    ramps = np.exp(2j * np.pi * np.outer(frequencies, np.linspace(-2, 2, 129) * period))
     cross = spectra[:, 1:] * spectra[:, :-1].conj()  # (sides, pairs, windows, frequencies)
     dips = ramps.T[(cross.sum(axis=1) @ ramps).real.argmax(axis=-1)]
     signal = (cross * dips[:, None]).real
@@ -148,6 +177,12 @@ def _in_signal(windows: Real, period: float) -> Real:
     near = (spectra[0, ::-1][:_NEAR] * np.exp(-1j * turn[0] * away)).sum(axis=0)
     far = (spectra[1, :_NEAR] * np.exp(1j * turn[1] * away)).sum(axis=0)
     return np.array([*steps, _rotation(near[good], far[good], ramps)])
+
+
+@lru_cache(maxsize=8)
+def _delays(frequencies: tuple[float, ...], period: float) -> Complex:
+    """(frequencies, delays): the spectra of delays of up to two periods either way."""
+    return np.exp(2j * np.pi * np.outer(frequencies, np.linspace(-2, 2, 129) * period))
 
 
 def _rotation(near: Complex, far: Complex, ramps: Complex) -> float:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.signal.windows import mirrored
 
 from .spikes import REACH
 
@@ -73,7 +74,7 @@ def _medians(values: Real, usable: Mask) -> Real:
 
 def sevens(values: NDArray[Any]) -> NDArray[Any]:
     """A row for each value, with the three on either side. Its median ignores a few wild ones."""
-    return np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, "reflect"), 7)
+    return values[mirrored(np.arange(len(values))[:, None] + np.arange(-3, 4), len(values))]
 
 
 def loud_traces(section: Real, levels: Real) -> tuple[Mask, Real]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lanes import WIDTH, below, load_run, magnitude, total
 
 # A sinc, the most abrupt of band-limited pulses, is 7.9 times its largest value past two samples.
 _ABRUPT, _WIDTH = 8.0, 2
@@ -23,6 +24,12 @@ def _mean_magnitude(trace: Real, observed: Mask, most: float) -> float:
         size += abs(trace[t]) * (abs(trace[t]) <= most)
         count += observed[t]
     return size / max(count, 1)
+
+
+@kernel
+def _is_within(trace: Real, start: int, limit: float) -> bool:
+    """Whether no sample of a run is above the limit."""
+    return total(below(limit, magnitude(load_run(trace, start)))) == 0
 
 
 @kernel
@@ -46,8 +53,7 @@ def _stands_alone(section: Real, levels: Real, trace: int, t: int) -> bool:
 def _mark_spikes(section: Real, observed: Mask, levels: Real, least: Real, spikes: Mask) -> int:
     """Zeroes each spike as it goes, since a huge one hides smaller ones.
 
-    `levels` and `least` are scratch, one for each trace. A kernel that made them itself would load
-    Numba's array library at every start.
+    `levels` and `least` are scratch, one for each trace.
     """
     found = 0
     for trace in range(len(section)):
@@ -57,10 +63,14 @@ def _mark_spikes(section: Real, observed: Mask, levels: Real, least: Real, spike
         row, before = section[trace], -1
         while found > before:
             before = found
-            for t in range(len(row)):
-                if abs(row[t]) > least[trace] and _stands_alone(section, levels, trace, t):
-                    row[t], spikes[trace, t] = 0, True
-                    found += 1
+            for start in range(0, len(row), WIDTH):
+                stop = min(start + WIDTH, len(row))
+                if stop - start == WIDTH and _is_within(row, start, least[trace]):
+                    continue
+                for t in range(start, stop):
+                    if abs(row[t]) > least[trace] and _stands_alone(section, levels, trace, t):
+                        row[t], spikes[trace, t] = 0, True
+                        found += 1
             if found > before:
                 least[trace] = _ABRUPT * _mean_magnitude(row, observed[trace], np.inf)
                 levels[trace] = _mean_magnitude(row, observed[trace], least[trace])

@@ -1,157 +1,100 @@
-"""Compiled loops, and their cache on disk."""
+"""Kernels: loops that are compiled once for a machine, and called without the compiler.
+
+A kernel takes numbers, C-contiguous arrays and tuples of those. It fills the arrays that it is
+given, and returns nothing, a number or a tuple of numbers. It allocates nothing, so its machine
+code needs nothing of Numba's. To load Numba would take longer than to deconvolve a small line.
+"""
 
 import contextlib
-import inspect
 import os
-import pickle
-import zlib
+import struct
+import threading
 from collections.abc import Callable, Iterator
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
+import numpy as np
 
-from smbd_cli.portable import private_temporary_folder
+from . import machine_code
+from .machine_code import ARGUMENTS, RESULTS, Form
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {
-    "nogil": True,
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},  # NaN and infinity keep their meaning
-    "error_model": "numpy",
-    # Not inlined, a kernel's fresh and cached copies can round differently, and so would the runs.
-    "forceinline": True,
-}
-_spare_folders: list[Path | None] = []  # one for each kernel that Numba found no folder for
+_loading = threading.Lock()
+_listeners: list[Callable[[], None]] = []
 
 
-def source_key(folder: Path) -> int:
-    """A checksum of all the source. A kernel may use a constant or a kernel from any of it."""
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py"))))
+class Kernel:
+    """A function, and its machine code for each form of arguments that it has been given."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.__doc__ = function, function.__doc__
+        self._calls: dict[Form, Callable[[list[Any]], Any]] = {}
 
-@cache
-def _sources() -> int:
-    return source_key(Path(__file__).parents[1])
+    def __call__(self, *arguments: Any) -> Any:
+        words: list[Any] = []
+        form = _flattened(arguments, words)
+        if not (call := self._calls.get(form)):
+            with _loading:
+                self._calls[form] = call = self._loaded(form, words)
+        return call(words)
 
+    def _loaded(self, form: Form, words: list[Any]) -> Callable[[list[Any]], Any]:
+        name = f"{self.function.__module__}.{self.function.__name__}"
+        if not (code := machine_code.cached(name, form)):
+            for listener in _listeners:
+                listener()
+            from .compiler import compiled
 
-class _CheckedFiles:
-    """A kernel's cache files, in which whatever is damaged or stale counts as absent.
+            machine_code.keep(name, form, code := compiled(self, form))
+        entry, results = machine_code.linked(code), struct.Struct(code.results)
+        layout = "".join("d" if isinstance(word, float | np.floating) else "q" for word in words)
+        pack = struct.Struct(f"{ARGUMENTS}x{layout}").pack
 
-    Each entry holds its own key, so processes can save side by side without a lock: if two take
-    the same file, the loser's entry is compiled again.
-    """
+        def call(words: list[Any]) -> Any:
+            frame = pack(*words)  # a new object, in which the kernel leaves its results
+            if entry(frame, frame, frame):
+                raise ValueError(f"the kernel {name} raised an exception")
+            found = results.unpack_from(frame, RESULTS)
+            return found[0] if len(found) == 1 else found or None
 
-    def __init__(self, files: Any) -> None:
-        from numba.core.serialize import dumps
-
-        inspect.signature(files.load).bind("key")
-        inspect.signature(files.save).bind("key", "entry")
-        self._files, self._dumps, self.flush = files, dumps, files.flush
-
-    def load(self, key: Any) -> Any:
-        # Numba watches only a kernel's own file, not those of the kernels that it calls.
-        key = (key, _sources())
-        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
-            checksum, packed = self._files.load(key)
-            if zlib.crc32(packed) == checksum:  # damaged machine code would crash, or be wrong
-                stored_key, code = pickle.loads(packed)
-                return code if stored_key == key else None
-        return None
-
-    def save(self, key: Any, code: Any) -> None:
-        key = (key, _sources())
-        packed = self._dumps((key, code))
-        entry = (zlib.crc32(packed), packed)
-        try:
-            self._files.save(key, entry)
-        except Exception:  # the index is damaged
-            self.flush()
-            self._files.save(key, entry)
-
-
-@cache
-def _checked_cache() -> type:
-    """Numba's cache class, made safe and quicker to load. All use of its internals is here."""
-    from numba.core.caching import FunctionCache
-    from numba.core.runtime import rtsys
-
-    inspect.signature(FunctionCache._load_overload).bind("self", "signature", "context")
-    inspect.signature(FunctionCache.load_overload).bind("self", "signature", "context")
-    inspect.signature(rtsys.initialize).bind("context")
-
-    class CheckedCache(FunctionCache):
-        _cache_file: Any
-
-        def __init__(self, function: Callable[..., Any]) -> None:
-            super().__init__(function)
-            self._cache_file = _CheckedFiles(self._cache_file)
-
-        def load_overload(self, signature: Any, context: Any) -> Any:
-            # Numba would first load its whole compiler, and SciPy: a third of a small run's time.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-
-        def save_overload(self, *arguments: Any) -> None:
-            with contextlib.suppress(OSError):  # a full disk is no reason to stop
-                super().save_overload(*arguments)
-
-    return CheckedCache
-
-
-def _cached(function: Callable[..., Any]) -> Any:
-    """Raises RuntimeError if Numba finds no folder that it can write to."""
-    with contextlib.suppress(ImportError, AttributeError, TypeError):
-        compiled = numba.njit(**_OPTIONS)(function)
-        if hasattr(compiled._cache, "load_overload"):
-            compiled._cache = _checked_cache()(function)
-            return compiled
-    # Numba's internals have changed. Its public cache names its files after the function.
-    function.__qualname__ = f"{function.__name__}_{_sources():08x}"
-    return numba.njit(cache=True, **_OPTIONS)(function)
+        return call
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk if there is a place for it."""
-    with contextlib.suppress(RuntimeError):
-        return cast(Function, _cached(function))
-    usual = numba.config.CACHE_DIR
-    try:
-        folder = private_temporary_folder("smbd-cli-cache")
-        numba.config.CACHE_DIR = str(folder)
-        compiled = _cached(function)
-        _spare_folders.append(folder)
-    except (OSError, RuntimeError):
-        compiled = numba.njit(**_OPTIONS)(function)
-        _spare_folders.append(None)
-    finally:
-        numba.config.CACHE_DIR = usual
-    return cast(Function, compiled)
+    return cast(Function, Kernel(function))
 
 
-def cache_in_words() -> str:
-    """What becomes of the compiled code, as a sentence or two for the user."""
-    if not _spare_folders:
-        return "It is kept for later runs."
-    fix = "set NUMBA_CACHE_DIR to a folder that you can write to"
-    if None in _spare_folders:
-        return f"No folder can hold the result, so every run will compile until you {fix}."
-    return f"It is kept in {_spare_folders[0]} until that is cleared. To keep it for good, {fix}."
+def _flattened(values: tuple[Any, ...], words: list[Any]) -> Form:
+    """Their form. Each number, and the address of each array's object, is added to `words`."""
+    form: list[Any] = [type(values)]
+    for value in values:
+        if isinstance(value, np.ndarray):
+            if not value.flags.c_contiguous:
+                raise TypeError("a kernel takes only C-contiguous arrays")
+            form.append((value.dtype, value.ndim))
+            words.append(id(value))
+        elif isinstance(value, tuple):
+            form.append(_flattened(value, words))
+        else:
+            form.append(type(value))
+            words.append(bool(value) if value is np.True_ or value is np.False_ else value)
+    return tuple(form)
 
 
 @contextlib.contextmanager
 def on_first_compile(action: Callable[[], None]) -> Iterator[None]:
-    """Within the block, call `action` once if this process has to compile anything."""
-    waiting, process = [action], os.getpid()
+    """Within the block, call `action` once if this process or a forked one has to compile."""
+    token, writer = os.pipe()  # of all those processes, only one can read its byte
+    os.write(writer, b"!")
+    os.close(writer)
 
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            while waiting and os.getpid() == process:  # forked workers would each repeat it
-                waiting.pop()()
+    def listener() -> None:
+        if os.read(token, 1):
+            action()
 
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:run_pass", Listener()):
+    _listeners.append(listener)
+    try:
         yield
+    finally:
+        _listeners.remove(listener)
+        os.close(token)

@@ -13,7 +13,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import Complex, Integers, Real
 
 from .compiled import kernel
-from .lanes import TILE, WIDTH, load, store, times_i, transpose_tile
+from .lanes import at, load, store, times_i
 
 _SINE_60 = np.float32(0.75**0.5)
 
@@ -21,15 +21,15 @@ _SINE_60 = np.float32(0.75**0.5)
 class FftPlan(NamedTuple):
     """The passes of one size of transform, and the frequency that each row ends up holding."""
 
-    radices: Integers
+    passes: Integers  # a row for each: its radix, the gap within a butterfly, and their groups
     twiddles: Real  # (size, 2): the cosine and the sine of -2 pi k / size
     bins: Integers
 
     def arrange(self, half_spectrum: Complex | Real) -> Real:
         """The spectrum of a real filter, as `rfft` gives it, in row order: (size, 2)."""
-        size = len(self.bins)
-        whole = np.concatenate([half_spectrum, half_spectrum[size // 2 - 1 : 0 : -1].conj()])
-        return whole[self.bins].astype(np.complex64).view(np.float32).reshape(size, 2)
+        half = half_spectrum.astype(np.complex64)
+        whole = np.concatenate([half, half[-2:0:-1].conj()])
+        return whole.take(self.bins).view(np.float32).reshape(-1, 2)
 
     def restore(self, pairs: Real) -> Complex:
         """The inverse of `arrange`, for a sum over traces: their cross terms cancel here."""
@@ -61,63 +61,27 @@ def plan(size: int) -> FftPlan:
         bins = (np.arange(radix)[:, None] + radix * bins).ravel()
     angles = -2 * np.pi * np.arange(size) / size
     twiddles = np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
-    return FftPlan(np.array(radices), twiddles, bins)
-
-
-def blank(traces: int, size: int) -> Real:
-    """Zeroed blocks for that many traces, each row on its own cache lines."""
-    count = -(-traces // WIDTH) * size * WIDTH
-    memory = np.zeros(count + 16, np.float32)
-    skip = -memory.__array_interface__["data"][0] % 64 // 4
-    return memory[skip : skip + count].reshape(-1, size, WIDTH)
-
-
-@kernel
-def transpose(
-    source: Real, start: int, stride: int, target: Real, to: int, to_stride: int, shape: Any
-) -> None:
-    """As `transpose_tile`, for any `shape` of rows and columns in the source."""
-    rows, columns = shape
-    if min(rows, columns) < TILE:
-        for i in range(rows):
-            for j in range(columns):
-                target.flat[to + j * to_stride + i] = source.flat[start + i * stride + j]
-        return
-    for top in range(0, rows, TILE):
-        for left in range(0, columns, TILE):
-            i, j = min(top, rows - TILE), min(left, columns - TILE)  # the last tiles overlap
-            first, place = start + i * stride + j, to + j * to_stride + i
-            transpose_tile(source, first, stride, target, place, to_stride)
-
-
-@kernel
-def pack(section: Real, blocks: Real) -> None:
-    """Copy a (traces, samples) section into the first rows of the blocks."""
-    (traces, samples), size = section.shape, blocks.shape[1]
-    for first in range(0, traces, WIDTH):
-        shape = min(WIDTH, traces - first), samples
-        transpose(section, first * samples, samples, blocks, first * size, WIDTH, shape)
-
-
-@kernel
-def unpack(blocks: Real, section: Real) -> None:
-    """The inverse of `pack`."""
-    (traces, samples), size = section.shape, blocks.shape[1]
-    for first in range(0, traces, WIDTH):
-        shape = samples, min(WIDTH, traces - first)
-        transpose(blocks, first * size, WIDTH, section, first * samples, samples, shape)
+    groups = np.cumprod([1, *radices])
+    return FftPlan(np.c_[radices, size // groups[1:], groups[:-1]].copy(), twiddles, bins)
 
 
 @kernel
 def times(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the complex number pairs[row]."""
-    return lanes * pairs[row, 0] + times_i(lanes) * pairs[row, 1]
+    return lanes * at(pairs, 2 * row) + times_i(lanes) * at(pairs, 2 * row + 1)
 
 
 @kernel
 def times_conjugate(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the conjugate of the complex number pairs[row]."""
-    return lanes * pairs[row, 0] - times_i(lanes) * pairs[row, 1]
+    return lanes * at(pairs, 2 * row) - times_i(lanes) * at(pairs, 2 * row + 1)
+
+
+@kernel
+def untangled_power(own: Any, opposite: Any) -> Any:
+    """The power of each real trace, from the rows of a frequency and of its negative."""
+    real, imaginary = own + opposite, times_i(own - opposite)
+    return (real * real + imaginary * imaginary) * 0.25
 
 
 @kernel
@@ -135,64 +99,78 @@ def _four_points(a: Any, b: Any, c: Any, d: Any) -> Any:
 @kernel
 def _innermost_pass(block: Real, radix: int, is_forward: bool) -> None:
     """It has no twiddles. The size is even, so its radix is 2 or 4."""
-    for i in range(0, len(block), radix):
-        a, b = load(block, i), load(block, i + 1)
-        if radix == 2:
-            a, b = a + b, a - b
-        else:
-            c, d = load(block, i + 2), load(block, i + 3)
-            a, b, c, d = _four_points(a, b, c, d) if is_forward else _four_points(a, d, c, b)
-            store(block, i + 2, c)
-            store(block, i + 3, d)
+    if radix == 2:
+        for i in range(0, len(block), 2):
+            a, b = load(block, i), load(block, i + 1)
+            store(block, i, a + b)
+            store(block, i + 1, a - b)
+        return
+    for i in range(0, len(block), 4):
+        a, b, c, d = load(block, i), load(block, i + 1), load(block, i + 2), load(block, i + 3)
+        a, b, c, d = _four_points(a, b, c, d) if is_forward else _four_points(a, d, c, b)
         store(block, i, a)
         store(block, i + 1, b)
+        store(block, i + 2, c)
+        store(block, i + 3, d)
 
 
 @kernel
-def forward(block: Real, radices: Integers, twiddles: Real) -> None:
+def forward(block: Real, plan: FftPlan) -> None:
     """Time to frequency in place, by decimation in frequency."""
-    size = span = len(block)
-    for stage in range(len(radices) - 1):
-        radix = radices[stage]
-        gap, stride = span // radix, size // span
-        for start in range(0, size, span):
-            for i in range(start, start + gap):
-                k = (i - start) * stride
+    passes, twiddles = plan.passes, plan.twiddles
+    for stage in range(len(passes) - 1):
+        radix, gap, groups = passes[stage, 0], passes[stage, 1], passes[stage, 2]
+        for group in range(groups):
+            for j in range(gap * (radix == 3)):
+                i, k = 3 * gap * group + j, j * groups
                 a, b, c = load(block, i), load(block, i + gap), load(block, i + 2 * gap)
-                if radix == 3:
-                    a, b, c = _three_points(a, b, c)
-                else:
-                    a, b, c, d = _four_points(a, b, c, load(block, i + 3 * gap))
-                    store(block, i + 3 * gap, times(d, twiddles, 3 * k))
+                a, b, c = _three_points(a, b, c)
                 store(block, i, a)
                 store(block, i + gap, times(b, twiddles, k))
                 store(block, i + 2 * gap, times(c, twiddles, 2 * k))
-        span = gap
-    _innermost_pass(block, span, True)
+            for j in range(gap * (radix == 4)):
+                i, k = 4 * gap * group + j, j * groups
+                a, b, c = load(block, i), load(block, i + gap), load(block, i + 2 * gap)
+                a, b, c, d = _four_points(a, b, c, load(block, i + 3 * gap))
+                store(block, i, a)
+                store(block, i + gap, times(b, twiddles, k))
+                store(block, i + 2 * gap, times(c, twiddles, 2 * k))
+                store(block, i + 3 * gap, times(d, twiddles, 3 * k))
+    _innermost_pass(block, passes[-1, 0], True)
 
 
 @kernel
-def backward(block: Real, radices: Integers, twiddles: Real) -> None:
+def backward(block: Real, plan: FftPlan) -> None:
     """The adjoint of `forward`: its inverse, times the size."""
-    size, gap = len(block), radices[-1]
-    _innermost_pass(block, gap, False)
-    for stage in range(len(radices) - 2, -1, -1):
-        radix = radices[stage]
-        span = gap * radix
-        stride = size // span
-        for start in range(0, size, span):
-            for i in range(start, start + gap):
-                k = (i - start) * stride
-                a = load(block, i)
+    passes, twiddles = plan.passes, plan.twiddles
+    _innermost_pass(block, passes[-1, 0], False)
+    for stage in range(len(passes) - 2, -1, -1):
+        radix, gap, groups = passes[stage, 0], passes[stage, 1], passes[stage, 2]
+        for group in range(groups):
+            for j in range(gap * (radix == 3)):
+                i, k = 3 * gap * group + j, j * groups
                 b = times_conjugate(load(block, i + gap), twiddles, k)
                 c = times_conjugate(load(block, i + 2 * gap), twiddles, 2 * k)
-                if radix == 3:
-                    a, c, b = _three_points(a, b, c)
-                else:
-                    d = times_conjugate(load(block, i + 3 * gap), twiddles, 3 * k)
-                    a, d, c, b = _four_points(a, b, c, d)
-                    store(block, i + 3 * gap, d)
+                a, c, b = _three_points(load(block, i), b, c)
                 store(block, i, a)
                 store(block, i + gap, b)
                 store(block, i + 2 * gap, c)
-        gap = span
+            for j in range(gap * (radix == 4)):
+                i, k = 4 * gap * group + j, j * groups
+                b = times_conjugate(load(block, i + gap), twiddles, k)
+                c = times_conjugate(load(block, i + 2 * gap), twiddles, 2 * k)
+                d = times_conjugate(load(block, i + 3 * gap), twiddles, 3 * k)
+                a, d, c, b = _four_points(load(block, i), b, c, d)
+                store(block, i, a)
+                store(block, i + gap, b)
+                store(block, i + 2 * gap, c)
+                store(block, i + 3 * gap, d)
+
+
+@kernel
+def filter_block(block: Real, plan: FftPlan, gain: Real) -> None:
+    """In place, by a spectrum in row order that has been divided by the size."""
+    forward(block, plan)
+    for k in range(len(block)):
+        store(block, k, times(load(block, k), gain, k))
+    backward(block, plan)

@@ -1,217 +1,107 @@
-"""`Lanes`: one time sample of 32 traces, held in SIMD registers.
+"""`Lanes`: 32 floats held in SIMD registers, such as one time sample of 32 traces.
 
 Numba does not vectorise in-place butterflies by itself, since it cannot prove that their rows are
-distinct. `Lanes` is an LLVM vector, so its arithmetic maps to whatever SIMD the processor has.
-A *block* is a C-contiguous float32 array of shape (samples, WIDTH).
+distinct. In a kernel, `Lanes` is an LLVM vector with the four arithmetic operators, and each
+function here is replaced by its namesake in `intrinsics`, which checks no bounds. These plain ones
+say what it does, and do check. A *block* is a C-contiguous float32 array of (samples, WIDTH).
 """
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+import numpy as np
+from numpy.typing import NDArray
+
+from smbd_cli.numerics.arrays import Real
 
 WIDTH = 32
 TILE = 8  # the side of a square that is transposed in registers
+Lanes = Real
 
 
-class _LanesType(types.Type):
-    pass
+def _run(values: Real, start: int, count: int = WIDTH) -> Real:
+    if not 0 <= start <= values.size - count:
+        raise IndexError(f"{count} floats from {start} are outside an array of {values.size}")
+    return values.reshape(-1)[start : start + count]
 
 
-_LANES = _LanesType("Lanes")
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_INDEX = ir.IntType(32)
+def load(block: Real, row: int) -> Lanes:
+    """One row of a block."""
+    return load_run(block, row * WIDTH)
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+def store(block: Real, row: int, lanes: Lanes) -> None:
+    """Set one row of a block."""
+    store_run(block, row * WIDTH, lanes)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
-    return builder.shuffle_vector(first, second, mask)
+def load_run(values: Real, start: int) -> Lanes:
+    """values.flat[start : start + WIDTH]."""
+    return _run(values, start).copy()
 
 
-def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments as vectors: a number is repeated in every lane."""
-    vectors = []
-    for kind, value in zip(signature.args, values, strict=True):
-        if kind != _LANES:
-            number = context.cast(builder, value, kind, types.float32)
-            first = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
-            value = _shuffle(builder, first, first, [0] * WIDTH)
-        vectors.append(value)
-    return vectors
+def store_run(values: Real, start: int, lanes: Lanes) -> None:
+    """values.flat[start : start + WIDTH] = lanes."""
+    _run(values, start)[:] = lanes
 
 
-def _address(
-    context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int = WIDTH
-) -> Any:
-    """Of so many floats in an array, from the one at `offset`."""
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
-    return builder.bitcast(first, ir.VectorType(ir.FloatType(), count).as_pointer())
+def expect(values: Real, start: int) -> None:
+    """Have a run fetched from memory, since it will be needed soon. It may lie out of bounds."""
 
 
-def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    offset = builder.mul(values[1], values[1].type(WIDTH))
-    return _address(context, builder, signature.args[0], values[0], offset)
+def at(values: NDArray[Any], place: int) -> Any:
+    """values.flat[place], with no time spent on a negative index."""
+    return _run(values, place, 1)[0]
 
 
-def _sum(builder: Any, vector: Any) -> Any:
-    kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), vector.type])
-    name = f"llvm.vector.reduce.fadd.v{vector.type.count}f32"
-    reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-    return builder.call(reduce, [ir.FloatType()(0), vector], fastmath=("reassoc", "nsz"))
-
-
-def _is_block(kind: Any) -> bool:
-    return kind.dtype == types.float32 and kind.layout == "C"
-
-
-@intrinsic
-def load(typing: Any, block: Any, row: Any) -> Any:
-    """block[row], unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values), align=4)
-
-    return (_LANES(block, types.intp), build) if _is_block(block) else None
-
-
-@intrinsic
-def load_run(typing: Any, trace: Any, start: Any) -> Any:
-    """trace[start : start + WIDTH], unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = _address(context, builder, signature.args[0], values[0], values[1])
-        return builder.load(place, align=4)
-
-    return (_LANES(trace, types.intp), build) if _is_block(trace) else None
-
-
-@intrinsic
-def store(typing: Any, block: Any, row: Any, lanes: Any) -> Any:
-    """block[row] = lanes, unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _row(context, builder, signature, values), align=4)
-
-    return (types.void(block, types.intp, _LANES), build) if _is_block(block) else None
-
-
-@intrinsic
-def store_run(typing: Any, trace: Any, start: Any, lanes: Any) -> Any:
-    """trace[start : start + WIDTH] = lanes, unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = _address(context, builder, signature.args[0], values[0], values[1])
-        builder.store(values[2], place, align=4)
-
-    return (types.void(trace, types.intp, _LANES), build) if _is_block(trace) else None
-
-
-@intrinsic
 def transpose_tile(
-    typing: Any, source: Any, start: Any, stride: Any, target: Any, to: Any, to_stride: Any
-) -> Any:
-    """target.flat[to + j * to_stride + i] = source.flat[start + i * stride + j], unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def row(side: int, number: int) -> Any:
-            array, first, step = values[side : side + 3]
-            offset = builder.add(first, builder.mul(step, step.type(number)))
-            return _address(context, builder, signature.args[side], array, offset, TILE)
-
-        rows = [builder.load(row(0, i), align=4) for i in range(TILE)]
-        for size in (4, 2, 1):  # swap the blocks of this size that lie off the diagonal
-            upper = [j + TILE - size if j & size else j for j in range(TILE)]
-            for i in (i for i in range(TILE) if not i & size):
-                pair = rows[i], rows[i + size]
-                rows[i] = _shuffle(builder, *pair, upper)
-                rows[i + size] = _shuffle(builder, *pair, [j + size for j in upper])
-        for j in range(TILE):
-            builder.store(rows[j], row(3, j), align=4)
-
-    index = types.intp
-    signature = types.void(source, index, index, target, index, index)
-    return (signature, build) if _is_block(source) and _is_block(target) else None
+    source: Real, start: int, stride: int, target: Real, to: int, to_stride: int
+) -> None:
+    """target.flat[to + j * to_stride + i] = source.flat[start + i * stride + j], below TILE."""
+    rows = np.array([_run(source, start + i * stride, TILE) for i in range(TILE)])
+    for j in range(TILE):
+        _run(target, to + j * to_stride, TILE)[:] = rows[:, j]
 
 
-@intrinsic
-def repeat(typing: Any, number: Any) -> Any:
+def repeat(number: float | np.floating) -> Lanes:
     """The number in every lane."""
-    return _LANES(number), lambda *arguments: _vectors(*arguments)[0]
+    return np.full(WIDTH, number, np.float32)
 
 
-@intrinsic
-def times_i(typing: Any, lanes: Any) -> Any:
+def times_i(lanes: Lanes) -> Lanes:
     """Multiply by the imaginary unit, reading the two halves as real and imaginary parts."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        half = WIDTH // 2
-        order = [*range(WIDTH + half, 2 * WIDTH), *range(half)]
-        return _shuffle(builder, values[0], builder.fneg(values[0]), order)
-
-    return _LANES(_LANES), build
+    return np.r_[-lanes[WIDTH // 2 :], lanes[: WIDTH // 2]]
 
 
-@intrinsic
-def pairs_times_i(typing: Any, lanes: Any) -> Any:
-    """The same, where real and imaginary parts alternate."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = [lane - 1 if lane % 2 else WIDTH + lane + 1 for lane in range(WIDTH)]
-        return _shuffle(builder, values[0], builder.fneg(values[0]), order)
-
-    return _LANES(_LANES), build
+def magnitude(lanes: Lanes) -> Lanes:
+    """The absolute values."""
+    return np.abs(lanes)
 
 
-@intrinsic
-def clip(typing: Any, lanes: Any, limit: Any) -> Any:
+def root(lanes: Lanes) -> Lanes:
+    """The square roots."""
+    return np.sqrt(lanes)
+
+
+def below(first: Lanes | float, second: Lanes | float) -> Lanes:
+    """1 where the first is less than the second, and 0 elsewhere."""
+    return np.less(first, second).astype(np.float32)
+
+
+def smaller(first: Lanes, second: Lanes | float) -> Lanes:
+    """The lesser in each lane."""
+    return np.where(first < second, first, second)
+
+
+def larger(first: Lanes, second: Lanes | float) -> Lanes:
+    """The greater in each lane."""
+    return np.where(first > second, first, second)
+
+
+def clip(lanes: Lanes, limit: Lanes) -> Lanes:
     """The lanes, held within plus and minus the limit."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, high = values
-        low = builder.fneg(high)
-        value = builder.select(builder.fcmp_ordered("<", value, high), value, high)
-        return builder.select(builder.fcmp_ordered(">", value, low), value, low)
-
-    return _LANES(_LANES, _LANES), build
+    return np.clip(lanes, -limit, limit)
 
 
-@intrinsic
-def total(typing: Any, lanes: Any) -> Any:
+def total(lanes: Lanes) -> float:
     """The sum of the lanes."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _sum(builder, values[0])
-
-    return types.float32(_LANES), build
-
-
-def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            vectors = _vectors(context, builder, signature, values)
-            return getattr(builder, instruction)(*vectors, flags=("contract",))
-
-        return _LANES(left, right), build
-
-    # Numba compares the two signatures, annotations included, and a lambda can have none.
-    overload(operation)(
-        lambda left, right: (
-            (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
-        )
-    )
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+    return float(lanes.sum())

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
-from smbd_cli.numerics.signal.windows import observed_mean, windows, with_neighbours
+from smbd_cli.numerics.signal.windows import (
+    observed_mean,
+    with_neighbours,
+)
 
-from .dips import NOISE_MULTIPLE, pass_signal
+from .dips import pass_signal
 from .local_fk import LocalFk, local_fk
-from .noise import QUIETEST, floor_level, noise_floor
+from .noise import QUIETEST, floor_level, noise_floor, white_response
+from .review import review_removed
 
 # A window's width: some hundred traces in all resolve dips, and still follow a fold.
 _LINE_TRACES, _CUBE_TRACES = 32, 16
@@ -79,27 +83,33 @@ def denoise(
     is_cube = min(data.shape[:2]) > _CUBE_TRACES / 2
     transform = local_fk(data.shape, period, _CUBE_TRACES if is_cube else _LINE_TRACES)
     scalars = _trace_scalars(data, observed)
+    if noise_rms is None:
+        white_response(transform)  # it is kept
 
-    spectra = transform.forward(_with_holes_filled(data / scalars, observed))
-    power, live = transform.smooth_power(spectra), transform.live_share(observed)
+    if is_whole := observed.all():
+        held = transform.forward(data, scalars)
+    else:
+        held = transform.forward(_with_holes_filled(data / scalars, observed))
+    power, live = transform.smooth_power(held), transform.live_share(observed)
     if noise_rms is None:
         noise, colour = _measured_noise(transform, power, live, options)
     else:
         level = max(noise_rms**2 / float((scalars**2).mean()), QUIETEST)
-        noise = np.full((*live.shape, power.shape[-1]), level, np.float32)
-        colour = np.ones(power.shape[-1])
+        noise = np.full((*live.shape, transform.frequencies), level, np.float32)
+        colour = np.ones(transform.frequencies)
 
     least = max(options.kept, LEAST_GAIN)
     in_bins = noise * live[..., None] + np.float32(QUIETEST)
-    gain = pass_signal(transform, spectra, power, in_bins, period, least)
-    clean = transform.inverse(spectra)
-    clean *= scalars
-    clean *= observed
+    gain = pass_signal(transform, held, power, in_bins, period, least)
+    del power  # a cube's is large, and the inverse can use its memory
+    clean = transform.inverse(held, scalars)
+    del held
+    if not is_whole:
+        clean *= observed
 
-    variance = transform.interpolated(noise.mean(axis=-1))
-    variance *= scalars**2
+    variance = transform.interpolated(noise.mean(axis=-1), scalars**2)
     if noise_rms is None and options.local and options.whiteness < 1:
-        _review_removed(data, clean, variance, period)
+        review_removed(data, clean, variance, period)
     return Denoised(
         data.reshape(rows),
         clean.reshape(rows),
@@ -147,30 +157,6 @@ def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised
     return Denoised(data, data, observed, variance, np.ones(2), np.ones(2), 1.0)
 
 
-def _review_removed(data: Real, clean: Real, variance: Real, period: float) -> None:
-    """Faults and bursts of noise are narrower than a window, and show in what the filter removed.
-
-    Where that exceeds the noise but not the signal, it is the edge of a fault and goes back into
-    `clean`. Where it exceeds the signal too, it is a burst, and the noise's `variance` rises with
-    it. Both change in place.
-    """
-    along, removed = windows(data.shape[-1], round(period)), data - clean
-    lost, kept = (
-        with_neighbours(along.averaged(part, squared=True), 2) for part in (removed, clean)
-    )
-    expected = along.averaged(variance) * np.float32(NOISE_MULTIPLE)
-    beyond_noise = 1 - expected / (lost + np.float32(TINY))
-    returned = np.maximum(beyond_noise, 0) * np.maximum(1 - lost / (kept + np.float32(TINY)), 0)
-    # A fault has two sides, and a noisy trace stands alone.
-    beside = [4 * with_neighbours(returned, k) - 2 * returned for k in (0, 1) if data.shape[k] > 1]
-    returned = np.minimum(returned, np.max(beside, axis=0))
-    removed *= along.interpolated(returned)
-    clean += removed
-
-    lost = with_neighbours(with_neighbours(lost * (1 - returned) ** 2, 0), 1)
-    np.maximum(variance, along.interpolated(lost / np.float32(NOISE_MULTIPLE)), out=variance)
-
-
 def _trace_scalars(data: Real, observed: Mask) -> Real:
     """Divided by these, no trace is so loud that its own signal drowns its neighbours'."""
     counts = data.shape[-1] if observed.all() else np.maximum(observed.sum(axis=-1), 1)
@@ -183,8 +169,6 @@ def _trace_scalars(data: Real, observed: Mask) -> Real:
 
 def _with_holes_filled(data: Real, observed: Mask) -> Real:
     """A dead trace would spread its neighbours' signal over all wavenumbers, like noise."""
-    if observed.all():
-        return data
     filled, weight = data, observed.astype(np.float32)
     for axis in (0, 1):
         filled, weight = with_neighbours(filled, axis), with_neighbours(weight, axis)

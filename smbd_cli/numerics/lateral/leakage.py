@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.arrays import TINY, Integers, Real
+from smbd_cli.numerics.kernels.blocks import as_single, inner
+from smbd_cli.numerics.kernels.compiled import kernel
 
 # A tile is small enough to have one dip, and holds some 60 independent products, so that noise
 # alone correlates by about 1 / sqrt(60) = 0.13.
@@ -32,75 +33,96 @@ def signal_lost(
     small tile has a like weight, and three standard errors are taken off, so that chance reads
     as 0. A cube gives the larger of its two directions. None means that no neighbours agree.
     """
-    cubes = [part.reshape(-1, *part.shape[-2:]) for part in (data, residual)]
+    grid = np.arange(data.size // data.shape[-1]).reshape(-1, data.shape[-2])
+    data, residual = (as_single(part).reshape(grid.size, -1) for part in (data, residual))
     shares: list[list[float]] = [[] for _ in windows]
     for axis in (0, 1):
         # With every second line in each direction, a cube costs what a line does.
-        lines, left_over = (cube.swapaxes(0, axis)[::2] for cube in cubes)
-        times, whole, leaked = _shared_along_dip(lines, left_over, period)
+        times, whole, leaked = _shared_along_dip(
+            data, residual, grid.swapaxes(0, axis)[::2], period
+        )
         for found, window in zip(shares, windows, strict=True):
             inside = (times >= window.start) & (times < window.stop)
             if np.count_nonzero(inside) <= _TILE_PAIRS:
                 continue
-            signal, lost = whole[inside], leaked[inside]
-            if signal.mean() > 2 * _chance(signal):
-                share = (lost.mean() - _chance(lost)) / signal.mean()
-                found.append(float(np.clip(share, 0, 1) ** 0.5))
+            signal, signal_chance = _mean(whole[inside])
+            lost, lost_chance = _mean(leaked[inside])
+            if signal > 2 * signal_chance:
+                found.append(min(max((lost - lost_chance) / signal, 0), 1) ** 0.5)
     return [max(found, default=None) for found in shares]
 
 
-def _chance(values: Real) -> float:
-    """How far chance could move their mean."""
-    return float(_STANDARD_ERRORS * values.std() / np.sqrt(len(values)))
+def _mean(values: Real) -> tuple[float, float]:
+    """With how far chance could move it."""
+    mean = float(values.sum()) / len(values)
+    away = values - mean
+    return mean, _STANDARD_ERRORS * float(away @ away) ** 0.5 / len(values)
 
 
-def _shared_along_dip(data: Real, residual: Real, period: float) -> tuple[Real, Real, Real]:
+@kernel
+def _tile_products(
+    traces: Real, pairs: Integers, starts: Integers, lags: Integers, length: int, products: Real
+) -> None:
+    """Of (pairs, 2) rows, in each tile. The second is later by each of (any, pairs, tiles) `lags`,
+    in which an axis of one stands for all."""
+    for pair in range(len(pairs)):
+        first, second = traces[pairs[pair, 0]], traces[pairs[pair, 1]]
+        for trial in range(len(lags)):
+            later = lags[trial, min(pair, lags.shape[1] - 1)]
+            for tile in range(len(starts)):
+                own, start = first[starts[tile] :], starts[tile] + later[min(tile, len(later) - 1)]
+                products[trial, pair, tile] = inner(own[:length], second[start:])
+
+
+def _shared_along_dip(
+    data: Real, residual: Real, lines: Integers, period: float
+) -> tuple[Real, Real, Real]:
     """For each pair in each coherent tile: its middle sample, and two normalised products.
 
-    They are the data's and the residual's, which are (lines, traces, samples). Traces 0 and 1, 2
+    They are the data's and the residual's, whose rows `lines` names. A line's traces 0 and 1, 2
     and 3 and so on choose the tiles and their dips. The products are of traces 1 and 2, 3 and 4,
     so the choice does not bias them.
     """
     step = max(round(period / (2 * _DIPS + 1)), 1)
     reach = step * min(_DIPS, int(period / 2))
-    pairs, inner = (data.shape[1] - 1) // 2, data.shape[2] - 2 * reach
-    count = round(inner / (_TILE_PERIODS * period))
+    pairs, span = (lines.shape[1] - 1) // 2, data.shape[1] - 2 * reach
+    count = round(span / (_TILE_PERIODS * period))
     if not pairs or count < 1:
         return np.empty(0), np.empty(0), np.empty(0)
-    length = inner // count
+    length = span // count
     starts, lags = reach + length * np.arange(count), np.arange(-reach, reach + 1, step)
 
-    def tiled(cube: Real, first: int, lag: int = 0) -> Real:
-        """Every second trace: (lines, traces, tiles in time, samples)."""
-        part = cube[:, first : 2 * pairs + 1 : 2, reach + lag : reach + lag + length * count]
-        return part.reshape(len(cube), -1, count, length)
+    def products(traces: Real, first: Integers, second: Integers, lags: Integers) -> Real:
+        """(lags, lines, pairs, tiles in time)."""
+        found = np.empty((len(lags), first.size, count), np.float32)
+        rows = np.stack([first.ravel(), second.ravel()], axis=1)
+        _tile_products(traces, rows, starts, lags, length, found)
+        return found.reshape(len(lags), *first.shape, count)
 
-    def correlated(first: Real, second: Real, norms: Real) -> Real:
+    def correlated(products: Real, norms: Real) -> Real:
         # An event that a lag brings into a quiet tile must not count for more than a perfect match.
-        return np.asarray(np.clip(np.vecdot(first, second) / (norms + TINY), -1, 1))
+        return (products / (norms + TINY)).clip(-1, 1)
 
-    even, odd = tiled(data, 0), tiled(data, 1)
-    even_norms, odd_norms = np.sqrt(np.vecdot(even, even)), np.sqrt(np.vecdot(odd, odd))
-    choosing, measuring = even_norms[:, :-1] * odd_norms, even_norms[:, 1:] * odd_norms
-    by_lag = [correlated(even[:, :-1], tiled(data, 1, lag), choosing) for lag in lags.tolist()]
+    used = lines[:, : 2 * pairs + 1]
+    even, odd = used[:, ::2], used[:, 1::2]
+    norms = np.sqrt(products(data, used, used, np.zeros((1, 1, 1), np.int64))[0])
+    choosing, measuring = norms[:, :-1:2] * norms[:, 1::2], norms[:, 2::2] * norms[:, 1::2]
+    by_lag = correlated(products(data, even[:, :-1], odd, lags.reshape(-1, 1, 1)), choosing)
 
     groups = max(round(pairs / _TILE_PAIRS), 1)
     firsts = np.arange(groups) * pairs // groups
     group = np.repeat(np.arange(groups), np.diff(firsts, append=pairs))
-    sums = np.add.reduceat(np.array(by_lag), firsts, axis=2)
+    sums = np.add.reduceat(by_lag, firsts, axis=2)
     live = np.add.reduceat(choosing > TINY, firsts, axis=1, dtype=int)
     coherent = (sums.max(axis=0) > _COHERENT * live)[:, group] & (measuring > TINY)
 
-    padded = np.pad(measuring, ((0, 0), (0, 0), (_NEARBY_TILES, _NEARBY_TILES)))
-    measuring += _FAINT * np.max(
-        [padded[..., k : k + count] for k in range(2 * _NEARBY_TILES + 1)], 0
-    )
+    nearby = np.arange(-_NEARBY_TILES, _NEARBY_TILES + 1)[:, None] + np.arange(count)
+    measuring += _FAINT * measuring.take(nearby, axis=2, mode="clip").max(axis=2)
 
-    times = starts + lags[sums.argmax(axis=0)][:, group]
-    along_dip = np.arange(len(data))[:, None, None], 2 + 2 * np.arange(pairs)[:, None], times
+    dips = np.ascontiguousarray(lags[sums.argmax(axis=0)][:, group]).reshape(1, -1, count)
     whole, leaked = (
-        correlated(tiled(cube, 1), sliding_window_view(cube, length, axis=2)[along_dip], measuring)
-        for cube in (data, residual)
+        correlated(products(traces, odd, even[:, 1:], dips)[0], measuring)
+        for traces in (data, residual)
     )
     middles = np.broadcast_to(starts + length / 2, coherent.shape)
     return middles[coherent], whole[coherent], leaked[coherent]

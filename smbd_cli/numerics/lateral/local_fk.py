@@ -1,62 +1,74 @@
 """The local f-k transform of a line or a cube: Fourier spectra in overlapping windows.
 
 Data is (inlines, crosslines, samples); a line has one inline. A spectrum has six axes: the window
-and the wavenumber across inlines, the same across crosslines, and the window and the frequency in
-time. White noise of variance v has a power of v in every bin. The windows are small, so the
-transform in time is a matrix product, which is faster than an FFT there and takes any size.
+and the wavenumber across inlines, the same across crosslines, its real and imaginary parts, and
+*columns*, which run over the frequencies and the windows in time. Its power lacks the fifth. White
+noise of variance v has a power of v in every bin.
+
+A cube's spectrum is many times its size, and workers would compete for the cache. So it is *held*
+with its inlines untransformed, as one window, and they are transformed for one part at a time.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Complex, Mask, Real
+from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.numerics.kernels.blocks import aligned, as_single, blank, whole_runs
 from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lanes import WIDTH, load, load_run, repeat, store, store_run
 from smbd_cli.numerics.signal.windows import windows
 
-from .wavenumbers import FEWEST_COLUMNS, FourierWindows
+from .folded_fourier import Waves
 
 _WINDOW_PERIODS = 3.5  # a window holds a wavelet, and few enough reflectors to have one or two dips
+_SHORTEST_HOP = 7  # samples: a shorter window has too few frequencies to show a spectrum
 # Power is averaged over this standard deviation, in frequency bins and in windows across traces.
 # That gives each bin some ten degrees of freedom, and hardly blurs a dip.
 _BLUR = 0.8
-WAVENUMBER_AXES = (1, 3)
 
 
 class _LateralAxis:
     """Fourier windows; or, where one would hold the whole axis, its cosine transform."""
 
     def __init__(self, length: int, window: int) -> None:
-        self._windows = None
-        if length <= window // 2:
+        self.length, self.is_cyclic = length, length > window // 2
+        if self.is_cyclic:
+            self._windows = windows(length, -(-length // round(2 * length / window)))
+            self.waves = Waves.of(self._windows, is_real=False)
+        else:
             places = np.arange(length)
             basis = np.cos(np.pi * np.outer(places, places + 0.5) / length)
-            self._cosines = (basis / np.linalg.norm(basis, axis=1)[:, None]).astype(np.complex64)
-        else:
-            self._windows = windows(length, -(-length // round(2 * length / window)))
-            self._fourier = FourierWindows(self._windows)
-        self.length, self.is_cyclic = length, self._windows is not None
-        self.count = self._windows.count if self._windows else 1
-        self.bins = 2 * self._windows.hop if self._windows else length
+            self._cosines = as_single(basis / np.linalg.norm(basis, axis=1)[:, None])
+        self.count = self._windows.number if self.is_cyclic else 1
+        self.bins = 2 * self._windows.hop if self.is_cyclic else length
 
-    def forward(self, values: Complex) -> Complex:
-        """From (any, length, any) to (any, count, bins, any)."""
-        if self._windows:
-            return self._fourier.forward(values)
-        return values[:, None] if self.length == 1 else self._cosines @ values[:, None]
+    def forward(self, values: Real) -> Real:
+        """From (any, length, rows, 2, columns) to (any, count, bins, rows, 2, columns)."""
+        if self.is_cyclic:
+            return self.waves.to_wavenumbers(values)
+        return self._through(self._cosines, values)[:, None]
 
-    def inverse(self, spectra: Complex) -> Complex:
-        if self._windows:
-            return self._fourier.inverse(spectra)
-        return spectra[:, 0] if self.length == 1 else self._cosines.T @ spectra[:, 0]
+    def inverse(self, spectra: Real) -> Real:
+        if not self.is_cyclic:
+            return self._through(self._cosines.T, spectra[:, 0])
+        values = aligned(len(spectra), self.length, *spectra.shape[3:])
+        self.waves.from_wavenumbers(spectra, values)
+        return values
+
+    def _through(self, matrix: Real, values: Real) -> Real:
+        if self.length == 1:
+            return values
+        return (matrix @ values.reshape(len(values), self.length, -1)).reshape(values.shape)
 
     def averaged(self, values: Real, axis: int) -> Real:
-        if not self._windows:
+        if not self.is_cyclic:
             return values.mean(axis, keepdims=True)
         return self._windows.averaged(values.swapaxes(axis, -1)).swapaxes(axis, -1)
 
     def interpolated(self, means: Real, axis: int) -> Real:
-        if not self._windows:
+        if not self.is_cyclic:
             return means.repeat(self.length, axis)
         return self._windows.interpolated(means.swapaxes(axis, -1)).swapaxes(axis, -1)
 
@@ -71,104 +83,158 @@ class LocalFk:
         self.shape = shape
         self._lateral = [_LateralAxis(length, traces) for length in shape[:2]]
         self.is_cyclic = [axis.is_cyclic for axis in self._lateral]  # or a cosine transform
-        hop = max(round(_WINDOW_PERIODS * period / 2), FEWEST_COLUMNS // 2 - 1)
-        self._time = time = windows(shape[2], hop)
-        turns = np.outer(np.arange(2 * hop), np.arange(hop + 1)) / (2 * hop)
-        basis = np.exp(-2j * np.pi * turns) * time.taper[:, None] / np.sqrt(hop)
-        once = np.arange(hop + 1) % hop == 0  # 0 and Nyquist have no twin
-        # Real and imaginary parts alternate, so that a product can be viewed as complex.
-        self._basis, inverse = (
-            np.ascontiguousarray(m, np.complex64).view(np.float32)
-            for m in (basis, basis / (1 + once))
-        )
-        self._inverse = np.ascontiguousarray(inverse.T)
+        self._time = windows(shape[2], max(round(_WINDOW_PERIODS * period / 2), _SHORTEST_HOP))
+        self._waves = Waves.of(self._time, is_real=True)
+        self.times, self.frequencies = self._time.number, self._time.hop + 1
+        bands = _bands(self.frequencies)[:, None]
+        self._in_frequency = self.as_columns(bands.repeat(self.times, axis=1))
 
-    def forward(self, data: Real) -> Complex:
-        """From data to its six-axis spectrum."""
-        (across, along), time = self._lateral, self._time
-        pieces = time.pieces(data).reshape(-1, 2 * time.hop)
-        spectra = (pieces @ self._basis).view(np.complex64).reshape(*self.shape[:2], -1)
-        spectra = across.forward(along.forward(spectra).reshape(1, across.length, -1))
-        return spectra.reshape(across.count, across.bins, along.count, along.bins, time.count, -1)
+    def as_columns(self, values: Real) -> Real:
+        """From (..., windows in time, frequencies) to (..., columns), which end in zeros."""
+        count = self.times * self.frequencies
+        columns = aligned(*values.shape[:-2], whole_runs(count))
+        columns[..., count:] = 0
+        self.as_windows(columns)[:] = values
+        return columns
 
-    def inverse(self, spectra: Complex) -> Real:
-        """From a spectrum back to data. It undoes `forward` exactly."""
-        (across, along), time = self._lateral, self._time
-        spectra = across.inverse(spectra.reshape(1, across.count, across.bins, -1))
-        spectra = along.inverse(spectra.reshape(across.length, along.count, along.bins, -1))
-        parts = np.ascontiguousarray(spectra).view(np.float32).reshape(-1, len(self._inverse))
-        pieces = (parts @ self._inverse).reshape(-1, time.count, 2 * time.hop)
-        return time.joined(pieces).reshape(self.shape)
+    def as_windows(self, columns: Real) -> Real:
+        """The inverse of `as_columns`, as a view."""
+        held = columns[..., : self.times * self.frequencies]
+        return held.reshape(*held.shape[:-1], self.frequencies, self.times).swapaxes(-1, -2)
 
-    def smooth_power(self, spectra: Complex) -> Real:
+    def forward(self, data: Real, scalars: Real | None = None) -> Real:
+        """From data, with each trace divided by its scalar, to the spectrum as it is held."""
+        (across, along), traces = self._lateral, data.reshape(-1, self.shape[2])
+        held = self._waves.to_frequencies(traces, scalars)
+        ends = held.shape[1:]
+        held = along.forward(held.reshape(across.length, along.length, 1, *ends))
+        if not across.is_cyclic:
+            held = across.forward(held.reshape(1, across.length, -1, *ends))
+        return held.reshape(1, across.length, along.count, along.bins, *ends)
+
+    def inverse(self, held: Real, scalars: Real | None = None) -> Real:
+        """Back to data. It undoes `forward` exactly."""
+        (across, along), ends = self._lateral, held.shape[4:]
+        if not across.is_cyclic:
+            held = across.inverse(held.reshape(1, 1, across.length, -1, *ends))
+        held = along.inverse(held.reshape(across.length, along.count, along.bins, 1, *ends))
+        return self._waves.from_frequencies(held.reshape(-1, *ends), scalars).reshape(self.shape)
+
+    def by_crosslines(self, held: Real) -> Iterator[tuple[int, Real]]:
+        """The spectrum by crossline windows, with each part's first. Changes to it are kept."""
+        across, along = self._lateral
+        if not across.is_cyclic:
+            yield 0, held
+            return
+        rows = held.reshape(1, across.length, -1, *held.shape[4:])
+        for window in range(along.count):
+            first = window * along.bins
+            spectra = across.waves.to_wavenumbers(rows, np.s_[first : first + along.bins])
+            yield window, spectra[0, :, :, None]
+            across.waves.from_wavenumbers(spectra, rows, first)
+
+    def _by_wavenumbers(self, held: Real) -> Iterator[tuple[int, Real]]:
+        """The spectrum by crossline wavenumbers, with each part's first."""
+        across, along = self._lateral
+        if not across.is_cyclic:
+            yield 0, held
+            return
+        rows = held.reshape(1, across.length, -1, *held.shape[4:])
+        for k in range(along.bins):
+            yield k, across.waves.to_wavenumbers(rows, np.s_[k :: along.bins])[0, :, :, :, None]
+
+    def smooth_power(self, held: Real) -> Real:
         """The power, averaged over nearby frequencies and the windows beside it; not in time."""
-        inlines, _, crosslines, _, times, frequencies = spectra.shape
-        parts = np.ascontiguousarray(spectra).reshape(*spectra.shape[:4], -1).view(np.float32)
-        bands = _bands(inlines), _bands(crosslines), np.tile(_bands(frequencies), times)
-        return _smooth_power(parts, *bands).reshape(spectra.shape)
+        (across, along), columns = self._lateral, held.shape[-1]
+        power = aligned(across.count, across.bins, along.count, along.bins, columns)
+        squares = aligned(across.count + 1, along.count * columns)
+        rows = blank(1, along.count * (columns + whole_runs(2 * self.times)) // WIDTH + self.times)
+        bands = _bands(across.count), _bands(along.count), self._in_frequency
+        for first, spectra in self._by_wavenumbers(held):
+            _smooth_power(spectra, first, *bands, self.times, squares, rows, power)
+        return power
 
     def live_share(self, observed: Mask) -> Real:
         """The share of each window's `smooth_power` that comes from observed samples."""
         if observed.all():
-            return np.ones([*(axis.count for axis in self._lateral), self._time.count], np.float32)
+            return np.ones([*(axis.count for axis in self._lateral), self.times], np.float32)
         share = self._time.averaged(observed)
         for axis, lateral in enumerate(self._lateral):
             share = _blurred(lateral.averaged(share, axis), axis)
         return share
 
-    def interpolated(self, values: Real) -> Real:
-        """From one value for each window to one for each sample."""
+    def interpolated(self, values: Real, factors: Real) -> Real:
+        """From one value for each window to one for each sample, times a factor for each trace."""
         for axis, lateral in enumerate(self._lateral):
             values = lateral.interpolated(values, axis)
-        return self._time.interpolated(values)
+        return self._time.interpolated(values * factors)
 
 
 local_fk = lru_cache(maxsize=32)(LocalFk)
 
 
 @kernel
-def _smooth_power(parts: Real, across: Real, along: Real, in_frequency: Real) -> Real:
+def _smooth_power(
+    spectra: Real,
+    first_bin: int,
+    across: Real,
+    along: Real,
+    in_frequency: Real,
+    times: int,
+    squares: Real,
+    rows: Real,
+    power: Real,
+) -> None:
     """One wavenumber at a time, so that all its windows stay in the cache between the three blurs.
 
-    Real and imaginary `parts` alternate. The other arguments are `_bands`.
+    The weights are `_bands`. In `rows`, two frequencies of zeros lie on either side of a window.
     """
-    inlines, inline_bins, crosslines, crossline_bins = parts.shape[:4]
-    columns = parts.shape[4] // 2
-    power = np.empty((inlines, inline_bins, crosslines, crossline_bins, columns), np.float32)
-    squares = np.empty((inlines, crosslines * columns), np.float32)
-    blurred, row = np.empty_like(squares[0]), np.zeros(columns + 4, np.float32)
+    inlines, inline_bins, crosslines, crossline_bins, _, columns = spectra.shape
+    runs, margin = columns // WIDTH, -(-2 * times // WIDTH) * WIDTH
     for k in range(inline_bins * crossline_bins):
         first, second = divmod(k, crossline_bins)
-        for window in range(inlines * crosslines):
-            inline, crossline = divmod(window, crosslines)
-            pairs = parts[inline, first, crossline, second]
-            square = squares[inline, crossline * columns :]
-            for t in range(columns):
-                square[t] = pairs[2 * t] * pairs[2 * t] + pairs[2 * t + 1] * pairs[2 * t + 1]
         for inline in range(inlines):
-            if inlines > 1:
-                _mix(squares, across, inline, blurred)
-            windows = (blurred if inlines > 1 else squares[0]).reshape(crosslines, columns)
             for crossline in range(crosslines):
-                _mix(windows, along, crossline, row[2:-2])
-                target = power[inline, first, crossline, second]
-                for t in range(columns):
-                    total = np.float32(0)
+                parts = spectra[inline, first, crossline, second]
+                for run in range(runs):
+                    real, imaginary = load(parts, run), load(parts, runs + run)
+                    square = real * real + imaginary * imaginary
+                    store(squares[inline], crossline * runs + run, square)
+        for inline in range(inlines):
+            blurred = squares[inlines if inlines > 1 else 0]
+            if inlines > 1:
+                _mix(squares, len(blurred), across, inline, blurred, 0)
+            for crossline in range(crosslines):
+                _mix(
+                    blurred,
+                    columns,
+                    along,
+                    crossline,
+                    rows,
+                    crossline * (columns + margin) + margin,
+                )
+            for crossline in range(crosslines):
+                start = crossline * (columns + margin) + margin - 2 * times
+                target = power[inline, first, crossline, first_bin + second]
+                for run in range(runs):
+                    lanes = repeat(0)
                     for tap in range(5):
-                        total += in_frequency[tap, t] * row[t + tap]
-                    target[t] = total
-    return power
+                        near = load_run(rows, start + run * WIDTH + tap * times)
+                        lanes = lanes + near * load(in_frequency, tap * runs + run)
+                    store(target, run, lanes)
 
 
 @kernel
-def _mix(rows: Real, bands: Real, at: int, target: Real) -> None:
-    """The average of the five rows around one. Past an end, the weight is zero."""
-    last = len(rows) - 1
-    a, b, c = rows[max(at - 2, 0)], rows[max(at - 1, 0)], rows[at]
-    d, e = rows[min(at + 1, last)], rows[min(at + 2, last)]
-    p, q, r, s, u = bands[0, at], bands[1, at], bands[2, at], bands[3, at], bands[4, at]
-    for t in range(len(target)):
-        target[t] = p * a[t] + q * b[t] + r * c[t] + s * d[t] + u * e[t]
+def _mix(rows: Real, length: int, bands: Real, row: int, target: Real, to: int) -> None:
+    """The average of the five rows of that length around one. Past an end, the weight is zero."""
+    last = bands.shape[1] - 1
+    a, b, c = max(row - 2, 0) * length, max(row - 1, 0) * length, row * length
+    d, e = min(row + 1, last) * length, min(row + 2, last) * length
+    p, q, r, s, u = bands[0, row], bands[1, row], bands[2, row], bands[3, row], bands[4, row]
+    for t in range(0, length, WIDTH):
+        before = load_run(rows, a + t) * p + load_run(rows, b + t) * q
+        after = load_run(rows, d + t) * s + load_run(rows, e + t) * u
+        store_run(target, to + t, before + load_run(rows, c + t) * r + after)
 
 
 @lru_cache(maxsize=64)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.kernels.blocks import aligned
 from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lanes import WIDTH, load, repeat, root, store
 from smbd_cli.numerics.signal.band import white_floor
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 
@@ -37,14 +39,15 @@ def noise_floor(transform: LocalFk, power: Real, live: Real, whiteness: float = 
     A patch that is rough throughout has no quiet window. With a `whiteness` of 1, whatever stands
     above the floor's white part is therefore left to the signal; with 0, none of it is.
     """
-    level, colour, floor, whole = _lower_edge(power, live, whiteness)
-    edge_bias, floor_bias = _white_response(transform)
+    level, colour, floor, whole = _lower_edge(transform, power, live, whiteness)
+    edge_bias, floor_bias = white_response(transform)
     return NoiseModel(np.maximum(level / edge_bias, QUIETEST), colour, floor / floor_bias, whole)
 
 
-def _lower_edge(power: Real, live: Real, whiteness: float = 0.0) -> NoiseModel:
-    windows = power.shape[0], power.shape[2], *power.shape[4:]
-    floor, whole = (part.reshape(windows) for part in _floor(power.reshape(*power.shape[:4], -1)))
+def _lower_edge(transform: LocalFk, power: Real, live: Real, whiteness: float = 0.0) -> NoiseModel:
+    columns = aligned(2, power.shape[0], power.shape[2], power.shape[4])
+    _floor(power, *columns)
+    floor, whole = np.ascontiguousarray(transform.as_windows(columns))
     full = live >= live.max() / 2
     logs = np.log(floor[full] / live[full, None])
     level = _quantile(logs - _quantile(logs, 0), 1)
@@ -57,28 +60,25 @@ def _lower_edge(power: Real, live: Real, whiteness: float = 0.0) -> NoiseModel:
 
 
 @kernel
-def _floor(power: Real) -> tuple[Real, Real]:
+def _floor(power: Real, floor: Real, means: Real) -> None:
     """Over the wavenumbers: mean(P^-2)^(-1/2), a minimum that no one bin decides; mean(P)."""
     inlines, across, crosslines, along, columns = power.shape
-    floor = np.zeros((inlines, crosslines, columns), np.float32)
-    means, quietest = np.zeros_like(floor), np.float32(QUIETEST)
-    share = np.float32(1 / (across * along))
+    runs, share = columns // WIDTH, 1 / (across * along)
     for window in range(inlines * crosslines):
         inline, crossline = divmod(window, crosslines)
-        mean, sums = means[inline, crossline], floor[inline, crossline]
-        # The mean scales the ratios, so that they fit a float32.
-        for k in range(across * along):
-            row = power[inline, k // along, crossline, k % along]
-            for t in range(columns):
-                mean[t] += (row[t] + quietest * quietest) * share
-        for k in range(across * along):
-            row = power[inline, k // along, crossline, k % along]
-            for t in range(columns):
-                ratio = mean[t] / (row[t] + mean[t] * quietest)
-                sums[t] += ratio * ratio * share
-        for t in range(columns):
-            sums[t] = mean[t] / np.sqrt(sums[t])
-    return floor, means
+        for run in range(runs):
+            mean = sums = repeat(0)
+            for first in range(across):
+                for second in range(along):
+                    mean = mean + load(power[inline, first, crossline], second * runs + run)
+            mean = mean * share + QUIETEST**2  # it scales the ratios, so that they fit a float32
+            for first in range(across):
+                for second in range(along):
+                    own = load(power[inline, first, crossline], second * runs + run)
+                    ratio = mean / (own + mean * QUIETEST)
+                    sums = sums + ratio * ratio
+            store(means, window * runs + run, mean)
+            store(floor, window * runs + run, mean / root(sums * share))
 
 
 def _quantile(values: Real, axis: int) -> Real:
@@ -89,11 +89,14 @@ def _quantile(values: Real, axis: int) -> Real:
 
 
 @lru_cache(maxsize=32)
-def _white_response(transform: LocalFk) -> tuple[float, float]:
-    """What the lower edge and the floor read on white noise of variance 1: somewhat less."""
+def white_response(transform: LocalFk) -> tuple[float, float]:
+    """What the lower edge and the floor read on white noise of variance 1: somewhat less.
+
+    It takes as much memory as the data's own transform, so it is best asked for before that.
+    """
     noise = np.random.default_rng(0).standard_normal(transform.shape, np.float32)
     power = transform.smooth_power(transform.forward(noise))
-    level, _, floor, _ = _lower_edge(power, transform.live_share(np.ones(1, bool)))
+    level, _, floor, _ = _lower_edge(transform, power, transform.live_share(np.ones(1, bool)))
     return float(level.mean()) + TINY, float(floor.mean()) + TINY
 
 

@@ -1,6 +1,7 @@
 """The band that the data occupies. Frequencies are in cycles per sample."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def measure_band(sections: Sequence[Real]) -> Band:
     size = 2 * fast_size(samples)
     power = np.zeros(size // 2 + 1)
     for section in sections:
-        energy = smooth(section**2, 2, samples / 16)
+        energy = smooth(smooth(section.T**2, 2).T, samples / 16)
         balanced = section / np.sqrt(energy + 0.01 * energy.mean() + TINY)
         power += power_spectrum(balanced * edge_taper(section.shape[1], samples / 20), size)
     frequencies = np.fft.rfftfreq(size)
@@ -66,7 +67,11 @@ def measure_band(sections: Sequence[Real]) -> Band:
     return Band(period, float(inside[0]), float(inside[-1]), float(centre))
 
 
+@lru_cache(maxsize=256)
 def shaping_filter(size: int, low: float, high: float) -> Real:
-    """Zero phase: flat from low to high, and tapered to nothing at low / 2 and 1.5 high."""
+    """Zero phase: flat from low to high, and tapered to nothing at low / 2 and 1.5 high.
+
+    The array is shared.
+    """
     corners = [low / 2 - 1e-9, low, high, 1.5 * high]
     return np.sin(np.pi / 2 * np.interp(np.fft.rfftfreq(size), corners, [0, 1, 1, 0])) ** 2

@@ -4,25 +4,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Complex, Integers, Mask, Real
-from smbd_cli.numerics.kernels.compiled import kernel
-from smbd_cli.numerics.kernels.lane_fft import (
-    FftPlan,
-    backward,
-    blank,
-    fast_size,
-    forward,
-    pack,
-    plan,
-    times,
-    transpose,
+from smbd_cli.numerics.arrays import Complex, Integers, Real
+from smbd_cli.numerics.kernels.blocks import (
+    aligned,
+    as_single,
+    blocks_for,
+    fill,
+    give,
+    take,
+    take_part,
 )
-from smbd_cli.numerics.kernels.lanes import WIDTH, load, repeat, store, times_i, total
-
-
-def as_single(section: Real | Mask) -> Real:
-    """As contiguous float32, which the kernels need. It copies only if it must."""
-    return np.ascontiguousarray(section, np.float32)
+from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lane_fft import FftPlan, fast_size, filter_block, forward, plan
+from smbd_cli.numerics.kernels.lanes import WIDTH, load, times_i, total
 
 
 def spike(half_length: int) -> Real:
@@ -59,49 +53,38 @@ def resampled(spectrum: Real, size: int) -> Real:
 
 
 @kernel
-def _transform(blocks: Real, plan: FftPlan) -> None:
+def _transform(section: Real, plan: FftPlan, blocks: Real) -> None:
     for index in range(len(blocks)):
-        forward(blocks[index], plan.radices, plan.twiddles)
+        block = blocks[index]
+        take(section, index, block)
+        fill(block, section.shape[1], len(block), 0.0)
+        forward(block, plan)
 
 
 def transformed(section: Real, size: int) -> Real:
     """The spectra of the traces, as blocks. The size comes from `fast_size`."""
-    blocks = blank(len(section), size)
-    pack(as_single(section), blocks)
-    _transform(blocks, plan(size))
+    _require_room(section.shape[1], size)
+    blocks = aligned(-(-len(section) // WIDTH), size, WIDTH)
+    _transform(as_single(section), plan(size), blocks)
     return blocks
 
 
-@kernel
-def _filter(blocks: Real, plan: FftPlan, gain: Real) -> None:
-    for index in range(len(blocks)):
-        block = blocks[index]
-        forward(block, plan.radices, plan.twiddles)
-        for k in range(len(block)):
-            store(block, k, times(load(block, k), gain, k))
-        backward(block, plan.radices, plan.twiddles)
-
-
-def filter_blocks(blocks: Real, spectrum: Complex | Real) -> None:
-    """Filter packed traces in place, by a spectrum from 0 to Nyquist."""
-    size = blocks.shape[1]
-    _filter(blocks, plan(size), plan(size).arrange(spectrum / size))
+def _require_room(samples: int, size: int) -> None:
+    if samples > size:  # the kernels check no bounds
+        raise ValueError(f"a transform of {size} samples is shorter than the traces")
 
 
 @kernel
 def _filter_part(
     section: Real, places: tuple[int, ...], plan: FftPlan, gain: Real, block: Real, result: Real
 ) -> None:
-    """A block at a time. `places`: where the input starts, the result starts, the input ends."""
-    (first, start, last), stride, (traces, kept) = places, section.shape[1], result.shape
-    for top in range(0, traces, WIDTH):
-        rows = min(WIDTH, traces - top)
-        # Two traces share a transform, so a spare lane must not add its rounding errors.
-        for t in range(last - first if rows == WIDTH else 0, block.shape[1]):
-            store(block, t, repeat(0))
-        transpose(section, top * stride + first, stride, block, 0, WIDTH, (rows, last - first))
-        _filter(block, plan, gain)
-        transpose(block, (start - first) * WIDTH, WIDTH, result, top * kept, kept, (kept, rows))
+    """`places`: where the input starts, where the result starts, and where the input ends."""
+    first, start, last = places
+    for index in range(blocks_for(len(section))):
+        take_part(section, index, first, last - first, block)
+        fill(block, last - first, len(block), 0.0)
+        filter_block(block, plan, gain)
+        give(block[start - first :], index, result)
 
 
 def filtered(
@@ -113,11 +96,10 @@ def filtered(
     """
     size, (start, stop, _) = 2 * len(spectrum) - 2, part.indices(section.shape[1])
     places = max(start - margin, 0), start, min(stop + margin, section.shape[1])
-    if places[2] - places[0] > size:  # the kernel checks no bounds
-        raise ValueError(f"a filter of {size} samples is shorter than the traces")
+    _require_room(places[2] - places[0], size)
     fft, result = plan(size), np.empty((len(section), stop - start), np.float32)
     gain = fft.arrange(spectrum / size)
-    _filter_part(as_single(section), places, fft, gain, blank(1, size), result)
+    _filter_part(as_single(section), places, fft, gain, aligned(size, WIDTH), result)
     return result
 
 

@@ -7,29 +7,61 @@ nothing can be much louder than the data has lately been.
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.kernels.blocks import (
+    aligned,
+    as_flags,
+    as_single,
+    blocks_for,
+    give,
+    take,
+    take_flags,
+)
 from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.lanes import (
+    WIDTH,
+    below,
+    larger,
+    load,
+    magnitude,
+    repeat,
+    store,
+    total,
+)
 
 from .band import WAVELET_PERIODS
-from .convolution import as_single
 
 HEADROOM = 2.0  # a result may be this much louder than the data, as where two thin beds cancel
 
 
 @kernel
-def _running_peak(section: Real, observed: Mask, ahead: int, decay: np.float32) -> Real:
-    traces, samples = section.shape
-    result = np.empty_like(section)
-    for trace in range(traces):
-        row, peak, first = section[trace], np.float32(0), 0
-        while first < samples - 1 and not observed[trace, first]:
-            first += 1
-        for t in range(first, min(first + 2 * ahead, samples)):
-            peak = max(peak, abs(row[t]))
-        for t in range(samples):
-            if t > first and t + ahead < samples and observed[trace, t + ahead]:
-                peak = max(peak * decay, abs(row[t + ahead]))
-            result[trace, t] = peak
-    return result
+def follow_peak(block: Real, observed: Real, samples: int, period: float, peaks: Real) -> None:
+    """A block's `recent_peak`. `peaks` may be the block itself."""
+    ahead, decay = max(round(period / 4), 1), np.exp(-4 / (WAVELET_PERIODS * period))
+    peak = begun = count = repeat(0)
+    for t in range(samples):  # a trace starts with the peak of its first observed samples
+        begun = larger(begun, load(observed, t))
+        peak = larger(peak, magnitude(load(block, t)) * begun * below(count, 2 * ahead))
+        count = count + begun
+        if t % WIDTH == 2 * ahead % WIDTH and not total(below(count, 2 * ahead)):
+            break
+    begun = repeat(0)
+    for t in range(samples):
+        if t + ahead < samples:
+            known = begun * load(observed, t + ahead)
+            faded = peak * (1 - known * (1 - decay))
+            peak = larger(faded, magnitude(load(block, t + ahead)) * known)
+        begun = larger(begun, load(observed, t))
+        store(peaks, t, peak)
+
+
+@kernel
+def _recent_peak(section: Real, flags: Real, period: float, work: Real, peaks: Real) -> None:
+    block, observed = work[0], work[1]
+    for index in range(blocks_for(len(section))):
+        take(section, index, block)
+        take_flags(flags, index, observed)
+        follow_peak(block, observed, len(block), period, block)
+        give(block, index, peaks)
 
 
 def recent_peak(section: Real, observed: Mask, period: float) -> Real:
@@ -38,9 +70,9 @@ def recent_peak(section: Real, observed: Mask, period: float) -> Real:
     Both are (traces, samples), and `period` is in samples. A peak fades by 1 / e in a quarter of a
     wavelet's length. Nothing is known of a mute, so it has the level of the samples beside it.
     """
-    decay = np.float32(np.exp(-4 / (WAVELET_PERIODS * period)))
-    mask = np.ascontiguousarray(observed)
-    return _running_peak(as_single(section), mask, max(round(period / 4), 1), decay)
+    peaks, work = np.empty(section.shape, np.float32), aligned(2, section.shape[1], WIDTH)
+    _recent_peak(as_single(section), as_flags(observed), float(period), work, peaks)
+    return peaks
 
 
 def held_quiet(section: Real, data: Real, observed: Mask, period: float) -> Real:

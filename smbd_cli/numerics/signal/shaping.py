@@ -1,14 +1,15 @@
 """The reflectivity as an interpreter loads it: band-limited and balanced, or as impedance."""
 
-from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.kernels.blocks import as_single
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 
 from .band import shaping_filter
-from .convolution import as_single, filtered
+from .convolution import filtered
 from .passband import Passband
 from .windows import with_neighbours
 
@@ -41,7 +42,7 @@ def relative_impedance(reflectivity: Real, reference: Real, band: Passband) -> R
 def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
     section = as_single(section)
     result, samples = np.zeros_like(section), section.shape[1]
-    for index, times, weights in _blend(band.times, samples):
+    for index, times, weights in _blend(tuple(band.times), samples):
         low, high = band.low[index], band.high[index]
         if integrate:  # an integral needs some low cut, and nothing longer than a trace is known
             low = max(low, min(2 / samples, high))
@@ -59,7 +60,7 @@ def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
     """(samples,)."""
     energies = np.array([np.einsum("ij,ij->j", x, x, dtype=float) for x in (section, reference)])
     samples, hop = section.shape[1], _GAIN_PERIODS / np.mean([band.low, band.high])
-    windows = list(_blend(np.arange(band.times[0] % hop - hop, samples + hop, hop), samples))
+    windows = _blend(tuple(np.arange(band.times[0] % hop - hop, samples + hop, hop)), samples)
     sums = np.array([energies[:, times] @ weights for _, times, weights in windows]).T
     # With its neighbours, or a window that holds only the tail of an event would reshape it.
     have, want = with_neighbours(sums, axis=1)
@@ -69,11 +70,13 @@ def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
     return gain
 
 
-def _blend(centres: Real, samples: int) -> Iterator[tuple[int, slice, Real]]:
+@lru_cache(maxsize=8)
+def _blend(centres: tuple[float, ...], samples: int) -> list[tuple[int, slice, Real]]:
     """For each centre that matters: its index, its samples, and weights that sum to one."""
-    place = np.interp(np.arange(samples), centres, np.arange(len(centres)))
+    place, found = np.interp(np.arange(samples), centres, np.arange(len(centres))), []
     for index in range(len(centres)):
         first, stop = place.searchsorted(index - 1, "right"), place.searchsorted(index + 1)
         times = slice(int(first), int(stop))
         if times.stop > times.start:
-            yield index, times, (np.cos(np.pi / 2 * (place[times] - index)) ** 2).astype(np.float32)
+            found.append((index, times, as_single(np.cos(np.pi / 2 * (place[times] - index)) ** 2)))
+    return found

@@ -1,61 +1,63 @@
 """Local averages over a section, and smooth spectra."""
 
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.arrays import TINY, Integers, Real
+from smbd_cli.numerics.kernels.blocks import aligned, as_single, blocks_for, give, take
 from smbd_cli.numerics.kernels.compiled import kernel
-from smbd_cli.numerics.kernels.lanes import WIDTH, load_run, store
-
-from .convolution import as_single
+from smbd_cli.numerics.kernels.lanes import WIDTH, at, load, store
 
 
-@cache
-def _bell(width: float) -> Real:
-    lags = np.arange(-round(2.5 * width), round(2.5 * width) + 1)
-    bell = np.exp(-0.5 * (lags / max(width, 1e-6)) ** 2)
-    return (bell / bell.sum()).astype(np.float32)
+class Bell(NamedTuple):
+    """A Gaussian average along an axis that is mirrored at its ends."""
+
+    weights: Real  # from the middle outwards
+    points: Integers  # the point at each place, from the furthest before the first
+
+
+@lru_cache(maxsize=64)
+def bell(length: int, width: float) -> Bell:
+    """For so many points, with that standard deviation."""
+    reach = round(2.5 * width)
+    weights = np.exp(-0.5 * (np.arange(reach + 1) / max(width, 1e-6)) ** 2)
+    places = np.arange(-reach, length + reach) % (2 * length)
+    points = np.minimum(places, 2 * length - 1 - places)
+    return Bell(as_single(weights / (2 * weights.sum() - 1)), points)
 
 
 @kernel
-def _mirrored(index: int, count: int) -> int:
-    index %= 2 * count
-    return index if index < count else 2 * count - 1 - index
-
-
-@kernel
-def _smooth(section: Real, across: Real, along: Real) -> Real:
-    traces, samples = section.shape
-    reach, runs = len(along) // 2, -(-samples // WIDTH)
-    result = np.empty_like(section)
-    line, sums = np.zeros(runs * WIDTH + 2 * reach, np.float32), np.empty(runs * WIDTH, np.float32)
-    middle = line[reach : reach + samples]
-    for trace in range(traces):
-        middle[:] = 0
-        for tap in range(len(across)):
-            row, weight = section[_mirrored(trace + tap - len(across) // 2, traces)], across[tap]
-            for t in range(samples):
-                middle[t] += weight * row[t]
-        for t in range(reach):
-            mirror = t if t < samples else _mirrored(t, samples)
-            line[reach - 1 - t], line[reach + samples + t] = middle[mirror], middle[-1 - mirror]
-        for run in range(runs):
-            centre = run * WIDTH + reach
-            lanes = load_run(line, centre) * along[reach]
+def blur(along: Bell, block: Real, result: Real) -> None:
+    """A block's average in time."""
+    reach = len(along.weights) - 1
+    for t in range(len(along.points) - 2 * reach):
+        lanes = load(block, t) * along.weights[0]
+        if reach <= t < len(along.points) - 3 * reach:
             for lag in range(1, reach + 1):
-                pair = load_run(line, centre - lag) + load_run(line, centre + lag)
-                lanes = lanes + pair * along[reach + lag]
-            store(sums, run, lanes)
-        row = result[trace]
-        for t in range(samples):
-            row[t] = sums[t]
+                pair = load(block, t - lag) + load(block, t + lag)
+                lanes = lanes + pair * at(along.weights, lag)
+        else:
+            for lag in range(1, reach + 1):
+                before, after = at(along.points, reach + t - lag), at(along.points, reach + t + lag)
+                lanes = lanes + (load(block, before) + load(block, after)) * at(along.weights, lag)
+        store(result, t, lanes)
+
+
+@kernel
+def _smooth(along: Bell, rows: Real, work: Real, result: Real) -> None:
+    for index in range(blocks_for(len(rows))):
+        take(rows, index, work[0])
+        blur(along, work[0], work[1])
+        give(work[1], index, result)
+
+
+def smooth(rows: Real, width: float) -> Real:
+    """A Gaussian average along each row, with that standard deviation, mirrored at the ends."""
+    result, length = np.empty(rows.shape, np.float32), rows.shape[1]
+    _smooth(bell(length, width), as_single(rows), aligned(2, length, WIDTH), result)
     return result
-
-
-def smooth(section: Real | Mask, traces: float, samples: float) -> Real:
-    """A Gaussian average with these standard deviations, mirrored at the edges."""
-    return _smooth(as_single(section), _bell(traces), _bell(samples))
 
 
 def edge_taper(samples: int, ramp: float) -> Real:

@@ -2,22 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Complex, Mask, Real
-from smbd_cli.numerics.kernels.lane_fft import blank, fast_size, pack, plan, unpack
-from smbd_cli.numerics.signal.convolution import (
-    as_single,
-    filter_blocks,
-    resampled,
-    spectrum_of,
-    transformed,
-)
+from smbd_cli.numerics.arrays import TINY, Mask, Real
+from smbd_cli.numerics.kernels.blocks import aligned, blank, packed
+from smbd_cli.numerics.kernels.lane_fft import fast_size, plan
+from smbd_cli.numerics.kernels.lanes import WIDTH
+from smbd_cli.numerics.signal.convolution import resampled, spectrum_of, transformed
 
-from . import douglas_rachford
+from .douglas_rachford import Splitting, Workspace, iterate, predict
 
 # Of the slack, relative to the wavelet's spectral peak: about the level of its band's edges. It
 # sets the pace at which unobserved samples settle, and not the answer.
@@ -35,13 +30,14 @@ class Problem:
     """Minimise sum(l1 |x|) subject to |r| <= bound, where r = w * x - d on observed samples.
 
     With no bound, it is the same problem with its multiplier given instead:
-    minimise |r|^2 / 2 + sum(l1 |x| + l2 x^2 / 2).
+    minimise |r|^2 / 2 + sum(l1 |x| + l2 x^2 / 2). Only then may the weights vary from sample
+    to sample, and they are then `packed` as blocks.
     """
 
     l1: Real | float = 1.0
     l2: Real | float = 0.0
     bound: float | None = None
-    size: Real | float | None = None  # that x is expected to have; it only speeds the solver
+    size: Real | float | None = None  # that x is expected to have, `thinned`. It speeds the solver
     colour: Real | None = None  # a noise spectrum, 0 to Nyquist, that whitens r in the penalty
     # Unobserved samples may keep the values that the last solve gave them, which halves the work.
     filled_in: bool = False
@@ -86,12 +82,19 @@ def most_steps(tolerance: float) -> int:
     return int(400 * max(0.01 / tolerance, 1) ** 0.5)
 
 
-def _step(size: float, problem: Problem) -> float:
+def thinned(blocks: Real, traces: int) -> Real:
+    """Every fourth trace and eighth sample of a section, which is enough for its means."""
+    kept = blocks[:, ::8, ::4].swapaxes(1, 2)
+    return kept.reshape(-1, kept.shape[2])[: -(-traces // 4)]
+
+
+def _step(size: float, problem: Problem, traces: int) -> float:
     """Splitting is fastest when its threshold is about the size of the reflectivity."""
-    l1, l2, sizes = (
-        values[::4, ::8] if isinstance(values, np.ndarray) else values
-        for values in (problem.l1, problem.l2, size if problem.size is None else problem.size)
+    l1, l2 = (
+        thinned(weights, traces) if isinstance(weights, np.ndarray) else weights
+        for weights in (problem.l1, problem.l2)
     )
+    sizes = size if problem.size is None else problem.size
     steps = np.log(sizes / (l1 + l2 * sizes + TINY) + TINY)
     # One step serves all, so it suits the places where the reflectors are.
     weights = sizes if isinstance(sizes, np.ndarray) else np.full_like(steps, sizes)
@@ -106,83 +109,68 @@ class FastSolver:
     """
 
     def __init__(self, data: Real, observed: Mask, half_length: int, open_ends: bool) -> None:
-        self._data, self._observed, self._open_ends = data, observed, open_ends
+        self._data, self._observed = data, observed
         traces, samples = data.shape
         count = np.count_nonzero(observed)
         self._level = float(np.linalg.norm(data) / np.sqrt(count + TINY))
         self._size = size = fast_size(samples + half_length)
-        point, slack, unobserved, threshold, shrinkage, residual = (
-            blank(traces, size) for _ in range(6)
-        )
-        self._space = douglas_rachford.Workspace(
-            point,
-            slack,
+        self._free = size if open_ends else samples
+        unobserved = packed(~observed, size) if count < observed.size else blank(1, size)
+        unobserved[:, samples:] = 1
+        self._space = Workspace(
+            plan(size),
+            blank(traces, size),
+            blank(traces, size),
             transformed(data, size),
             unobserved,
-            threshold,
-            shrinkage,
-            residual,
-            scratch=blank(1, size),
+            *aligned(2, size, WIDTH),
         )
-        unobserved[:, samples:] = 1
-        if count < observed.size:
-            pack(as_single(~observed), unobserved)
 
     def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution:
-        self._spectrum = spectrum = spectrum_of(wavelet, self._size)
-        colour = np.ones(2) if problem.colour is None else problem.colour
         size = self._level / (float(np.linalg.norm(wavelet)) + TINY)  # of a white reflectivity
-        step = _step(size, problem)
-        self._spread(problem.l1, step, False, self._space.threshold)
-        self._spread(problem.l2, step, True, self._space.shrinkage)
-        if not self._open_ends:
-            self._space.threshold[:, self._data.shape[1] :] = douglas_rachford.FORBIDDEN
-        fft, space = plan(self._size), self._space
-        coupling = float(_COUPLING * np.abs(spectrum).max() + TINY)
-        if problem.filled_in:
-            spectra = blank(len(self._data), self._size)
-            douglas_rachford.filled_in(space, fft, coupling, spectra)
-            space, coupling = space._replace(data_spectrum=spectra), 0.0
-        iterate = partial(
-            douglas_rachford.iterate,
-            space,
-            fft,
-            fft.arrange(spectrum),
-            fft.arrange(resampled(colour, self._size)),
-            coupling,
-            step,
-            float(problem.bound or 0),
-            _NEGLIGIBLE * size**2 * self._data.size + TINY,
-        )
-        most = most_steps(tolerance)
-        steps, aim = 0, tolerance
+        self._splitting = self._split(wavelet, problem, _step(size, problem, len(self._data)))
+        together = len(self._space.point) if problem.bound else 1
+        scratch = aligned(together, 2, self._size, WIDTH), np.empty((3, self._size))
+        found = np.empty(self._data.shape, np.float32)
+        least, most = _NEGLIGIBLE * size**2 * self._data.size + TINY, most_steps(tolerance)
+        steps, aim = 0, float(tolerance)
         while True:
-            taken, move = iterate(aim, most - steps)
+            limits = least, aim, most - steps
+            taken, move = iterate(self._space, self._splitting, *limits, *scratch, found)
             steps += taken
             # Splitting meets a bound only in the limit, so check the sparse solution itself.
             converged = move <= tolerance and (
                 problem.bound is None or problem.allows(self.residual(), tolerance)
             )
             if converged or steps >= most or not move > 0:
-                return Solution(self._section(None), steps, converged)
+                return Solution(found, steps, converged)
             aim = move / 2
 
     def residual(self) -> Real:
         """The data less the last solution's prediction; zero where unobserved."""
-        return (self._data - self._section(self._spectrum)) * self._observed
+        predicted, block = np.empty(self._data.shape, np.float32), aligned(self._size, WIDTH)
+        gain = self._splitting.wavelet / np.float32(self._size)
+        predict(self._space, self._splitting, gain, block, predicted)
+        return (self._data - predicted) * self._observed
 
-    @staticmethod
-    def _spread(weights: Real | float, step: float, shrinks: bool, blocks: Real) -> None:
-        if isinstance(weights, np.ndarray):
-            douglas_rachford.spread(as_single(weights), step, shrinks, blocks)
-        else:
-            blocks[:] = 1 / (1 + step * weights) if shrinks else step * weights
+    def _split(self, wavelet: Real, problem: Problem, step: float) -> Splitting:
+        fft, spectrum = self._space.plan, spectrum_of(wavelet, self._size)
+        colour = np.ones(2) if problem.colour is None else problem.colour
+        return Splitting(
+            self._in_blocks(problem.l1, problem),
+            self._in_blocks(problem.l2, problem),
+            self._free,
+            step,
+            fft.arrange(spectrum),
+            fft.arrange(resampled(colour, self._size))[:, 0].copy(),
+            float(_COUPLING * np.abs(spectrum).max() + TINY),
+            problem.filled_in,
+            float(problem.bound or 0),
+        )
 
-    def _section(self, spectrum: Complex | None) -> Real:
-        """The solution as (traces, samples), through a filter if one is given."""
-        blocks, section = self._space.residual, np.empty(self._data.shape, np.float32)
-        douglas_rachford.solution(self._space, blocks)
-        if spectrum is not None:
-            filter_blocks(blocks, spectrum)
-        unpack(blocks, section)
-        return section
+    def _in_blocks(self, weights: Real | float, problem: Problem) -> Real:
+        if not isinstance(weights, np.ndarray):
+            return np.full((1, 1, WIDTH), weights, np.float32)
+        if problem.bound or weights.shape != (len(self._space.point), self._data.shape[1], WIDTH):
+            raise ValueError("weights that vary must be the data's blocks, and need the penalty")
+        return weights

@@ -11,21 +11,22 @@ up to one multiplier that Newton's method finds when there is a bound. The itera
 Peyre's Numerical Tours, "Douglas Rachford proximal splitting".
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.kernels.blocks import fill, give
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import (
     FftPlan,
     backward,
+    filter_block,
     forward,
-    pack,
     times,
     times_conjugate,
 )
-from smbd_cli.numerics.kernels.lanes import WIDTH, clip, load, repeat, store, total
+from smbd_cli.numerics.kernels.lanes import Lanes, at, clip, load, repeat, store, total
 
 RELAXATION = 1.7
 FORBIDDEN = 1e30  # a threshold that holds a sample at zero
@@ -33,33 +34,76 @@ _LARGEST_MULTIPLIER = 1e7
 
 
 class Workspace(NamedTuple):
-    """Blocks of one shape. `point` and `slack` are the iterate; the last two are scratch."""
+    """Blocks of the plan's size. `point` and `slack` are the iterate; the last two are scratch."""
 
+    plan: FftPlan
     point: Real
     slack: Real
     data_spectrum: Real
-    unobserved: Real  # 1 where a sample is, else 0
-    threshold: Real  # step * l1
+    unobserved: Real  # 1 where a sample is, else 0. One block may stand for all
+    threshold: Real  # step * l1, for the block in hand
     shrinkage: Real  # 1 / (1 + step * l2)
-    residual: Real
-    scratch: Real
+
+
+class Splitting(NamedTuple):
+    """One problem. Spectra are in the plan's order."""
+
+    l1: Real  # blocks; or one row, which stands for all samples. With a bound, it is one row
+    l2: Real
+    free: int  # the rows in which x may differ from zero
+    step: float
+    wavelet: Real
+    noise: Real  # S
+    coupling: float  # c
+    filled_in: bool  # u stays as it is, and is taken into the data
+    bound: float  # 0 selects the penalty
 
 
 @kernel
-def spread(weights: Real, step: float, shrinks: bool, blocks: Real) -> None:
-    """Write the threshold for l1 `weights` of (traces, samples), or the shrinkage for l2.
+def _weigh(space: Workspace, problem: Splitting, index: int) -> None:
+    """Set one block's threshold and shrinkage.
 
-    Half the padding follows the end, and half precedes the start.
+    Half of the padding follows the end, and half precedes the start.
     """
-    samples, size = weights.shape[1], blocks.shape[1]
-    for index in range(len(blocks)):
-        block = blocks[index]
-        pack(weights[index * WIDTH : (index + 1) * WIDTH], blocks[index:])
+    size = len(space.threshold)
+    for shrinks in range(2):
+        blocks = problem.l2 if shrinks else problem.l1
+        weights, block = (
+            blocks[index % len(blocks)],
+            space.shrinkage if shrinks else space.threshold,
+        )
+        samples = len(weights)
         for t in range(samples):
-            scaled = load(block, t) * step
+            scaled = load(weights, t) * problem.step
             store(block, t, 1 / (1 + scaled) if shrinks else scaled)
+        first, last = load(block, 0), load(block, samples - 1)
         for t in range(samples, size):
-            store(block, t, load(block, samples - 1 if t < (samples + size) // 2 else 0))
+            store(block, t, last if t < (samples + size) // 2 else first)
+    fill(space.threshold, problem.free, size, FORBIDDEN)
+
+
+@kernel
+def _shrunk(space: Workspace, point: Lanes, t: int) -> Lanes:
+    """The proximal map of f, on row t of a block."""
+    return (point - clip(point, load(space.threshold, t))) * load(space.shrinkage, t)
+
+
+@kernel
+def _reflect(space: Workspace, index: int, filled_in: bool, work: Real) -> None:
+    """Reflect x and u in the proximal map of f. After the first step, `_advance` does it."""
+    point, slack = space.point[index], space.slack[index]
+    unobserved = space.unobserved[index % len(space.unobserved)]
+    for t in range(len(point)):
+        z, free = load(point, t), load(unobserved, t)
+        store(work[0], t, _shrunk(space, z, t) * 2 - z)
+        store(work[1], t, load(slack, t) * (free if filled_in else free * 2 - 1))
+
+
+@kernel
+def _residual(problem: Splitting, data: Real, work: Real, k: int) -> Lanes:
+    """W x + c u - d, at one frequency."""
+    predicted = times(load(work[0], k), problem.wavelet, k)
+    return predicted + load(work[1], k) * problem.coupling - load(data, k)
 
 
 @kernel
@@ -81,146 +125,111 @@ def _multiplier(power: Real, reach: Real, target: float, guess: float) -> float:
 
 
 @kernel
-def _shrunk(point: Any, threshold: Real, shrinkage: Real, t: int) -> Any:
-    """The proximal map of f, on row t of a block."""
-    return (point - clip(point, load(threshold, t))) * load(shrinkage, t)
-
-
-@kernel
-def _reflect(space: Workspace, index: int) -> None:
-    """Reflect one block in the proximal map of f. After the first step, `_advance` does it."""
-    point, threshold, shrinkage = space.point[index], space.threshold[index], space.shrinkage[index]
-    reflected = space.residual[index]
-    for t in range(len(point)):
-        z = load(point, t)
-        store(reflected, t, _shrunk(z, threshold, shrinkage, t) * 2 - z)
-
-
-@kernel
-def _misfit(space: Workspace, plan: FftPlan, index: int, wavelet: Real, coupling: float) -> None:
-    """Replace one reflected block by the spectrum of its residual."""
-    slack, data = space.slack[index], space.data_spectrum[index]
-    unobserved, residual, scratch = space.unobserved[index], space.residual[index], space.scratch[0]
-    forward(residual, plan.radices, plan.twiddles)
-    if coupling:
-        for t in range(len(slack)):
-            store(scratch, t, load(slack, t) * (load(unobserved, t) * 2 - 1))
-        forward(scratch, plan.radices, plan.twiddles)
-    for k in range(len(residual)):
-        r = times(load(residual, k), wavelet, k) - load(data, k)
-        store(residual, k, r + load(scratch, k) * coupling if coupling else r)
-
-
-@kernel
-def _power(blocks: Real) -> Real:
-    count, size = blocks.shape[:2]
-    power = np.empty(size)
-    for k in range(size):
+def _measure(space: Workspace, problem: Splitting, work: Real, power: Real) -> None:
+    """The whitened power of the residual of all blocks, at each frequency."""
+    for k in range(len(power)):
         sums = repeat(0)
-        for index in range(count):
-            lanes = load(blocks, index * size + k)
-            sums = sums + lanes * lanes
-        power[k] = total(sums)
-    return power
+        for index in range(len(work)):
+            r = _residual(problem, space.data_spectrum[index], work[index], k)
+            sums = sums + r * r
+        power[k] = total(sums) / problem.noise[k]
 
 
 @kernel
 def _advance(
-    space: Workspace, plan: FftPlan, index: int, wavelet: Real, coupling: float, gain: Real
+    space: Workspace, problem: Splitting, index: int, gain: Real, work: Real
 ) -> tuple[float, float]:
     """Finish the step for one block. Returns the energies of the move and of the solution."""
-    point, slack = space.point[index], space.slack[index]
-    threshold, shrinkage = space.threshold[index], space.shrinkage[index]
-    unobserved, residual, scratch = space.unobserved[index], space.residual[index], space.scratch[0]
+    point, slack, data = space.point[index], space.slack[index], space.data_spectrum[index]
     for k in range(len(point)):
-        r = load(residual, k) * gain[k]
-        store(residual, k, times_conjugate(r, wavelet, k))
-        if coupling:
-            store(scratch, k, r * coupling)
-    backward(residual, plan.radices, plan.twiddles)
+        r = _residual(problem, data, work, k) * at(gain, k)
+        store(work[0], k, times_conjugate(r, problem.wavelet, k))
+        if not problem.filled_in:
+            store(work[1], k, r * problem.coupling)
     moved = size = repeat(0)
+    for part in range(1 - problem.filled_in, -1, -1):
+        backward(work[part], space.plan)
+        if part:
+            unobserved = space.unobserved[index % len(space.unobserved)]
+            for t in range(len(point)):
+                v, free = load(slack, t), load(unobserved, t)
+                move = v * (free - 1) - load(work[1], t)
+                moved, v = moved + move * move, v + move * RELAXATION
+                store(slack, t, v)
+                store(work[1], t, v * (free * 2 - 1))
     for t in range(len(point)):
         z = load(point, t)
-        x = _shrunk(z, threshold, shrinkage, t)
-        move = x - z - load(residual, t)
+        x = _shrunk(space, z, t)
+        move = x - z - load(work[0], t)
         moved, size, z = moved + move * move, size + x * x, z + move * RELAXATION
         store(point, t, z)
-        store(residual, t, _shrunk(z, threshold, shrinkage, t) * 2 - z)
-    if coupling:
-        backward(scratch, plan.radices, plan.twiddles)
-        for t in range(len(point)):
-            v = load(slack, t)
-            move = v * (load(unobserved, t) - 1) - load(scratch, t)
-            store(slack, t, v + move * RELAXATION)
-            moved = moved + move * move
+        store(work[0], t, _shrunk(space, z, t) * 2 - z)
     return total(moved), total(size)
 
 
 @kernel
 def iterate(
     space: Workspace,
-    plan: FftPlan,
-    wavelet: Real,
-    noise: Real,
-    coupling: float,
-    step: float,
-    bound: float,
+    problem: Splitting,
     least_energy: float,
     tolerance: float,
     most_steps: int,
+    work: Real,
+    spectra: Real,
+    solution: Real,
 ) -> tuple[int, float]:
     """Step until the solution moves by less than the tolerance, relative to its norm.
 
-    `least_energy` is added to its energy, so that a solution of zero can converge.
-    `wavelet` and `noise` are spectra in the plan's order. A bound of 0 selects the penalty,
-    and a coupling of 0 leaves the slack out.
+    Only a bound couples the traces. Without one, each block is finished while it is in the cache.
+    `work` has two blocks for each that is taken together, and `spectra` is three rows of scratch.
+    `least_energy` is added to the solution's, so that one of zero can converge.
     Returns the number of steps and the last relative move, of the block that has most of each.
     """
-    blocks, size = space.point.shape[:2]
-    reach = (wavelet[:, 0] ** 2 + wavelet[:, 1] ** 2 + coupling**2) / noise[:, 0]
-    gain, most_taken, largest_move = np.zeros(size, np.float32), 0, 0.0
-    # Only a bound couples the traces. Without one, each block is finished while it is in the cache.
-    together = blocks if bound > 0 else 1
+    (blocks, size, _), together = space.point.shape, len(work)
+    reach, power, gain, most_taken, largest_move = spectra[0], spectra[1], spectra[2], 0, 0.0
+    for k in range(size):
+        passed = problem.wavelet[k, 0] ** 2 + problem.wavelet[k, 1] ** 2
+        reach[k] = (passed + (not problem.filled_in) * problem.coupling**2) / problem.noise[k]
     for first in range(0, blocks, together):
-        multiplier, move, steps = step, np.inf, 0
-        for index in range(first, first + together):
-            _reflect(space, index)
+        multiplier, move, steps = problem.step, np.inf, 0
+        _weigh(space, problem, first)
+        for index in range(together):
+            _reflect(space, first + index, problem.filled_in, work[index])
         while steps < most_steps and move > tolerance:
             steps += 1
-            for index in range(first, first + together):
-                _misfit(space, plan, index, wavelet, coupling)
-            if bound > 0:
-                power = _power(space.residual) / noise[:, 0]
-                multiplier = _multiplier(power, reach, size * bound**2, multiplier)
-            if bound > 0 or steps == 1:  # without a bound, the multiplier never changes
+            for index in range(together):
+                for part in range(1 if problem.filled_in and steps > 1 else 2):
+                    forward(work[index, part], space.plan)
+            if problem.bound > 0:
+                _measure(space, problem, work, power)
+                multiplier = _multiplier(power, reach, size * problem.bound**2, multiplier)
+            if problem.bound > 0 or steps == 1:  # without a bound, the multiplier never changes
                 for k in range(size):
-                    gain[k] = multiplier / ((1 + multiplier * reach[k]) * noise[k, 0] * size)
+                    gain[k] = multiplier / ((1 + multiplier * reach[k]) * problem.noise[k] * size)
             moved, energy = 0.0, least_energy * together / blocks
-            for index in range(first, first + together):
-                block_moved, block_energy = _advance(space, plan, index, wavelet, coupling, gain)
-                moved, energy = moved + block_moved, energy + block_energy
+            for index in range(together):
+                energies = _advance(space, problem, first + index, gain, work[index])
+                moved, energy = moved + energies[0], energy + energies[1]
             move = np.sqrt(moved / energy)
         most_taken, largest_move = max(most_taken, steps), np.maximum(largest_move, move)
+        for index in range(first, first + together):
+            _solution(space, index, work[0, 0])
+            give(work[0, 0], index, solution)
     return most_taken, largest_move
 
 
 @kernel
-def filled_in(space: Workspace, plan: FftPlan, coupling: float, spectra: Real) -> None:
-    """Write the spectrum of the data, with what the slack now stands for where it is unobserved."""
-    for index in range(len(spectra)):
-        block, data = spectra[index], space.data_spectrum[index]
-        for t in range(len(block)):
-            store(block, t, load(space.slack[index], t) * load(space.unobserved[index], t))
-        forward(block, plan.radices, plan.twiddles)
-        for k in range(len(block)):
-            store(block, k, load(data, k) - load(block, k) * coupling)
+def _solution(space: Workspace, index: int, block: Real) -> None:
+    """The sparse solution that the iterate stands for."""
+    for t in range(len(block)):
+        store(block, t, _shrunk(space, load(space.point[index], t), t))
 
 
 @kernel
-def solution(space: Workspace, blocks: Real) -> None:
-    """Write the sparse solution that the iterate stands for."""
-    for index in range(len(blocks)):
-        point, block = space.point[index], blocks[index]
-        threshold, shrinkage = space.threshold[index], space.shrinkage[index]
-        for t in range(len(point)):
-            store(block, t, _shrunk(load(point, t), threshold, shrinkage, t))
+def predict(space: Workspace, problem: Splitting, gain: Real, block: Real, result: Real) -> None:
+    """The solution, its padding included, through a filter as `filter_block` takes it."""
+    for index in range(len(space.point)):
+        _weigh(space, problem, index)
+        _solution(space, index, block)
+        filter_block(block, space.plan, gain)
+        give(block, index, result)

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from spgl1 import spgl1
 
 from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.numerics.kernels.blocks import unpacked
 from smbd_cli.numerics.signal.convolution import resampled, spectrum_of
 
 from .bpdn import FastSolver, Problem, Solution, most_steps
@@ -99,4 +100,5 @@ class Spgl1Solver:
 
     def _field(self, weights: Real | float) -> Real:
         shape = self._data[:, self._samples].shape
-        return self._widened(np.broadcast_to(weights, shape).astype(float), "edge")
+        field = unpacked(weights, shape) if isinstance(weights, np.ndarray) else weights
+        return self._widened(np.broadcast_to(field, shape).astype(float), "edge")

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Complex, Real
+from smbd_cli.numerics.kernels.blocks import packed
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.band import DYNAMIC_RANGE
 from smbd_cli.numerics.signal.convolution import (
@@ -120,8 +121,8 @@ class WaveletFitter:
             if not solution.reflectivity.any():
                 break
             # A spike that falls between samples is spread over a tenth of a period.
-            support = smooth(np.abs(solution.reflectivity), 0, self._period / 10)
-            weights = _EMPTY_WEIGHT / (1 + MEAN_TO_RMS * support / self._spike)
+            support = smooth(np.abs(solution.reflectivity), self._period / 10)
+            weights = packed(_EMPTY_WEIGHT / (1 + MEAN_TO_RMS * support / self._spike))
             equations = self._normal_equations(wavelet, solution)
             fitted = self._filtered(start, *equations) if anchored else self._free(*equations)
             wavelet = fitted = self._normalised(

@@ -1,6 +1,7 @@
 """A patch's spectrum, and the wavelet that follows it. Spectra run from 0 to Nyquist."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,8 +56,17 @@ def edge_fade(observed: Mask, ramp: float) -> Real:
 
     Whitening would turn a cut edge into a spike.
     """
-    if len(observed) > 1 and observed.all():
-        return np.broadcast_to(edge_fade(observed[:1], ramp), observed.shape)
+    if observed.all():
+        return _whole_fade(observed.shape, ramp)
+    return _fade(observed, ramp)
+
+
+@lru_cache(maxsize=16)
+def _whole_fade(shape: tuple[int, ...], ramp: float) -> Real:
+    return np.broadcast_to(_fade(np.ones((1, shape[1]), bool), ramp), shape)
+
+
+def _fade(observed: Mask, ramp: float) -> Real:
     times = np.arange(1, observed.shape[1] + 1, dtype=np.float32)
     since, until = (
         times - np.maximum.accumulate(times * ~part, axis=1)

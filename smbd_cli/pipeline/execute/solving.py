@@ -69,6 +69,8 @@ class _BlockSolver:
         # Squares of the input's units may not fit float32, so the block has a unit of its own.
         processed = strip.data[:, self._window]
         self._unit = float(max(processed.max(initial=0), -processed.min(initial=0))) or 1.0
+        self._data = strip.data / np.float32(self._unit)
+        self._energies = np.einsum("ij,ij->j", self._data, self._data)
         self._reflectivity, self._predicted = (np.zeros_like(strip.data) for _ in range(2))
 
     def solve(self) -> tuple[Solved, SolvedBlock]:
@@ -82,7 +84,7 @@ class _BlockSolver:
         owned = self._block.owned_by((0, 0))[self._area].ravel()
         sections = self._reflectivity, self._predicted
         result = SolvedBlock(plan, strip, window, self._unit, *sections, spans, wavelets)
-        fit, lost = measure(result, self._block.positions[self._area].ravel(), owned)
+        fit, lost = measure(result, self._data, self._block.positions[self._area].ravel(), owned)
         place = self._place()
         rows = [self._row(place, *patch) for patch in zip(outcomes, misfits, lost, strict=True)]
         solved = Solved(
@@ -96,8 +98,9 @@ class _BlockSolver:
         )
         return solved, result
 
-    def _data(self, times: slice) -> Real:
-        return self._strip.data[:, times] / np.float32(self._unit)
+    def _norm(self, times: slice) -> float:
+        """Of the data at these times."""
+        return float(self._energies[times].sum(dtype=float)) ** 0.5
 
     def _add(self, piece: Real, span: Span, section: Real) -> int:
         return add_piece(section, span.start, piece, self._strip.observed, span.weights())
@@ -143,10 +146,10 @@ class _BlockSolver:
     def _predict(self, outcome: _Outcome) -> float:
         """Add the patch's share of the predicted data, and return its relative misfit."""
         times = outcome.span.slice
-        own, data = convolve(self._reflectivity, outcome.wavelet, times), self._data(times)
+        own = convolve(self._reflectivity, outcome.wavelet, times)
         self._add(own, outcome.span, self._predicted)
-        own -= data
-        return float(np.linalg.norm(own) / (np.linalg.norm(data) or 1))
+        own -= self._data[:, times]
+        return float(np.linalg.norm(own)) / (self._norm(times) or 1)
 
     def _misses(self, outcome: _Outcome, misfit: float) -> bool:
         """Whether the patch is worse than blank, against all the data that its wavelet reaches.
@@ -157,8 +160,7 @@ class _BlockSolver:
             return False
         span, reach = outcome.span, len(outcome.wavelet) // 2
         around = slice(max(span.start - reach, 0), span.stop + reach)
-        own, near = (float(np.linalg.norm(self._data(times))) for times in (span.slice, around))
-        return misfit * own > near
+        return misfit * self._norm(span.slice) > self._norm(around)
 
     def _place(self) -> dict[str, int]:
         """The columns of the table that say which traces the block's patches hold."""

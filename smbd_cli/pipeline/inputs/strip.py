@@ -38,7 +38,8 @@ class Strip(Aligned):
         """In a cube, a spike or a loud trace must stand out from its neighbours on both axes."""
 
         def edited(order: Integers | slice) -> tuple[Real, damage.Editing]:
-            section = np.where(self.raw.flagged[order, None], 0, self.raw.samples[order])
+            section = self.raw.samples[order].copy()
+            section[self.raw.flagged[order]] = 0
             return section, damage.edit(section, self.interval_ms, edits)
 
         section, found = edited(slice(None))

@@ -16,13 +16,11 @@ MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's
 _FEWEST_TRACES = 8  # in a patch that a method would have narrower: twice what f-k needs
 _SHARED_ALONG_LINE = 16  # traces at most: half of a window of the f-k filter
 _STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
-# In 3D, patches are square. These keep a worker near 300 MB, at about 20 bytes for each sample of a
+# In 3D, patches are square. These keep a worker near 200 MB, at about 20 bytes for each sample of a
 # block and 230 for each of a patch; but a patch is no narrower than two of the method's windows.
 _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
-# On a real cube in noise at 0 dB, the step between traces at a seam was 2.2, 1.45, 1.22 and 1.19
-# times that in one large patch, with 0, 2, 4 and 8 traces shared. The score was level from 2 on.
-_SHARED_TRACES = 4
+_SHARED_TRACES = 4  # in a cube: with fewer a seam shows in noise, and more only add work
 _OVERLAP = 0.25  # of a patch's length: about one wavelet, so that no patch's end decides a sample
 FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
 

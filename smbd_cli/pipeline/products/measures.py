@@ -32,14 +32,15 @@ class BlockFit:
 
 
 def measure(
-    block: SolvedBlock, positions: Integers, owned: Mask
+    block: SolvedBlock, scaled: Real, positions: Integers, owned: Mask
 ) -> tuple[BlockFit, list[float | None]]:
     """The block's fit, and each patch's share of signal that is in the residual.
 
-    `positions` are the traces' places in the output, from 0. Both it and `owned` are (traces,).
+    `scaled` is the strip's data in the block's unit. `positions` are the traces' places in the
+    output, from 0. Both it and `owned` are (traces,).
     """
     window, strip = block.window, block.strip
-    data = strip.data[:, window] / np.float32(block.unit)
+    data = scaled[:, window]
     if not data.size:
         return BlockFit(), []
     residual, result = data - block.predicted[:, window], block.reflectivity[:, window]

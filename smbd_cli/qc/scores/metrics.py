@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.numerics.arrays import Complex, Real
+from smbd_cli.numerics.kernels.blocks import as_single
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.band import measure_band
-from smbd_cli.numerics.signal.convolution import as_single, convolve
+from smbd_cli.numerics.signal.convolution import convolve
 from smbd_cli.numerics.signal.passband import effective_bandwidth
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 

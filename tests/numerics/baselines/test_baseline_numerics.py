@@ -15,7 +15,7 @@ from smbd_cli.numerics.baselines.pooling import pooled
 from smbd_cli.numerics.baselines.prediction import prediction_error_filter
 from smbd_cli.numerics.baselines.sparse_filter import FilterWalker
 from smbd_cli.numerics.baselines.sphere import descend
-from smbd_cli.numerics.kernels.lane_fft import blank, pack, unpack
+from smbd_cli.numerics.kernels.blocks import blank, packed, unpacked
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 
 
@@ -41,11 +41,9 @@ def finite_differences(cost, point, step=1e-6):
 @pytest.mark.parametrize("shape", [(1, 9), (2, 1), (3, 14), (19, 8), (37, 5)])
 def test_the_euclid_operator_is_its_matrix(shape):
     data, x = noise(*shape), noise(*shape, seed=1)
-    euclid, blocks, image = euclid_of(data), blank(*shape), blank(*shape)
-    pack(x, blocks)
+    euclid, blocks, image = euclid_of(data), packed(x), blank(*shape)
     normal(euclid, blocks, image, np.empty_like(euclid.spectra))
-    found, matrix = np.empty_like(x), euclid_matrix(data)
-    unpack(image, found)
+    found, matrix = unpacked(image, shape), euclid_matrix(data)
     np.testing.assert_allclose(found.ravel(), matrix.T @ matrix @ x.ravel(), atol=2e-6 * x.size * 9)
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from smbd_cli.numerics.kernels.lane_fft import blank, fast_size, pack, plan, unpack
+from smbd_cli.numerics.kernels.blocks import packed, unpacked
+from smbd_cli.numerics.kernels.lane_fft import fast_size, plan
 from smbd_cli.numerics.kernels.lanes import WIDTH
 
 
@@ -20,9 +21,7 @@ def test_every_fast_size_has_a_plan_of_that_size():
 @pytest.mark.parametrize("samples", [1, 7, 8, 21])
 def test_packing_is_a_transposition_that_touches_nothing_else(traces, samples):
     section = np.arange(1, 1 + traces * samples, dtype=np.float32).reshape(traces, samples)
-    blocks, back = blank(traces, 24), np.zeros_like(section)
-    pack(section, blocks)
+    blocks = packed(section, 24)
     padded = np.pad(section, ((0, -traces % WIDTH), (0, 24 - samples)))
     np.testing.assert_array_equal(blocks, padded.reshape(-1, WIDTH, 24).swapaxes(1, 2))
-    unpack(blocks, back)
-    np.testing.assert_array_equal(back, section)
+    np.testing.assert_array_equal(unpacked(blocks, section.shape), section)

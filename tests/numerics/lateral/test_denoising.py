@@ -7,9 +7,9 @@ from scipy import ndimage, sparse
 
 from smbd_cli.numerics.lateral import dips
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
+from smbd_cli.numerics.lateral.folded_fourier import Waves
 from smbd_cli.numerics.lateral.local_fk import LocalFk
-from smbd_cli.numerics.lateral.wavenumbers import FEWEST_COLUMNS, FourierWindows
-from smbd_cli.numerics.signal.windows import Windows
+from smbd_cli.numerics.signal.windows import windows
 
 PERIOD = 12.0
 ONE_TWO_ONE = [0.25, 0.5, 0.25]
@@ -45,29 +45,58 @@ def error_of(patch, clean):
 def test_the_transform_is_undone_exactly(inlines, crosslines, samples, period):
     data = np.random.default_rng(0).standard_normal((inlines, crosslines, samples), np.float32)
     transform = LocalFk(data.shape, period, 16)
-    np.testing.assert_allclose(transform.inverse(transform.forward(data)), data, atol=1e-4)
+    held = transform.forward(data)
+    for _, spectra in transform.by_crosslines(held):
+        spectra *= -1
+    np.testing.assert_allclose(transform.inverse(held), -data, atol=1e-4)
 
 
 @seeded
-@given(st.integers(1, 60), st.integers(1, 17), st.integers(FEWEST_COLUMNS, 50))
-def test_the_lateral_transform_is_the_dense_one_at_any_size(traces, hop, columns):
-    parts = np.random.default_rng(0).standard_normal((2, traces, 2 * columns), np.float32)
-    values, windows = parts.view(np.complex64), Windows(traces, hop)
+@given(st.integers(1, 60), st.integers(1, 17), st.integers(1, 9), st.sampled_from([32, 96]))
+def test_the_lateral_transform_is_the_dense_one_at_any_size(traces, hop, rows, columns):
+    values = np.random.default_rng(0).standard_normal((2, traces, rows, 2, columns), np.float32)
+    along = windows(traces, hop)
     turns = np.outer(np.r_[0 : hop + 1, 1 - hop : 0], np.arange(2 * hop) - hop + 0.5) / (2 * hop)
-    matrix = np.exp(-2j * np.pi * turns) * windows.taper / np.sqrt(hop)
-    transform = FourierWindows(windows)
-    spectra = transform.forward(values)
-    np.testing.assert_allclose(spectra, matrix @ values[:, windows.indices], atol=1e-4)
-    np.testing.assert_allclose(transform.inverse(spectra), values, atol=1e-4)
+    taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+    matrix = np.exp(-2j * np.pi * turns) * taper / np.sqrt(hop)
+    pieces = values[:, along.points[np.arange(along.number)[:, None] * hop + np.arange(2 * hop)]]
+    waves = Waves.of(along, is_real=False)
+    spectra = waves.to_wavenumbers(values)
+    expected = np.einsum("kj,bwjrc->bwkrc", matrix, as_complex(pieces))
+    np.testing.assert_allclose(as_complex(spectra), expected, atol=1e-4)
+    back = np.zeros_like(values)
+    waves.from_wavenumbers(spectra, back)
+    np.testing.assert_allclose(back, values, atol=1e-4)
+    np.testing.assert_array_equal(waves.to_wavenumbers(values, np.s_[::3]), spectra[:, :, :, ::3])
+
+
+def as_complex(parts):
+    return parts[..., 0, :] + 1j * parts[..., 1, :]
+
+
+def in_windows(transform, held):
+    """Whole, complex, and with the windows in time and the frequencies on two axes."""
+    parts = [spectra for _, spectra in transform.by_crosslines(held)]
+    return transform.as_windows(as_complex(np.concatenate(parts, axis=2)))
+
+
+def test_a_cubes_window_holds_the_fft_of_its_tapered_samples():
+    data = np.random.default_rng(0).standard_normal((32, 24, 84), np.float32)
+    one, two = (np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (16, 42))
+    tapered = data[8:24, :16, 21:63] * np.einsum("i,j,k", one, one, two)
+    transform = LocalFk(data.shape, PERIOD, 16)
+    found = in_windows(transform, transform.forward(data))[2, :, 1, :, 2]
+    np.testing.assert_allclose(abs(found), abs(np.fft.rfftn(tapered)) / 8 / 21**0.5, atol=1e-4)
 
 
 def test_a_window_holds_the_fft_of_its_tapered_samples():
     data = np.random.default_rng(0).standard_normal((1, 32, 84), np.float32)
     across, along = (np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (16, 42))
     expected = np.fft.rfft2(data[0, 8:24, 21:63] * np.outer(across, along)) / np.sqrt(8 * 21)
-    wavenumbers = np.r_[0:9, -7:0][:, None]
-    expected *= np.exp(2j * np.pi * wavenumbers * 7.5 / 16)  # the phase is that at the middle
-    found = LocalFk(data.shape, PERIOD, 16).forward(data)[0, 0, 2, :, 2]
+    turns = np.r_[0:9, -7:0][:, None] * 7.5 / 16 + np.arange(22) * 20.5 / 42
+    expected *= np.exp(2j * np.pi * turns)  # the phase is that at the middle
+    transform = LocalFk(data.shape, PERIOD, 16)
+    found = in_windows(transform, transform.forward(data))[0, 0, 2, :, 2]
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
@@ -84,11 +113,13 @@ def transformed(inlines, crosslines, period):
 @any_patch
 def test_the_smoothed_power_is_scipys_gaussian_average(inlines, crosslines, period):
     transform, spectra = transformed(inlines, crosslines, period)
+    squares = np.abs(in_windows(transform, spectra)) ** 2
     power, weight = (
         ndimage.gaussian_filter(values, 0.8, mode="constant", radius=2, axes=(0, 2, 5))
-        for values in (np.abs(spectra) ** 2, np.ones(spectra.shape))
+        for values in (squares, np.ones(squares.shape))
     )
-    np.testing.assert_allclose(transform.smooth_power(spectra), power / weight, rtol=1e-4)
+    found = transform.as_windows(transform.smooth_power(spectra))
+    np.testing.assert_allclose(found, power / weight, rtol=1e-4)
 
 
 def dense(lines):
@@ -101,12 +132,13 @@ def dense(lines):
 @any_patch
 def test_the_gain_is_that_of_its_equation(inlines, crosslines, period):
     transform, spectra = transformed(inlines, crosslines, period)
-    smooth, frequencies = transform.smooth_power(spectra), spectra.shape[5]
-    shape = np.delete(spectra.shape, (1, 3))
+    columns, frequencies = transform.smooth_power(spectra), transform.frequencies
+    smooth = transform.as_windows(columns)
+    shape = np.delete(smooth.shape, (1, 3))
     noise = np.random.default_rng(1).uniform(0.4, 1, shape).astype(np.float32)
     power = ndimage.convolve1d(smooth / noise[:, None, :, None], ONE_TWO_ONE, 4, mode="nearest")
     (to_across, across), (to_along, along) = (
-        map(dense, dips._dip_lines(spectra.shape[axis], frequencies, period, cyclic))
+        map(dense, dips._dip_lines(smooth.shape[axis], frequencies, period, cyclic))
         for axis, cyclic in zip((1, 3), transform.is_cyclic, strict=True)
     )
     band = dips._band_weights(frequencies, period)
@@ -117,10 +149,21 @@ def test_the_gain_is_that_of_its_equation(inlines, crosslines, period):
     odds = np.einsum("aibjt,fki,flj->akbltf", (mean / 0.16) ** 4, across, along, optimize=True)
     odds += (power / 8) ** 4
     gain = 0.1 + 0.9 * wiener * odds / (1 + odds)
-    expected = spectra * gain
-    means = dips.pass_signal(transform, spectra, smooth, noise, period, 0.1)
+    expected = spectra.copy()
+    for first, part in transform.by_crosslines(expected):
+        part *= transform.as_columns(gain)[:, :, first : first + part.shape[2], :, None]
+    means = dips.pass_signal(transform, spectra, columns, noise, period, 0.1)
     np.testing.assert_allclose(spectra, expected, atol=1e-4)
     np.testing.assert_allclose(means, gain.mean((0, 1, 2, 3, 4), float), rtol=1e-4)
+
+
+@pytest.mark.parametrize("samples", range(60, 110, 7))
+def test_what_lies_past_the_end_of_a_row_does_not_build_up_over_many_windows(samples):
+    transform = LocalFk((23, 90, samples), 4.0, 16)
+    spectra = transform.forward(np.ones(transform.shape, np.float32))
+    power = np.full_like(transform.smooth_power(spectra), 1000)
+    noise = np.ones(np.delete(transform.as_windows(power).shape, (1, 3)), np.float32)
+    np.testing.assert_allclose(dips.pass_signal(transform, spectra, power, noise, 4.0, 0), 1, 0.01)
 
 
 @pytest.mark.parametrize("coloured", [False, True])

@@ -62,4 +62,4 @@ def test_smoothing_matches_scipy(traces, samples, width):
     section = noise(traces, samples)
     radius = (5, round(2.5 * width))
     expected = ndimage.gaussian_filter(section, (2, width), radius=radius, mode="reflect")
-    np.testing.assert_allclose(smooth(section, 2, width), expected, atol=1e-5)
+    np.testing.assert_allclose(smooth(smooth(section.T, 2).T, width), expected, atol=1e-5)

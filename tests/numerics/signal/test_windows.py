@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg, ndimage
 
 from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
-from smbd_cli.numerics.signal.windows import Windows, add_piece, envelope_power, with_neighbours
+from smbd_cli.numerics.signal.windows import add_piece, envelope_power, windows, with_neighbours
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True)
 
@@ -35,14 +35,20 @@ def test_the_toeplitz_solve_matches_levinsons():
 
 @pytest.mark.parametrize("hop", [1, 5, 16, 17, 50])
 @pytest.mark.parametrize("length", [1, 9, 203])
-def test_pieces_and_their_means_match_plain_indexing(length, hop):
-    along = Windows(length, hop)
-    values = np.random.default_rng(length + hop).standard_normal((3, length), np.float32)
-    pieces, weights = values[:, along.indices], along.taper**2 / hop
-    np.testing.assert_array_equal(along.pieces(values), pieces)
-    np.testing.assert_allclose(along.averaged(values), pieces @ weights, atol=1e-5)
-    np.testing.assert_allclose(along.averaged(values, squared=True), pieces**2 @ weights, 1e-5)
-    np.testing.assert_allclose(along.joined(along.pieces(values)), 2 * values)
+def test_means_and_their_curve_match_plain_indexing(length, hop):
+    along = windows(length, hop)
+    values = np.random.default_rng(length + hop).standard_normal((35, length), np.float32)
+    places = np.arange(along.number)[:, None] * hop + np.arange(2 * hop)
+    mirrored = np.pad(values, ((0, 0), (hop + along.lead, 2 * hop)), "reflect")
+    weights = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) ** 2
+    means, curve = mirrored[:, places] @ weights / hop, np.zeros(mirrored.shape)
+    np.testing.assert_allclose(along.averaged(values), means, atol=1e-5)
+    np.add.at(curve, (slice(None), places), means[..., None] * weights)
+    curve = curve[:, hop + along.lead :][:, :length]
+    np.testing.assert_allclose(along.interpolated(means), curve, atol=1e-5)
+    power = ndimage.convolve1d(mirrored[:, places] ** 2 @ weights / hop, [1, 2, 1], mode="nearest")
+    found = envelope_power(values, np.ones(values.shape, bool), hop)
+    np.testing.assert_allclose(found, along.interpolated(power / 4), 1e-5)
 
 
 def test_a_piece_is_added_with_its_weights_where_the_section_is_observed():
