@@ -1,7 +1,7 @@
 """The pipeline from file to file, in a way that survives being killed."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
@@ -78,23 +78,27 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
         require_free(path, request.overwrite or request.resume)
 
     with ExitStack() as stack:
-        partials = {}
+        hashing = stack.enter_context(ThreadPoolExecutor(1))  # beside the first look at the file
+        signing, partials = hashing.submit(Signature.of, request, settings), {}
+
+        def signature() -> Signature:
+            hashing.shutdown()  # so that no thread is left when the process forks
+            return signing.result()
+
         for name, path in request.files.items():
             partials[name] = Partial(path)
             stack.callback(_let_go, partials[name], request.journal)
         client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
-        with ThreadPoolExecutor(1) as hashing:  # beside the scan of the headers
-            signed = hashing.submit(Signature.of, request, settings)
-            survey = open_survey(request.source, settings)
-        signature = signed.result()
-        journal = _journal_to_resume(request.journal, signature) if request.resume else None
+        survey = open_survey(request.source, settings)
+        journal = _journal_to_resume(request.journal, signature()) if request.resume else None
         if journal is None:
-            if request.resume and (summary := _finished(request, signature)):
+            if request.resume and (summary := _finished(request, signature())):
                 return summary
             for path in request.files.values():
                 require_free(path, request.overwrite)
-        run = None if journal and journal.complete else _Work(request, settings, survey, journal)
-        journal = journal or Journal(signature, request.overwrite)
+        finished = journal and journal.complete
+        run = None if finished else _Work(request, settings, survey, journal, signature)
+        journal = journal or Journal(signature(), request.overwrite)
         paths = {name: partial.path for name, partial in partials.items()}
         summary = run.do(paths, journal, client, observer) if run else None
         for partial in partials.values():
@@ -168,7 +172,12 @@ class _Work:
     """Fills the hidden files, and keeps the journal a step behind them."""
 
     def __init__(
-        self, request: Request, settings: Settings, survey: Survey, earlier: Journal | None
+        self,
+        request: Request,
+        settings: Settings,
+        survey: Survey,
+        earlier: Journal | None,
+        end_threads: Callable[[], object],
     ) -> None:
         request = replace(request, scratch={}) if earlier else request
         self._request, self._survey, self._path = request, survey, request.journal
@@ -181,7 +190,11 @@ class _Work:
             plan = restored(earlier.plan, settings) if earlier else None
             spare_core = self._jobs > 1 and not request.scheduler  # whose client has threads
             plan = plan or make_plan(
-                survey.source, survey.geometry, survey.extent, settings, spare_core=spare_core
+                survey.source,
+                survey.geometry,
+                survey.extent,
+                settings,
+                before_fork=end_threads if spare_core else None,
             )
         self._job = Job(survey.source, plan, times, tuple(request.products | request.scratch))
 

@@ -24,6 +24,7 @@ from .sources import Extent, FileSource
 # These bound the time spent on hashing. Stored run records depend on them, so they cannot change.
 _HASHED_WHOLE = 256 << 20
 _BLOCK, _BLOCKS = 1 << 18, 256
+_PIECE = 1 << 22  # bytes read at once. A thread that hashes waits for the GIL after each
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,13 @@ def identity(path: Path) -> dict[str, Any]:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):  # a named pipe would never open
         raise DataError(f"{path} is a folder, pipe or device, not a regular file.")
+    digest = hashlib.sha256()
     with path.open("rb") as file:
         if status.st_size <= _HASHED_WHOLE:
-            digest = hashlib.file_digest(file, "sha256")
+            piece = memoryview(bytearray(_PIECE))
+            while count := file.readinto(piece):
+                digest.update(piece[:count])
             return {"bytes": status.st_size, "sha256": digest.hexdigest()}
-        digest = hashlib.sha256()
         for block in range(_BLOCKS):
             file.seek(block * (status.st_size - _BLOCK) // (_BLOCKS - 1))
             digest.update(file.read(_BLOCK))

@@ -1,5 +1,6 @@
 """Everything that is decided once for a file: scales, patch size and the method's design."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +11,6 @@ from smbd_cli.methods import Design, Scales
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.band import Band
 from smbd_cli.pipeline.aside import aside
-from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
 from smbd_cli.pipeline.inputs.sources import Extent, TraceSource
 from smbd_cli.pipeline.inputs.stated_phase import stated_phase
 from smbd_cli.pipeline.inputs.tiling import Tiling
@@ -18,7 +18,6 @@ from smbd_cli.segy import Geometry
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.survey_design import SurveyDesign
 
-from .applying import fitted_to, fixed_tiling, shaped_bands
 from .joins import Cut, find_cuts, join_warnings
 from .look import Look, scales_for, unused_warnings, without_window
 from .patch_sizes import patch_tilings
@@ -66,11 +65,12 @@ def make_plan(
     settings: Settings,
     *,
     wavelet: Real | None = None,
-    spare_core: bool = False,
+    before_fork: Callable[[], object] | None = None,
 ) -> Plan:
     """From a bounded sample of the design window. Raises SettingsError if a range misses it.
 
-    With a `spare_core`, the joins are sought while the design is made.
+    With `before_fork`, which ends the caller's threads, a second process seeks the joins while the
+    design is made.
     """
     survey, interval_ms = settings.survey_design, source.interval_ms
     look = Look(source, geometry, extent, without_window(settings) if survey else settings)
@@ -85,12 +85,16 @@ def make_plan(
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
 
     search = partial(find_cuts, source, geometry, grids, extent.samples, look.band.period, settings)
-    with aside(search, spare_core) as found:
+    if before_fork:
+        before_fork()
+    with aside(search, spare_core=bool(before_fork)) as found:
         scales, design = _applied(look, survey) if survey else _designed(look, wavelet)
         low, high = (hertz * interval_ms / 1000 for hertz in supported_band(look.bands))
         cuts = found()
     in_time, in_inlines, in_traces = patch_tilings(scales, extent, grids, settings, design)
     if survey:
+        from .applying import fixed_tiling, shaped_bands
+
         in_time, shaped = fixed_tiling(survey, interval_ms), shaped_bands(survey, interval_ms)
     else:
         shaped = with_given_ends(look.bands, source, settings)
@@ -120,8 +124,11 @@ def _designed(look: Look, wavelet: Real | None) -> tuple[Scales, Design]:
     design = Design()
     if sample := look.sample():
         design = methods.load(settings.method).design(sample, scales, settings)
-        warnings = wavelet_warnings(sample, scales, placed, look.source.unit) + design.warnings
-        design = replace(design, warnings=warnings)
+        if placed:
+            from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
+
+            warnings = wavelet_warnings(sample, scales, placed, look.source.unit)
+            design = replace(design, warnings=warnings + design.warnings)
     elif any(key.startswith("design.") for key in changed(settings)):
         raise SettingsError("the design window holds no live samples. Move it, or remove it.")
     return (
@@ -131,6 +138,8 @@ def _designed(look: Look, wavelet: Real | None) -> tuple[Scales, Design]:
 
 
 def _applied(look: Look, survey: SurveyDesign) -> tuple[Scales, Design]:
+    from .applying import fitted_to
+
     scales, design, misfit = fitted_to(look, survey)
     warning = (
         f"The file does not fit the design: {misfit}. It is treated by the design all the same. "
