@@ -55,6 +55,7 @@ class Design:
     whole_traces: bool = False
     patch_periods: float = 28  # the paper's patch is 24 dominant periods long
     patch_traces: int = 128  # the most along a line: the paper's 100, up to whole vector lanes
+    patch_halvings: int = 0  # how often that may be halved, if the wavelet drifts along the line
     patches_across: int = 1  # the fewest in a line or a gather
     patch_shape: tuple[int, int] | None = None  # the most inlines and traces, if a survey has them
 

@@ -16,7 +16,7 @@ class Patching:
         None,
         1,
         2048,
-        "auto is at most 256, or 128 for other methods; 64 in 3D; or a third of a gather.",
+        "auto is 64 to 256, or 128 for other methods; up to 64 in 3D; or a third of a gather.",
     )
     inlines: int | None = integer(
         None, 1, 2048, "Across a cube, for the default method. 1 solves each inline alone."

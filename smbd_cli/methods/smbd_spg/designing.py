@@ -44,10 +44,11 @@ from smbd_cli.settings.schema import LONGEST_WAVELET
 
 from .filtering import Neighbours
 from .findings import described
-from .shared import PATCH_TRACES, Reference, denoised, with_given_phase
+from .shared import PATCH_TRACES, Reference, denoised, follows_patch, with_given_phase
 
 # Sharp spikes show up a slightly wrong wavelet, so on sparse earth it follows depth closely.
 _SPARSE_PATCH_PERIODS = 18
+_PATCH_HALVINGS = 2  # down to two windows of the f-k filter
 _GATHER_PATCHES = 3  # across a gather, so that the wavelet follows NMO stretch
 # The tails' likelihood is a well log's. Sparse earth has this many times the evidence that it says.
 _SPARSE_SHARPNESS = 8
@@ -109,6 +110,7 @@ def design(
         half_length=min(scales.half_length + tail, LONGEST_WAVELET // 2),
         patch_periods=(1 - trust) * Design.patch_periods + trust * _SPARSE_PATCH_PERIODS,
         patch_traces=PATCH_TRACES,
+        patch_halvings=_PATCH_HALVINGS * follows_patch(scales, settings),
         patches_across=_GATHER_PATCHES if scales.geometry == "gathers" else 1,
     )
 

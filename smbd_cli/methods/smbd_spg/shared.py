@@ -13,8 +13,7 @@ from smbd_cli.numerics.solvers.bpdn import FastSolver, SolverType
 from smbd_cli.numerics.wavelet.ringing import Ringing
 from smbd_cli.settings import Settings
 
-# Along a line. Wider patches are quicker, but lose a wavelet that changes from place to place.
-PATCH_TRACES = 256
+PATCH_TRACES = 256  # along a line: enough that a patch's fixed cost is small beside its traces'
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,12 @@ def denoised(patch: Patch, scales: Scales, settings: Settings, options: FilterOp
     """The patch through the f-k filter, with the noise that the settings ask for."""
     data, observed = patch.data.reshape(patch.shape), patch.observed.reshape(patch.shape)
     return denoise(data, observed, scales.period, options, given_noise(patch, settings))
+
+
+def follows_patch(scales: Scales, settings: Settings) -> bool:
+    """Whether each patch has a wavelet of its own."""
+    held = scales.known_wavelet is not None and settings.wavelet.fixed
+    return settings.refine.local_wavelet and not held
 
 
 def solver_type(settings: Settings) -> SolverType:

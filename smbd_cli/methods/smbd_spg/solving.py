@@ -19,7 +19,7 @@ from smbd_cli.numerics.wavelet.source import with_echoes
 from smbd_cli.numerics.wavelet.spectrum import balanced, spectral_trend, with_trend
 from smbd_cli.settings import Settings
 
-from .shared import Reference, denoised, solver_type, with_given_phase
+from .shared import Reference, denoised, follows_patch, solver_type, with_given_phase
 
 _SPARSE_ROUNDS = 3  # of the alternation on each patch, whose start is already close
 
@@ -39,8 +39,7 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
 
 def local_pulse(clean: Denoised, reference: Reference, scales: Scales, settings: Settings) -> Real:
     """The reference pulse with the patch's spectral trend, then refined by the alternation."""
-    held = scales.known_wavelet is not None and settings.wavelet.fixed
-    if held or not settings.refine.local_wavelet:
+    if not follows_patch(scales, settings):
         return reference.pulse
     half_length = len(reference.pulse) // 2
     size = fast_size(clean.data.shape[1] + 2 * half_length)

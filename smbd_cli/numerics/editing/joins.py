@@ -10,16 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Complex, Integers, Real
-from smbd_cli.numerics.kernels.blocks import as_single, inner
+from smbd_cli.numerics.arrays import TINY, Complex, Real
+from smbd_cli.numerics.kernels.blocks import inner
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.band import WAVELET_PERIODS
+from smbd_cli.numerics.signal.excerpts import excerpts
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 
 SIDE = 12  # traces on either side of a join, which show how much they usually vary
 _NEAR = 4  # so many of them still have the same reflectors. The median below is of four
-_WINDOWS, _WINDOW_PERIODS = 6, 24  # the most, and their greatest length. They bound the work
 # The least steps that count: a factor of 2 in level, 15% in frequency, and 25 degrees.
 _LEAST = np.array([np.log(2), np.log(1.15), np.deg2rad(25)])
 _CLEAR = 5.0  # standard deviations, since a long line has thousands of places to try
@@ -43,7 +42,7 @@ def find_joins(section: Real, period: float) -> list[Join]:
     rows = np.flatnonzero(section[:, :: round(period)].any(axis=1))
     if len(rows) < 2 * SIDE:
         return []
-    windows = _windows(section if len(rows) == len(section) else section[rows], period)
+    windows = excerpts(section if len(rows) == len(section) else section[rows], period)
     if not windows.size:
         return []
     products = np.zeros((4, *windows.shape[:2]))
@@ -66,40 +65,6 @@ def find_joins(section: Real, period: float) -> list[Join]:
                 values = np.r_[np.exp(found[:2]), np.rad2deg(found[2])]
                 joins.append(Join(int(rows[row]), *(values * alone).tolist()))
     return joins
-
-
-def _windows(section: Real, period: float) -> Real:
-    """(traces, windows, samples), spread over the live times. One that is mostly muted is zero."""
-    probes = section[:: len(section) // SIDE]
-    times = np.flatnonzero(np.count_nonzero(probes, axis=0) > len(probes) / 2)
-    span = int(times[-1] + 1 - times[0]) if len(times) else 0
-    count = min(int(span / (WAVELET_PERIODS * period)), _WINDOWS)
-    if not count:
-        return np.empty(0)
-    length = min(span // count, round(_WINDOW_PERIODS * period))
-    starts = times[0] + (np.arange(count) + 0.5) * span / count - length / 2
-    windows = np.empty((len(section), count, length), np.float32)
-    level = _cut_out(as_single(section), starts.astype(np.int64), windows)
-    windows /= np.float32(max(level, TINY))
-    return windows
-
-
-@kernel
-def _cut_out(section: Real, starts: Integers, windows: Real) -> float:
-    """Returns the greatest of their mean magnitudes. One that is not finite is zero too."""
-    length, level = windows.shape[2], 0.0
-    for trace in range(len(section)):
-        for number in range(len(starts)):
-            own, window = section[trace, starts[number] :], windows[trace, number]
-            size = 0.0
-            for t in range(length):
-                window[t], size = own[t], size + abs(own[t])
-            muted = own[0] == own[length // 3] == 0 or own[length - 1] == window[-length // 3] == 0
-            if muted or not size < np.inf:
-                window[:] = 0
-            else:
-                level = max(level, size / length)
-    return level
 
 
 @kernel

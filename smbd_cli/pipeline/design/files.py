@@ -11,6 +11,7 @@ from smbd_cli.errors import DataError, SettingsError, SmbdError
 from smbd_cli.pipeline.inputs.survey import open_survey, probed
 from smbd_cli.pipeline.plan.applying import fitted_to
 from smbd_cli.pipeline.plan.look import Look, without_window
+from smbd_cli.pipeline.plan.narrowing import narrowed
 from smbd_cli.pipeline.plan.patch_sizes import patch_tilings
 from smbd_cli.pipeline.plan.shaped_band import band_warnings
 from smbd_cli.pipeline.threads import one_thread
@@ -53,7 +54,8 @@ def design_of(paths: Sequence[Path], settings: Settings, progress: Progress | No
             with _naming(path):
                 look = _look_at(path, without_window(settings))
                 scales, _, misfit = fitted_to(look, survey)
-                tilings = patch_tilings(scales, look.extent, look.grids, settings, design)
+                own = narrowed(design, look)
+                tilings = patch_tilings(scales, look.extent, look.grids, settings, own)
             misfits |= {str(path): misfit} if misfit else {}
             if look.geometry.kind == survey.geometry:
                 shapes.append((tilings[1].size, tilings[2].size))

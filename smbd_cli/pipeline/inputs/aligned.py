@@ -3,7 +3,8 @@
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.numerics.arrays import Integers
+from smbd_cli.numerics.arrays import Integers, Real
+from smbd_cli.settings import Settings
 
 from .sources import TraceSource
 
@@ -55,3 +56,11 @@ class Aligned:
     def _places(self) -> tuple[Integers, Integers]:
         times = self._offsets[:, None] + np.arange(self.raw.samples.shape[1])
         return np.flatnonzero(self.present)[:, None], times
+
+
+def unedited(source: TraceSource, indices: Integers, settings: Settings) -> Real:
+    """(traces, samples) at the times to process, for a search that is quicker than editing."""
+    traces = Aligned(source, indices)
+    traces.raw.samples[traces.raw.flagged] = 0
+    times = traces.window(settings.time.start_ms, settings.time.end_ms)
+    return traces.aligned(traces.raw.samples)[:, times]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Integers, Real
+from smbd_cli.numerics.arrays import Integers
 from smbd_cli.numerics.editing.joins import SIDE, Join, find_joins
-from smbd_cli.pipeline.inputs.aligned import Aligned
+from smbd_cli.pipeline.inputs.aligned import unedited
 from smbd_cli.pipeline.inputs.grids import Grid, Grids
 from smbd_cli.pipeline.inputs.sources import TraceSource
 from smbd_cli.pipeline.inputs.tiling import Tiling
@@ -49,7 +49,7 @@ def find_cuts(
             first = max(span.start - SIDE, 0)
             group = indices[first : span.stop + SIDE]
             if np.count_nonzero(group >= 0) >= 2 * SIDE:
-                for join in find_joins(_section(source, group, settings), period):
+                for join in find_joins(unedited(source, group, settings), period):
                     if span.start <= first + join.row < span.stop:
                         yield join._replace(row=first + join.row)
 
@@ -71,14 +71,6 @@ def find_cuts(
                 if votes[row] > 1
             ]
     return tuple(cuts)
-
-
-def _section(source: TraceSource, indices: Integers, settings: Settings) -> Real:
-    """The times that are processed. To edit them would take longer than to search them."""
-    traces = Aligned(source, indices)
-    traces.raw.samples[traces.raw.flagged] = 0
-    times = traces.window(settings.time.start_ms, settings.time.end_ms)
-    return traces.aligned(traces.raw.samples)[:, times]
 
 
 def _lines(volume: Grid, axis: int) -> Iterator[Integers]:

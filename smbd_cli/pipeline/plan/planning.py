@@ -20,6 +20,7 @@ from smbd_cli.settings.survey_design import SurveyDesign
 
 from .joins import Cut, find_cuts, join_warnings
 from .look import Look, scales_for, unused_warnings, without_window
+from .narrowing import narrowed
 from .patch_sizes import patch_tilings
 from .shaped_band import BandAtTime, band_warnings, supported_band, usual_band, with_given_ends
 
@@ -123,7 +124,7 @@ def _designed(look: Look, wavelet: Real | None) -> tuple[Scales, Design]:
     )
     design = Design()
     if sample := look.sample():
-        design = methods.load(settings.method).design(sample, scales, settings)
+        design = narrowed(methods.load(settings.method).design(sample, scales, settings), look)
         if placed:
             from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
 

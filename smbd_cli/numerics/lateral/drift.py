@@ -1,0 +1,54 @@
+"""How fast the wavelet changes along a line, as told by the mean frequency of the signal.
+
+Geology moves that frequency too, but differently at each time. So the wavelet's part is what
+separate windows of time have in common.
+"""
+
+from statistics import median_low
+
+import numpy as np
+
+from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.kernels.lane_fft import fast_size
+from smbd_cli.numerics.signal.excerpts import excerpts
+from smbd_cli.numerics.signal.smoothing import edge_taper
+
+_BAND = 0.3, 3.0  # in dominant frequencies. Below it lie swell and a radar's wow
+_COHERENT = 0.5  # the share of its power that a bunch must have in common. Noise reads about 0.3
+_FEWEST_WINDOWS = 3  # two may agree by chance
+
+
+def log_frequencies(section: Real, bunches: int, period: float) -> Real:
+    """The log of the signal's mean frequency, as (bunches, windows in time); NaN in noise.
+
+    The section is (traces, samples), in so many equal bunches of neighbours. The signal's power is
+    the size of their cross-spectrum, whatever their dip. `period` is the dominant one, in samples.
+    """
+    windows = excerpts(section, period)
+    if not windows.size:
+        return np.empty((bunches, 0))
+    size = fast_size(windows.shape[2])
+    band = slice(*(round(edge * size / period) for edge in _BAND))
+    spectra = np.fft.rfft(windows * edge_taper(windows.shape[2], period), size)[..., band]
+    spectra /= np.linalg.norm(spectra, axis=-1, keepdims=True) + np.float32(TINY)
+    spectra = spectra.reshape(bunches, -1, *spectra.shape[1:])
+    signal = np.abs((spectra[:, 1:] * spectra[:, :-1].conj()).mean(axis=1))
+    shared = signal.sum(axis=-1)
+    moment = signal @ np.fft.rfftfreq(size)[band]
+    return np.where(shared > _COHERENT, np.log((moment + TINY) / (shared + TINY)), np.nan)
+
+
+def drift(patches: list[Real], parts: int) -> float:
+    """The usual step in the wavelet's log frequency between the two halves of a part of a patch.
+
+    Each patch is its `log_frequencies`, and is cut into so many equal parts. A part's step is the
+    mean over its windows, less one standard error. The median of those passes over a line's
+    low-fold ends.
+    """
+    sizes = []
+    for logs in patches:
+        halves = logs.reshape(parts, 2, len(logs) // (2 * parts), logs.shape[1]).mean(axis=2)
+        for steps in halves[:, 1] - halves[:, 0]:
+            if len(known := steps[np.isfinite(steps)]) >= _FEWEST_WINDOWS:
+                sizes.append(abs(known.mean()) - known.std(ddof=1) / len(known) ** 0.5)
+    return float(max(median_low(sizes), 0)) if sizes else 0.0

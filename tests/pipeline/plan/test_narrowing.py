@@ -1,0 +1,92 @@
+"""Patches that narrow where the wavelet drifts along a line."""
+
+import numpy as np
+import pytest
+import yaml
+from scenes import cli, correlation, section, write_segy
+
+import smbd_cli
+from smbd_cli.numerics.lateral.drift import drift, log_frequencies
+
+PERIOD, TRACES, SAMPLES = 12.5, 256, 500
+
+
+def line(stretch, seed=0, snr_db=15, spacing=22):
+    """The data and its truth. The wavelet's log frequency is raised by `stretch` at each trace."""
+    truth = section(TRACES, SAMPLES, seed=seed, spacing=spacing).truth
+    squared = np.outer(np.exp(-stretch), np.fft.rfftfreq(2 * SAMPLES) * PERIOD) ** 2
+    clean = np.fft.irfft(np.fft.rfft(truth, 2 * SAMPLES) * squared * np.exp(-squared))[:, :SAMPLES]
+    noise = np.random.default_rng(seed).standard_normal(clean.shape) * 10 ** (-snr_db / 20)
+    return (clean + clean.std() * noise).astype(np.float32), truth
+
+
+def ramp(rise):
+    return np.linspace(-rise / 2, rise / 2, TRACES)
+
+
+def measured(data):
+    return drift([log_frequencies(data, TRACES // 8, PERIOD)], 1)
+
+
+def width(data, settings=None, **options):
+    return smbd_cli.deconvolve(data, 2, settings, **options).summary.chosen["patch_traces"]
+
+
+@pytest.mark.parametrize("spacing", [3, 22])
+@pytest.mark.parametrize("rise", [0, -0.2, 0.4])
+def test_the_step_between_the_halves_is_measured(rise, spacing):
+    found = [measured(line(ramp(rise), seed, 25, spacing)[0]) for seed in range(4)]
+    assert np.mean(found) == pytest.approx(abs(rise) / 2, rel=0.3, abs=0.01)
+
+
+def test_steep_dips_and_louder_noise_are_no_drift():
+    data, _ = line(ramp(0), snr_db=30)
+    bent = np.array([np.roll(trace, 3 * max(k - TRACES // 2, 0)) for k, trace in enumerate(data)])
+    noisier = np.r_[data[: TRACES // 2], line(ramp(0), snr_db=10)[0][TRACES // 2 :]]
+    assert measured(noisier) < 0.04 and measured(bent) < 0.04
+
+
+def test_a_change_at_one_time_is_geology():
+    data, _ = line(ramp(0))
+    data[:, :100] = line(ramp(0.6))[0][:, :100]
+    assert measured(data) < 0.02
+
+
+def test_noise_silence_and_short_traces_show_none():
+    noise = np.random.default_rng(0).standard_normal((TRACES, SAMPLES), np.float32)
+    noise[:, 1:] += noise[:, :-1] * np.linspace(0, 1, TRACES, dtype=np.float32)[:, None]
+    assert measured(noise) == measured(0 * noise) == measured(np.nan * noise) == 0
+    assert measured(noise[:, :40]) == measured(noise[:, :0]) == 0
+
+
+def test_a_drifting_wavelet_is_followed():
+    gains = []
+    for seed in range(3):
+        data, truth = line(ramp(0.6), seed)
+        results = (smbd_cli.deconvolve(data, 2, keys) for keys in ({}, {"patch.traces": TRACES}))
+        narrow, wide = (correlation(result.reflectivity, truth) for result in results)
+        gains.append(narrow - wide)
+    assert np.mean(gains) > 0.02
+
+
+@pytest.mark.parametrize(("rise", "traces"), [(0, 256), (0.14, 128), (0.6, 64)])
+def test_patches_are_as_wide_as_the_drift_allows(rise, traces):
+    assert np.median([width(line(ramp(rise), seed, 25)[0]) for seed in range(3)]) == traces
+
+
+def test_a_low_fold_end_does_not_narrow_the_line():
+    assert width(line(np.where(np.arange(TRACES) < 12, -0.5, 0))[0]) == TRACES
+
+
+def test_one_wavelet_for_all_needs_no_narrow_patches():
+    data, _ = line(ramp(0.6))
+    assert width(data, {"refine.local_wavelet": False}) == TRACES
+    assert width(data, wavelet=section().wavelet) == TRACES
+    assert width(data, {"method": "predictive"}) == 128
+
+
+def test_a_surveys_design_holds_the_narrow_width(here):
+    write_segy(here / "line.sgy", line(ramp(0.6))[0])
+    cli("design", "line.sgy", "--output", "survey.yaml")
+    assert yaml.safe_load((here / "survey.yaml").read_text())["patch"]["traces"] == 64
+    assert width(line(ramp(0))[0], design="survey.yaml") == 64
