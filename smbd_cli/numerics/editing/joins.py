@@ -14,7 +14,7 @@ from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.kernels.blocks import inner
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.excerpts import excerpts
+from smbd_cli.numerics.signal.excerpts import BAND, excerpts
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 
 SIDE = 12  # traces on either side of a join, which show how much they usually vary
@@ -22,7 +22,6 @@ _NEAR = 4  # so many of them still have the same reflectors. The median below is
 # The least steps that count: a factor of 2 in level, 15% in frequency, and 25 degrees.
 _LEAST = np.array([np.log(2), np.log(1.15), np.deg2rad(25)])
 _CLEAR = 5.0  # standard deviations, since a long line has thousands of places to try
-_BAND = 0.3, 3.0  # in dominant frequencies. Below it lie swell and a radar's wow
 _COHERENT = 0.25  # the correlation of neighbours below which a side is taken for noise
 _ROTATED = 4.6  # the log-likelihood by which a rotation must beat shifts in time: odds of 100
 
@@ -115,7 +114,7 @@ def _in_signal(windows: Real, period: float) -> Real:
     """The three steps at the middle, in what neighbours share. Zero if a side shares too little."""
     length = windows.shape[2]
     size = fast_size(length)
-    bins = np.arange(round(_BAND[0] * size / period), min(_BAND[1] * size // period, size // 2))
+    bins = np.arange(round(BAND[0] * size / period), min(BAND[1] * size // period, size // 2))
     frequencies, ramps = bins / size, _delays(tuple(bins / size), period)
     spectra = np.fft.rfft(windows * edge_taper(length, period).astype(float), size)
     spectra = spectra[..., bins.astype(int)].reshape(2, SIDE, -1, len(bins))

@@ -4,16 +4,13 @@ Geology moves that frequency too, but differently at each time. So the wavelet's
 separate windows of time have in common.
 """
 
-from statistics import median_low
-
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.excerpts import excerpts
+from smbd_cli.numerics.signal.excerpts import BAND, excerpts
 from smbd_cli.numerics.signal.smoothing import edge_taper
 
-_BAND = 0.3, 3.0  # in dominant frequencies. Below it lie swell and a radar's wow
 _COHERENT = 0.5  # the share of its power that a bunch must have in common. Noise reads about 0.3
 _FEWEST_WINDOWS = 3  # two may agree by chance
 
@@ -28,7 +25,7 @@ def log_frequencies(section: Real, bunches: int, period: float) -> Real:
     if not windows.size:
         return np.empty((bunches, 0))
     size = fast_size(windows.shape[2])
-    band = slice(*(round(edge * size / period) for edge in _BAND))
+    band = slice(*(round(edge * size / period) for edge in BAND))
     spectra = np.fft.rfft(windows * edge_taper(windows.shape[2], period), size)[..., band]
     spectra /= np.linalg.norm(spectra, axis=-1, keepdims=True) + np.float32(TINY)
     spectra = spectra.reshape(bunches, -1, *spectra.shape[1:])
@@ -42,8 +39,8 @@ def drift(patches: list[Real], parts: int) -> float:
     """The usual step in the wavelet's log frequency between the two halves of a part of a patch.
 
     Each patch is its `log_frequencies`, and is cut into so many equal parts. A part's step is the
-    mean over its windows, less one standard error. The median of those passes over a line's
-    low-fold ends.
+    mean over its windows, less one standard error. Half of the parts must reach the result, and
+    two at least, since one may be a line's low-fold end.
     """
     sizes = []
     for logs in patches:
@@ -51,4 +48,6 @@ def drift(patches: list[Real], parts: int) -> float:
         for steps in halves[:, 1] - halves[:, 0]:
             if len(known := steps[np.isfinite(steps)]) >= _FEWEST_WINDOWS:
                 sizes.append(abs(known.mean()) - known.std(ddof=1) / len(known) ** 0.5)
-    return float(max(median_low(sizes), 0)) if sizes else 0.0
+    if len(sizes) < 2:
+        return 0.0
+    return max(float(min(np.median(sizes), sorted(sizes)[-2])), 0.0)

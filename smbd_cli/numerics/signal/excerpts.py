@@ -8,6 +8,7 @@ from smbd_cli.numerics.kernels.compiled import kernel
 
 from .band import WAVELET_PERIODS
 
+BAND = 0.3, 3.0  # that is compared, in dominant frequencies. Below it lie swell and a radar's wow
 _WINDOWS, _WINDOW_PERIODS = 6, 24  # the most, and their greatest length. They bound the work
 _PROBES = 12  # traces, which are enough to show the times that are live
 

@@ -8,7 +8,7 @@ from scenes import cli, correlation, section, write_segy
 import smbd_cli
 from smbd_cli.numerics.lateral.drift import drift, log_frequencies
 
-PERIOD, TRACES, SAMPLES = 12.5, 256, 500
+PERIOD, WIDE, TRACES, SAMPLES = 12.5, 256, 512, 500
 
 
 def line(stretch, seed=0, snr_db=15, spacing=22):
@@ -21,11 +21,12 @@ def line(stretch, seed=0, snr_db=15, spacing=22):
 
 
 def ramp(rise):
-    return np.linspace(-rise / 2, rise / 2, TRACES)
+    """Up by so much along the first of two wide patches, and down along the second."""
+    return rise * (0.5 - np.abs(np.linspace(-1, 1, TRACES)))
 
 
 def measured(data):
-    return drift([log_frequencies(data, TRACES // 8, PERIOD)], 1)
+    return drift([log_frequencies(patch, WIDE // 8, PERIOD) for patch in np.split(data, 2)], 1)
 
 
 def width(data, settings=None, **options):
@@ -41,8 +42,9 @@ def test_the_step_between_the_halves_is_measured(rise, spacing):
 
 def test_steep_dips_and_louder_noise_are_no_drift():
     data, _ = line(ramp(0), snr_db=30)
-    bent = np.array([np.roll(trace, 3 * max(k - TRACES // 2, 0)) for k, trace in enumerate(data)])
-    noisier = np.r_[data[: TRACES // 2], line(ramp(0), snr_db=10)[0][TRACES // 2 :]]
+    middle = ramp(1) > 0
+    bent = np.array(list(map(np.roll, data, 3 * np.cumsum(middle))))
+    noisier = np.where(middle[:, None], line(ramp(0), snr_db=10)[0], data)
     assert measured(noisier) < 0.04 and measured(bent) < 0.04
 
 
@@ -54,7 +56,7 @@ def test_a_change_at_one_time_is_geology():
 
 def test_noise_silence_and_short_traces_show_none():
     noise = np.random.default_rng(0).standard_normal((TRACES, SAMPLES), np.float32)
-    noise[:, 1:] += noise[:, :-1] * np.linspace(0, 1, TRACES, dtype=np.float32)[:, None]
+    noise[:, 1:] += noise[:, :-1] * (0.5 + ramp(1))[:, None]
     assert measured(noise) == measured(0 * noise) == measured(np.nan * noise) == 0
     assert measured(noise[:, :40]) == measured(noise[:, :0]) == 0
 
@@ -63,7 +65,7 @@ def test_a_drifting_wavelet_is_followed():
     gains = []
     for seed in range(3):
         data, truth = line(ramp(0.6), seed)
-        results = (smbd_cli.deconvolve(data, 2, keys) for keys in ({}, {"patch.traces": TRACES}))
+        results = (smbd_cli.deconvolve(data, 2, keys) for keys in ({}, {"patch.traces": WIDE}))
         narrow, wide = (correlation(result.reflectivity, truth) for result in results)
         gains.append(narrow - wide)
     assert np.mean(gains) > 0.02
@@ -75,13 +77,14 @@ def test_patches_are_as_wide_as_the_drift_allows(rise, traces):
 
 
 def test_a_low_fold_end_does_not_narrow_the_line():
-    assert width(line(np.where(np.arange(TRACES) < 12, -0.5, 0))[0]) == TRACES
+    data, _ = line(np.minimum(np.arange(TRACES) / 100 - 0.6, 0))
+    assert width(data) == width(data[:WIDE]) == WIDE
 
 
 def test_one_wavelet_for_all_needs_no_narrow_patches():
     data, _ = line(ramp(0.6))
-    assert width(data, {"refine.local_wavelet": False}) == TRACES
-    assert width(data, wavelet=section().wavelet) == TRACES
+    assert width(data, {"refine.local_wavelet": False}) == WIDE
+    assert width(data, wavelet=section().wavelet) == WIDE
     assert width(data, {"method": "predictive"}) == 128
 
 
