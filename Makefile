@@ -18,7 +18,7 @@ demo: .venv/has-base  ## Install, deconvolve the sample into out/, and tie it to
 	@echo "Open out/demo.html and out/tie.html in a browser."
 
 test: .venv/has-test  ## Install, and run the tests
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-lint  ## Check style and types
 	$(BIN)/ruff check .
