@@ -31,7 +31,6 @@ def main() -> None:
     # Before NumPy loads: processes are the only parallelism, and idle BLAS threads spin.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    os.environ["NUMBA_OPT"] = "0"  # of Numba's own machine code, which is never run
     # Imports make objects by the hundred thousand, and none of them is garbage.
     gc.set_threshold(200_000)
     try:
