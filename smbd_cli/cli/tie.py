@@ -1,5 +1,7 @@
+"""The `tie` command."""
+
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,76 +10,50 @@ import click
 from smbd_cli.atomic import replacing, require_distinct, require_free
 from smbd_cli.errors import SettingsError, one_line
 from smbd_cli.settings import Settings, changed, from_flags, resolve
-from smbd_cli.wells import (
-    DEPTH_REFERENCES,
-    HIGHEST_DATUM_M,
-    LARGEST_SHIFT_MS,
-    LENGTH_UNITS,
-    MOST_SHIFT_MS,
-    REPLACEMENT_VELOCITIES,
-)
+from smbd_cli.wells.request import OPTIONS, Option, TieRequest, flag
 
 from .options import FILE, RANGE, Number, settings_options
 from .terminal import say
 
 if TYPE_CHECKING:
     from smbd_cli.wells.findings import JointTie, Tie
-    from smbd_cli.wells.request import TieRequest
     from smbd_cli.wells.tying import Analysis
 
 _PICTURES = (".png", ".pdf", ".svg", ".html")
 _OUTPUTS = ("plot", "save_config", "save_wavelet")
-_HEIGHT = Number(-HIGHEST_DATUM_M, HIGHEST_DATUM_M)
-_UNIT = click.Choice(LENGTH_UNITS, case_sensitive=False)
+
+
+def _click_type(option: Option) -> Any:
+    """Return the type by which click reads one value of an option."""
+    if option.choices:
+        return click.Choice(option.choices, case_sensitive=False)
+    if option.kind is float and option.count == 1:  # so that the help shows its limits
+        return Number(*option.limits)
+    return {Path: FILE, slice: RANGE}.get(option.kind, option.kind)
+
+
+def _well_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add a flag for each option of a well but its log, which is an argument."""
+    for name in reversed([name for name in OPTIONS if name != "log"]):
+        option, default = OPTIONS[name], getattr(TieRequest, name)
+        command = click.option(
+            flag(name),
+            type=_click_type(option),
+            nargs=option.count,
+            default=default if option.kind is float else None,
+            show_default=True,
+            metavar=option.metavar,
+            help=option.help,
+        )(command)
+    return command
 
 
 @click.command()
 @click.argument("seismic", type=FILE)
 @click.argument("log", metavar="[WELL.las]", type=FILE, required=False)
 @click.option("--wells", type=FILE, help="A YAML list of wells, in place of WELL.las.")
-@click.option("--trace", type=click.IntRange(1), help="The trace at the well, from 1.")
-@click.option("--inline", type=int, help="The inline at the well, with --crossline.")
-@click.option("--crossline", type=int, help="The crossline at the well.")
-@click.option(
-    "--xy", type=(Number(-1e12, 1e12),) * 2, metavar="X Y", help="The well's coordinates."
-)
-@click.option("--checkshots", type=FILE, help="Depths and times. Default: a curve of WELL.las.")
-@click.option(
-    "--replacement-velocity",
-    type=Number(*REPLACEMENT_VELOCITIES),
-    help="With no checkshots: m/s from the seismic datum to the top of the sonic.",
-)
-@click.option("--deviation", type=FILE, help="The well's survey. Then place the wellhead.")
-@click.option("--times", type=RANGE, help="The window, in ms. Default: all of the log.")
+@_well_options
 @click.option("--result", type=FILE, help="The output of run on SEISMIC, to compare with it.")
-@click.option(
-    "--max-shift-ms",
-    type=Number(0, LARGEST_SHIFT_MS),
-    default=MOST_SHIFT_MS,
-    show_default=True,
-    help="The largest bulk shift to try.",
-)
-@click.option(
-    "--sonic", metavar="NAME[.UNIT]", help="The sonic or velocity curve, as DT or DT.us/m."
-)
-@click.option("--density", metavar="NAME", help="The density curve; none for Gardner's relation.")
-@click.option("--time-curve", metavar="NAME", help="The curve of checkshot times.")
-@click.option("--checkshot-units", metavar="UNITS", help="Such as ft,s,one-way or m,ms,two-way.")
-@click.option(
-    "--checkshot-columns",
-    type=(click.IntRange(1),) * 2,
-    metavar="DEPTH TIME",
-    help="The table's columns, from 1.",
-)
-@click.option(
-    "--checkshot-reference",
-    type=click.Choice(DEPTH_REFERENCES, case_sensitive=False),
-    help="The table's depths: measured, vertical, below sea level or below the seismic datum.",
-)
-@click.option("--kb-m", type=_HEIGHT, help="The height of the well's datum above sea level.")
-@click.option("--seismic-datum-m", type=_HEIGHT, help="That of the seismic datum.")
-@click.option("--deviation-unit", type=_UNIT, help="The unit of the survey's lengths.")
-@click.option("--xy-unit", type=_UNIT, help="The unit of the seismic's coordinates.")
 @click.option("--plot", type=FILE, help="Draw the tie as .png, .pdf, .svg or .html.")
 @click.option("--save-config", type=FILE, help="Write a config for run, with the well's phase.")
 @click.option("--save-wavelet", type=FILE, help="Write the well's wavelet as .sgy, .su or text.")
@@ -140,10 +116,9 @@ def tie(seismic: Path, wells: Path | None, **options: Any) -> None:
         say(f"Wrote {', '.join(map(str, targets.values()))}.")
 
 
-def _requests(wells: Path | None, options: dict[str, Any]) -> list["TieRequest"]:
-    from smbd_cli.wells.request import TieRequest
-
-    flags = {f.name: options[f.name] for f in fields(TieRequest) if options[f.name] is not None}
+def _requests(wells: Path | None, options: dict[str, Any]) -> list[TieRequest]:
+    """Return the request for WELL.las, or one for each well of the list."""
+    flags = {name: options[name] for name in OPTIONS if options[name] is not None}
     if wells is None and "log" not in flags:
         raise SettingsError("tie needs a well. Give WELL.las, or a list of wells with --wells.")
     if wells is None:
@@ -162,7 +137,7 @@ def _write(
     targets: dict[str, Path],
     overwrite: bool,
 ) -> None:
-    """Every file appears, or none does."""
+    """Write the picture, the config and the wavelet, so that all appear or none does."""
     from smbd_cli.wells.findings import to_config, write_wavelet
 
     with ExitStack() as stack:

@@ -1,6 +1,7 @@
 """The YAML file that lists several wells, each with the flags of a single tie."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,55 +12,19 @@ from smbd_cli.settings.reading import plain_key
 from smbd_cli.settings.rules import nearest
 from smbd_cli.typed_text import read_text, spelled_number
 
-from .request import NEEDS, TieRequest, flag
+from .request import OPTIONS, Option, TieRequest, flag
 
 LIST_VERSION = 1
 _FORM = "Under `wells:`, each well is a line such as `- {log: a.las, trace: 37}`."
-_FILES = ("log", "checkshots", "deviation")
-_OF_ONE_WELL = (*_FILES, "trace", "inline", "crossline", "xy", "kb_m")
-
-
-def _number(text: str) -> float:
-    if (number := spelled_number(text)) is None or abs(number) > 1e12:
-        raise ValueError
-    return number
-
-
-def _whole(text: str) -> int:
-    if not (number := _number(text)).is_integer():
-        raise ValueError
-    return int(number)
-
-
-def _pair(read: Callable[[str], Any]) -> Callable[[str], tuple[Any, Any]]:
-    def both(text: str) -> tuple[Any, Any]:
-        first, second = text.replace(", ", " ").split() if " " in text else text.split(",")
-        return read(first), read(second)
-
-    return both
-
-
-def _times(text: str) -> tuple[float | None, float | None]:
-    first, last = (end.strip() for end in text.replace(", ", ":").split(":"))
-    return _number(first) if first else None, _number(last) if last else None
-
-
-_VALUES: dict[str, tuple[Callable[[str], Any], str]] = {
-    **dict.fromkeys(("trace", "inline", "crossline"), (_whole, "a whole number")),
-    **dict.fromkeys(
-        ("replacement_velocity", "max_shift_ms", "kb_m", "seismic_datum_m"), (_number, "a number")
-    ),
-    **dict.fromkeys(("checkshot_reference", "deviation_unit", "xy_unit"), (str.lower, "a word")),
-    **dict.fromkeys((*_FILES, "sonic", "density", "time_curve", "checkshot_units"), (str, "text")),
-    "xy": (_pair(_number), "two numbers, as [605000, 6080000]"),
-    "checkshot_columns": (_pair(_whole), "two whole numbers, as [1, 3]"),
-    "times": (_times, "a range, as 960:1420"),
-}
+_NUMBER_WORDS = {int: "whole number", float: "number"}
 
 
 def read_well_list(path: Path, shared: Mapping[str, Any]) -> list[TieRequest]:
-    """`shared` holds the command's flags, for each well that can use them and lacks its own."""
-    for name in shared.keys() & _OF_ONE_WELL:
+    """Return a request for each well of the list.
+
+    `shared` holds the command's flags. Each goes to the wells that can use it and lack their own.
+    """
+    for name in (name for name in shared if not OPTIONS[name].shareable):
         what = "WELL.las" if name == "log" else flag(name)
         raise SettingsError(f"{what} belongs to one well. With --wells, put it in {path}.")
     requests: list[TieRequest] = []
@@ -68,7 +33,7 @@ def read_well_list(path: Path, shared: Mapping[str, Any]) -> list[TieRequest]:
         place = _place(entry, path)
         if "log" not in own:
             raise SettingsError(f"{place}: this well has no `log`. {_FORM}")
-        usable = {k: v for k, v in shared.items() if k not in NEEDS or NEEDS[k] in own}
+        usable = {k: v for k, v in shared.items() if OPTIONS[k].needs in (None, *own)}
         if own.keys() & {"checkshots", "time_curve"}:
             usable.pop("replacement_velocity", None)
         try:
@@ -122,14 +87,45 @@ def _entries(path: Path) -> list[yaml.Node]:
 
 
 def _values(entry: yaml.Node, path: Path) -> Iterator[tuple[str, Any]]:
-    for key, node in _keyed(entry, _VALUES, path).items():
-        read, form = _VALUES[key]
+    """Yield the name and the value of each option that one well's entry gives."""
+    for key, node in _keyed(entry, OPTIONS, path).items():
+        option = OPTIONS[key]
         parts = node.value if isinstance(node, yaml.SequenceNode) else [node]
         try:
             if not all(isinstance(part, yaml.ScalarNode) for part in parts):
                 raise ValueError
             words = ["" if part.value in ("null", "~") else part.value for part in parts]
             if text := ", ".join(words):
-                yield key, path.parent / text if key in _FILES else read(text)
+                yield key, _parsed(text, option, path.parent)
         except ValueError:
-            raise SettingsError(f"{_place(node, path)}: {key} takes {form}.") from None
+            raise SettingsError(f"{_place(node, path)}: {key} takes {_form(option)}.") from None
+
+
+def _parsed(text: str, option: Option, folder: Path) -> Any:
+    """Return the value that the text gives the option, or raise ValueError."""
+    if option.kind is Path:
+        return folder / text
+    if option.kind is str:
+        return text.lower() if option.choices else text
+    if option.kind is slice:
+        first, last = (end.strip() for end in text.replace(", ", ":").split(":"))
+        return tuple(_number(end, float) if end else None for end in (first, last))
+    if option.count == 1:
+        return _number(text, option.kind)
+    first, second = text.replace(", ", " ").split() if " " in text else text.split(",")
+    return _number(first, option.kind), _number(second, option.kind)
+
+
+def _number(text: str, kind: type) -> Any:
+    number = spelled_number(text)
+    if number is None or not math.isfinite(number) or kind(number) != number:
+        raise ValueError
+    return kind(number)
+
+
+def _form(option: Option) -> str:
+    """Return what an option's value looks like, for a refusal."""
+    if option.kind not in _NUMBER_WORDS:
+        return "a range, as 960:1420" if option.kind is slice else "one word or name"
+    word = _NUMBER_WORDS[option.kind]
+    return f"a {word}" if option.count == 1 else f"two {word}s, as [1, 3]"
