@@ -40,7 +40,7 @@ class Option:
         low, high = self.limits
         numbers = (value if self.count > 1 else [value]) if self.kind in (int, float) else []
         if not all(low <= number <= high for number in numbers):  # which NaN fails too
-            raise SettingsError(f"{flag(name)} must be from {low:,.0f} to {high:,.0f}.")
+            raise SettingsError(f"{flag(name)} must be from {low:g} to {high:g}.")
         if self.choices and value not in self.choices:
             raise SettingsError(f"{flag(name)} must be one of {', '.join(self.choices)}.")
 
