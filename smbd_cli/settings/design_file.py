@@ -11,12 +11,13 @@ import yaml
 from smbd_cli._version import VERSION
 from smbd_cli.errors import SettingsError
 
-from .reading import Assignment, assignments_in, composed, is_blank, plain_key
+from .reading import Assignment, assignments_in
 from .rules import Rule, nearest, spell
 from .schema import RULES
 from .survey_design import DESIGN_KIND, DESIGN_VERSION, SurveyDesign
+from .yaml_tree import Node, parse_yaml
 
-_MOST_TOKENS = 200_000  # the longest wavelets at the most times have half of these
+_MOST_VALUES = 200_000  # the longest wavelets at the most times have half of these
 _FIX = "Restore the file, or make it again with `smbd-cli design`."
 _WIDTH = 100
 
@@ -60,9 +61,12 @@ def _lines(group: Any, indent: str, comments: bool = True) -> Iterator[str]:
 
 
 def parse_design(text: str, name: str) -> tuple[SurveyDesign, list[Assignment]]:
-    """The design but for its settings, and those. Messages call the text by `name`."""
-    root = composed(text, name, _FIX, _MOST_TOKENS)
-    top = _keyed(root, name) if isinstance(root, yaml.MappingNode) else {}
+    """Return the design that a text holds, and apart from it the settings that it was made with.
+
+    Raises SettingsError, which calls the text by `name`, unless it is a whole and valid design.
+    """
+    root = parse_yaml(text, name, _FIX, _MOST_VALUES)
+    top = dict(root.value) if isinstance(root.value, dict) else {}
     if "kind" not in top or top.pop("kind").value != DESIGN_KIND:
         if top.keys() & {"method", "solver", "wavelet", "noise", "refine", "sparsity", "output"}:
             raise SettingsError(
@@ -73,76 +77,72 @@ def parse_design(text: str, name: str) -> tuple[SurveyDesign, list[Assignment]]:
             f"{name} is not a design: it lacks `kind: {DESIGN_KIND}`. Name a file that "
             "`smbd-cli design` wrote."
         )
-    if "version" in top and str(top["version"].value).removesuffix(".0") != str(DESIGN_VERSION):
-        raise SettingsError(
-            f"{_place(top['version'], name)}: version is {str(top['version'].value)[:20]}, and "
-            f"this release reads designs of version {DESIGN_VERSION}. Upgrade smbd-cli."
-        )
+    if "version" in top:
+        version = _text(top["version"], "version")
+        if version.removesuffix(".0") != str(DESIGN_VERSION):
+            raise SettingsError(
+                f"{top['version'].place}: version is {version[:20]}, and this release reads "
+                f"designs of version {DESIGN_VERSION}. Upgrade smbd-cli."
+            )
     # The provenance comes last, so a file that is cut short lacks it.
     for key in ("version", "settings", "provenance"):
         if key not in top:
             raise SettingsError(f"{name} is damaged or cut short: it has no `{key}`. {_FIX}")
-    _, settings, _ = (top.pop(key) for key in ("version", "settings", "provenance"))
-    design: SurveyDesign = _built(SurveyDesign, top, name, name)
+    settings = top.pop("settings")
+    del top["version"], top["provenance"]
+    design: SurveyDesign = _read_group(SurveyDesign, top, name)
     if fault := _fault_in(design):
         raise SettingsError(f"{name} is damaged: {fault}. {_FIX}")
-    if isinstance(settings, yaml.MappingNode):
-        return design, assignments_in(settings, name)
-    if not is_blank(settings):
-        raise _damaged(settings, name, "expected a setting on each line")
+    if isinstance(settings.value, dict):
+        return design, list(assignments_in(settings.value))
+    if not settings.is_blank:
+        raise _damaged(settings, "expected a setting on each line")
     return design, []
 
 
-def _place(node: yaml.Node, name: str) -> str:
-    return f"{name}, line {node.start_mark.line + 1}"
+def _damaged(node: Node, fault: str) -> SettingsError:
+    return SettingsError(f"{node.place}: {fault}. {_FIX}")
 
 
-def _damaged(node: yaml.Node, name: str, fault: str) -> SettingsError:
-    return SettingsError(f"{_place(node, name)}: {fault}. {_FIX}")
+def _text(node: Node, key: str) -> str:
+    if not isinstance(node.value, str):
+        raise _damaged(node, f"{key} takes one value")
+    return node.value
 
 
-def _keyed(node: yaml.Node, name: str) -> dict[str, yaml.Node]:
-    if not isinstance(node, yaml.MappingNode):
-        raise _damaged(node, name, "expected `key: value`")
-    found: dict[str, yaml.Node] = {}
-    for label, value in node.value:
-        key = plain_key(label.value) if isinstance(label, yaml.ScalarNode) else "?"
-        if key in found:
-            raise _damaged(label, name, f"{key[:40]} is repeated")
-        found[key] = value
-    return found
-
-
-def _built(kind: Any, nodes: dict[str, yaml.Node], place: str, name: str) -> Any:
-    members = {member.name: member for member in fields(kind) if member.name != "settings"}
-    for key in sorted(nodes.keys() - members.keys()):
+def _read_group(group: Any, nodes: dict[str, Node], place: str) -> Any:
+    """Return an instance of the dataclass `group`, with each field read from its node."""
+    members = {member.name: member for member in fields(group) if member.name != "settings"}
+    if unknown := nodes.keys() - members.keys():
+        key = min(unknown)
         fault = f"there is no key '{key[:40]}'; the nearest is {nearest(key, members)}"
-        raise _damaged(nodes[key], name, fault)
+        raise _damaged(nodes[key], fault)
     values = {}
     for key, member in members.items():
         if key not in nodes:
             raise SettingsError(f"{place}: `{key}` is missing. {_FIX}")
-        node, form = nodes[key], member.metadata.get("rule")
+        node, rule = nodes[key], member.metadata.get("rule")
         if get_origin(member.type) is not tuple:
-            values[key] = _value(form or member.type, node, key, name)
-        elif isinstance(node, yaml.SequenceNode):
-            form = form or get_args(member.type)[0]
-            values[key] = tuple(_value(form, item, key, name) for item in node.value)
+            values[key] = _read_value(rule or member.type, node, key)
+        elif isinstance(node.value, list):
+            each = rule or get_args(member.type)[0]
+            values[key] = tuple(_read_value(each, item, key) for item in node.value)
         else:
-            raise _damaged(node, name, f"{key} takes a list")
-    return kind(**values)
+            raise _damaged(node, f"{key} takes a list")
+    return group(**values)
 
 
-def _value(form: Any, node: yaml.Node, key: str, name: str) -> Any:
-    """`form` is the rule of one value, or the class of a group."""
-    if not isinstance(form, Rule):
-        return _built(form, _keyed(node, name), _place(node, name), name)
-    if not isinstance(node, yaml.ScalarNode):
-        raise _damaged(node, name, f"{key} takes one value")
+def _read_value(expected: Any, node: Node, key: str) -> Any:
+    """Return a node's value. `expected` is the rule of one value, or the dataclass of a group."""
+    if not isinstance(expected, Rule):
+        if not isinstance(node.value, dict):
+            raise _damaged(node, "expected `key: value`")
+        return _read_group(expected, node.value, node.place)
+    text = _text(node, key)
     try:
-        return form.parse(node.value)
+        return expected.parse(text)
     except ValueError as error:
-        raise _damaged(node, name, f"{key}: '{node.value[:40]}' {error}") from None
+        raise _damaged(node, f"{key}: '{text[:40]}' {error}") from None
 
 
 def _fault_in(design: SurveyDesign) -> str | None:

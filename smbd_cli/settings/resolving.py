@@ -12,10 +12,11 @@ from smbd_cli.typed_text import read_text
 
 from .design_file import parse_design
 from .history import RETIRED_SWITCHES, current
-from .reading import SURVEY_DESIGN, WRITTEN_BY, Assignment, plain_key, read_config
+from .reading import SURVEY_DESIGN, WRITTEN_BY, Assignment, read_config
 from .rules import nearest
 from .schema import RULES, Settings, changed, entries
 from .survey_design import OVERRIDDEN, is_among
+from .yaml_tree import plain_key
 
 _ORDERED_PAIRS = (
     *((f"{group}.start_ms", f"{group}.end_ms") for group in ("time", "design", "noise")),
