@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Real
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lane_fft import FftPlan, backward, fast_size, forward, plan, times
 from smbd_cli.numerics.kernels.lanes import load, store, times_i, total
 from smbd_cli.numerics.signal.convolution import cross_spectrum, transformed
@@ -35,7 +35,7 @@ def euclid_of(data: Real) -> Euclid:
     return Euclid(spectra, power, np.argsort(fft.bins)[-fft.bins], fft, less, pairs)
 
 
-@kernel
+@subroutine
 def couple(euclid: Euclid, blocks: Real, own: Real, shared: Real) -> None:
     """X_p becomes own X_p + shared D_p sum conj(D_q) X_q, with two real gains per frequency."""
     size = blocks.shape[1]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Mask, Real
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import inlined, kernel
 from smbd_cli.numerics.kernels.lanes import WIDTH, below, load_run, magnitude, repeat, total
 
 # So many equal samples in a row are no waveform. A full-scale peak of 8 bits stays within one step
@@ -17,7 +17,7 @@ _MOST_NULL_VALUES = 2  # runs at more levels than this are a blocky model
 _APART = 2.0  # no waveform repeats a value so far beyond all its others
 
 
-@kernel
+@inlined
 def _is_clear(trace: Real, start: int) -> bool:
     """Whether a run of lanes is finite, and begins no `GAP` equal samples."""
     own, steps = load_run(trace, start), repeat(0)

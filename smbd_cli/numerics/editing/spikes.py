@@ -3,7 +3,7 @@
 import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import inlined, kernel
 from smbd_cli.numerics.kernels.lanes import WIDTH, below, load_run, magnitude, total
 
 # A sinc, the most abrupt of band-limited pulses, is 7.9 times its largest value past two samples.
@@ -17,7 +17,7 @@ RESOLUTION = 2.0**-24  # of a float32 beside its trace's peak, and past that of 
 _WHITE = 0.2  # a correlation of adjacent samples; band-limited data passes it at lag 1 or 2
 
 
-@kernel
+@inlined
 def _mean_magnitude(trace: Real, observed: Mask, most: float) -> float:
     size, count = 0.0, 0
     for t in range(len(trace)):
@@ -26,13 +26,13 @@ def _mean_magnitude(trace: Real, observed: Mask, most: float) -> float:
     return size / max(count, 1)
 
 
-@kernel
+@inlined
 def _is_within(trace: Real, start: int, limit: float) -> bool:
     """Whether no sample of a run is above the limit."""
     return total(below(limit, magnitude(load_run(trace, start)))) == 0
 
 
-@kernel
+@inlined
 def _stands_alone(section: Real, levels: Real, trace: int, t: int) -> bool:
     """Whether the sample is far above its own flanks, and above the next traces at a like level."""
     size, own = abs(section[trace, t]), 0.0

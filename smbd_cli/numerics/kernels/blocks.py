@@ -11,7 +11,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
 
-from .compiled import kernel
+from .compiled import inlined, kernel, subroutine
 from .lanes import TILE, WIDTH, at, load, repeat, store, total, transpose_tile
 
 ROWS_AT_ONCE = 3  # of a matrix product: their sums fill the registers of AVX2
@@ -77,26 +77,26 @@ def _unpack(blocks: Real, section: Real) -> None:
         give(blocks[index], index, section)
 
 
-@kernel
+@inlined
 def blocks_for(traces: int) -> int:
     """How many blocks hold so many traces."""
     return -(-traces // WIDTH)
 
 
-@kernel
+@subroutine
 def fill(block: Real, first: int, stop: int, value: float) -> None:
     """Set these rows."""
     for t in range(first, stop):
         store(block, t, repeat(value))
 
 
-@kernel
+@subroutine
 def take(section: Real, index: int, block: Real) -> None:
     """Copy the section's `index`th 32 traces to the block's first rows. Spare lanes become zero."""
     take_part(section, index, 0, section.shape[1], block)
 
 
-@kernel
+@subroutine
 def take_part(section: Real, index: int, start: int, samples: int, block: Real) -> None:
     """As `take`, for so many samples from `start`."""
     traces, stride = min(len(section) - index * WIDTH, WIDTH), section.shape[1]
@@ -105,7 +105,7 @@ def take_part(section: Real, index: int, start: int, samples: int, block: Real) 
     _transpose(section, index * WIDTH * stride + start, stride, block, WIDTH, (traces, samples), 0)
 
 
-@kernel
+@subroutine
 def take_flags(flags: Real, index: int, block: Real) -> None:
     """As `take`, for what `as_flags` gave. The block is the same one for each index."""
     if len(flags):
@@ -114,14 +114,14 @@ def take_flags(flags: Real, index: int, block: Real) -> None:
         fill(block, 0, flags.shape[1], 1.0)
 
 
-@kernel
+@subroutine
 def give(block: Real, index: int, section: Real) -> None:
     """The inverse of `take`."""
     traces, samples = min(len(section) - index * WIDTH, WIDTH), section.shape[1]
     _transpose(block, 0, WIDTH, section, samples, (samples, traces), index * WIDTH * samples)
 
 
-@kernel
+@subroutine
 def _transpose(
     source: Real, start: int, stride: int, target: Real, to_stride: int, shape: Any, to: int
 ) -> None:
@@ -147,7 +147,7 @@ def as_matrix(values: Real) -> Real:
     return matrix
 
 
-@kernel
+@subroutine
 def multiply(matrix: Real, source: Real, target: Real) -> None:
     """target = matrix @ source, on the first rows of two blocks."""
     rows, columns = matrix.shape
@@ -163,7 +163,7 @@ def multiply(matrix: Real, source: Real, target: Real) -> None:
         store(target, row + 2, c)
 
 
-@kernel
+@inlined
 def inner(first: Real, second: Real) -> float:
     """The inner product of two rows, as far as the first goes."""
     whole, sums, rest = len(first) // WIDTH, repeat(0), np.float32(0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Complex, Integers, Real
 
-from .compiled import kernel
+from .compiled import inlined, subroutine
 from .lanes import at, load, store, times_i
 
 _SINE_60 = np.float32(0.75**0.5)
@@ -65,38 +65,38 @@ def plan(size: int) -> FftPlan:
     return FftPlan(np.c_[radices, size // groups[1:], groups[:-1]].copy(), twiddles, bins)
 
 
-@kernel
+@inlined
 def times(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the complex number pairs[row]."""
     return lanes * at(pairs, 2 * row) + times_i(lanes) * at(pairs, 2 * row + 1)
 
 
-@kernel
+@inlined
 def times_conjugate(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the conjugate of the complex number pairs[row]."""
     return lanes * at(pairs, 2 * row) - times_i(lanes) * at(pairs, 2 * row + 1)
 
 
-@kernel
+@inlined
 def untangled_power(own: Any, opposite: Any) -> Any:
     """The power of each real trace, from the rows of a frequency and of its negative."""
     real, imaginary = own + opposite, times_i(own - opposite)
     return (real * real + imaginary * imaginary) * 0.25
 
 
-@kernel
+@inlined
 def _three_points(a: Any, b: Any, c: Any) -> Any:
     middle, side = a - (b + c) * 0.5, times_i(b - c) * _SINE_60
     return a + (b + c), middle - side, middle + side
 
 
-@kernel
+@inlined
 def _four_points(a: Any, b: Any, c: Any, d: Any) -> Any:
     even, odd, side = a + c, b + d, times_i(b - d)
     return even + odd, (a - c) - side, even - odd, (a - c) + side
 
 
-@kernel
+@subroutine
 def _innermost_pass(block: Real, radix: int, is_forward: bool) -> None:
     """It has no twiddles. The size is even, so its radix is 2 or 4."""
     if radix == 2:
@@ -114,7 +114,7 @@ def _innermost_pass(block: Real, radix: int, is_forward: bool) -> None:
         store(block, i + 3, d)
 
 
-@kernel
+@subroutine
 def forward(block: Real, plan: FftPlan) -> None:
     """Time to frequency in place, by decimation in frequency."""
     passes, twiddles = plan.passes, plan.twiddles
@@ -139,7 +139,7 @@ def forward(block: Real, plan: FftPlan) -> None:
     _innermost_pass(block, passes[-1, 0], True)
 
 
-@kernel
+@subroutine
 def backward(block: Real, plan: FftPlan) -> None:
     """The adjoint of `forward`: its inverse, times the size."""
     passes, twiddles = plan.passes, plan.twiddles
@@ -167,7 +167,7 @@ def backward(block: Real, plan: FftPlan) -> None:
                 store(block, i + 3 * gap, d)
 
 
-@kernel
+@subroutine
 def filter_block(block: Real, plan: FftPlan, gain: Real) -> None:
     """In place, by a spectrum in row order that has been divided by the size."""
     forward(block, plan)

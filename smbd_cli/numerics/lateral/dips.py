@@ -11,7 +11,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
 from smbd_cli.numerics.kernels.blocks import as_single, blank, fill, whole_runs
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import inlined, kernel, subroutine
 from smbd_cli.numerics.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -132,12 +132,12 @@ def _weigh(
                 store(parts, runs + run, load(parts, runs + run) * gain)
 
 
-@kernel
+@inlined
 def _wiener_gain(ratio: Lanes) -> Lanes:
     return 1 - NOISE_MULTIPLE / larger(ratio, NOISE_MULTIPLE)
 
 
-@kernel
+@inlined
 def _in_time(values: Real, start: int, weights: Real, run: int) -> Lanes:
     """The 1-2-1 average over the windows in time, for one run of a row that begins at `start`."""
     lanes = repeat(0)
@@ -147,7 +147,7 @@ def _in_time(values: Real, start: int, weights: Real, run: int) -> Lanes:
     return lanes
 
 
-@kernel
+@subroutine
 def _odds_of_dips(dips: _Dips, bins: Real, planes: Real) -> None:
     """Replace the Wiener gain of each of a window's bins by the odds that its dip gives.
 
@@ -182,7 +182,7 @@ def _odds_of_dips(dips: _Dips, bins: Real, planes: Real) -> None:
             _product(dips.spread_along, f, spread, (first, times), bins, (to, stride), times)
 
 
-@kernel
+@subroutine
 def _product(
     lines: _Lines,
     f: int,
@@ -203,7 +203,7 @@ def _product(
             store_run(target, to + row * to_stride + run, lanes)
 
 
-@kernel
+@inlined
 def _row_product(lines: _Lines, f: int, row: int, source: Real, first: int, stride: int) -> Lanes:
     lanes, place = repeat(0), f * lines.size + row
     entry, stop = at(lines.starts, place), at(lines.starts, place + 1)

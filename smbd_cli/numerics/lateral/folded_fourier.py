@@ -24,7 +24,7 @@ from smbd_cli.numerics.kernels.blocks import (
     take,
     whole_runs,
 )
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lanes import (
     WIDTH,
     at,
@@ -100,7 +100,7 @@ def _in_lanes(scalars: Real | None, traces: int) -> Real:
     return lanes
 
 
-@kernel
+@subroutine
 def _transform(matrices: Real, parts: int, work: Real) -> None:
     """Of the first so many parts, which are even and odd by turns."""
     for part in range(parts):
@@ -212,7 +212,7 @@ def _from_wavenumbers(
                     store_run(traces, (start + j) * trace_stride + place, both)
 
 
-@kernel
+@subroutine
 def _pair_bins(bins: Real, hop: int, real: int, columns: int, stride: int, parts: Real) -> None:
     """From bins k and -k: the real parts of 2 A and 2 B, and then their imaginary parts."""
     real_a, real_b, imaginary_a, imaginary_b = parts[0], parts[1], parts[2], parts[3]

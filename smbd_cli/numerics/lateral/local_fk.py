@@ -16,7 +16,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.numerics.kernels.blocks import aligned, as_single, blank, whole_runs
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lanes import WIDTH, load, load_run, repeat, store, store_run
 from smbd_cli.numerics.signal.windows import windows
 
@@ -224,7 +224,7 @@ def _smooth_power(
                     store(target, run, lanes)
 
 
-@kernel
+@subroutine
 def _mix(rows: Real, length: int, bands: Real, row: int, target: Real, to: int) -> None:
     """The average of the five rows of that length around one. Past an end, the weight is zero."""
     last = bands.shape[1] - 1

@@ -16,7 +16,7 @@ from smbd_cli.numerics.kernels.blocks import (
     take,
     take_flags,
 )
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lanes import (
     WIDTH,
     below,
@@ -33,7 +33,7 @@ from .band import WAVELET_PERIODS
 HEADROOM = 2.0  # a result may be this much louder than the data, as where two thin beds cancel
 
 
-@kernel
+@subroutine
 def follow_peak(block: Real, observed: Real, samples: int, period: float, peaks: Real) -> None:
     """A block's `recent_peak`. `peaks` may be the block itself."""
     ahead, decay = max(round(period / 4), 1), np.exp(-4 / (WAVELET_PERIODS * period))

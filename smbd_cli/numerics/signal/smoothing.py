@@ -7,7 +7,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
 from smbd_cli.numerics.kernels.blocks import aligned, as_single, blocks_for, give, take
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lanes import WIDTH, at, load, store
 
 
@@ -28,7 +28,7 @@ def bell(length: int, width: float) -> Bell:
     return Bell(as_single(weights / (2 * weights.sum() - 1)), points)
 
 
-@kernel
+@subroutine
 def blur(along: Bell, block: Real, result: Real) -> None:
     """A block's average in time."""
     reach = len(along.weights) - 1

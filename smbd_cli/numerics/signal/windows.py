@@ -16,7 +16,7 @@ from smbd_cli.numerics.kernels.blocks import (
     take,
     take_flags,
 )
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lanes import WIDTH, at, load, repeat, store
 
 
@@ -73,7 +73,7 @@ def rising_taper(hop: int) -> Real:
     return np.sin(np.pi * (np.arange(hop) + 0.5) / (2 * hop))
 
 
-@kernel
+@subroutine
 def average(along: Windows, block: Real, squared: bool, means: Real) -> None:
     """The tapered mean, or mean square, of a block in each window."""
     hop, first_half = along.hop, repeat(0)
@@ -89,7 +89,7 @@ def average(along: Windows, block: Real, squared: bool, means: Real) -> None:
         first_half = rising
 
 
-@kernel
+@subroutine
 def average_widely(along: Windows, block: Real, squared: bool, means: Real) -> None:
     """As `average`, and then 1-2-1 over the windows. An end counts as its own neighbour."""
     average(along, block, squared, means)
@@ -100,7 +100,7 @@ def average_widely(along: Windows, block: Real, squared: bool, means: Real) -> N
         before = own
 
 
-@kernel
+@subroutine
 def interpolate(along: Windows, means: Real, block: Real) -> None:
     """A smooth curve through each window's mean."""
     hop = along.hop
@@ -111,7 +111,7 @@ def interpolate(along: Windows, means: Real, block: Real) -> None:
             store(block, start + j, first * rest + second * share)
 
 
-@kernel
+@subroutine
 def mean_power(along: Windows, block: Real, observed: Real, work: Real) -> None:
     """The mean square of the observed points, in each window and those beside it.
 

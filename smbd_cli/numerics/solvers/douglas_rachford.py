@@ -17,7 +17,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.blocks import fill, give
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import inlined, kernel, subroutine
 from smbd_cli.numerics.kernels.lane_fft import (
     FftPlan,
     backward,
@@ -59,7 +59,7 @@ class Splitting(NamedTuple):
     bound: float  # 0 selects the penalty
 
 
-@kernel
+@subroutine
 def _weigh(space: Workspace, problem: Splitting, index: int) -> None:
     """Set one block's threshold and shrinkage.
 
@@ -82,13 +82,13 @@ def _weigh(space: Workspace, problem: Splitting, index: int) -> None:
     fill(space.threshold, problem.free, size, FORBIDDEN)
 
 
-@kernel
+@inlined
 def _shrunk(space: Workspace, point: Lanes, t: int) -> Lanes:
     """The proximal map of f, on row t of a block."""
     return (point - clip(point, load(space.threshold, t))) * load(space.shrinkage, t)
 
 
-@kernel
+@subroutine
 def _reflect(space: Workspace, index: int, filled_in: bool, work: Real) -> None:
     """Reflect x and u in the proximal map of f. After the first step, `_advance` does it."""
     point, slack = space.point[index], space.slack[index]
@@ -99,14 +99,14 @@ def _reflect(space: Workspace, index: int, filled_in: bool, work: Real) -> None:
         store(work[1], t, load(slack, t) * (free if filled_in else free * 2 - 1))
 
 
-@kernel
+@inlined
 def _residual(problem: Splitting, data: Real, work: Real, k: int) -> Lanes:
     """W x + c u - d, at one frequency."""
     predicted = times(load(work[0], k), problem.wavelet, k)
     return predicted + load(work[1], k) * problem.coupling - load(data, k)
 
 
-@kernel
+@inlined
 def _multiplier(power: Real, reach: Real, target: float, guess: float) -> float:
     """The m >= 0 at which sum(power / (1 + m reach)^2) falls to the target."""
     value = guess
@@ -124,7 +124,7 @@ def _multiplier(power: Real, reach: Real, target: float, guess: float) -> float:
     return value
 
 
-@kernel
+@subroutine
 def _measure(space: Workspace, problem: Splitting, work: Real, power: Real) -> None:
     """The whitened power of the residual of all blocks, at each frequency."""
     for k in range(len(power)):
@@ -135,7 +135,7 @@ def _measure(space: Workspace, problem: Splitting, work: Real, power: Real) -> N
         power[k] = total(sums) / problem.noise[k]
 
 
-@kernel
+@inlined
 def _advance(
     space: Workspace, problem: Splitting, index: int, gain: Real, work: Real
 ) -> tuple[float, float]:
@@ -218,7 +218,7 @@ def iterate(
     return most_taken, largest_move
 
 
-@kernel
+@subroutine
 def _solution(space: Workspace, index: int, block: Real) -> None:
     """The sparse solution that the iterate stands for."""
     for t in range(len(block)):

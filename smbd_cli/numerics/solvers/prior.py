@@ -16,7 +16,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.blocks import aligned, as_flags, as_single, take, take_flags
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import inlined, kernel
 from smbd_cli.numerics.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -230,7 +230,7 @@ def _find_levels(
             store(levels.rms[index], t, root(signal * (1 / energy)))
 
 
-@kernel
+@inlined
 def _weights(levels: _Levels, terms: _Terms, row: int, local: Lanes, excess: Lanes) -> Any:
     """N a / s and N b / s^2 in one row, with `local` added to s, and N raised by the `excess`."""
     noise, scale = load(levels.noise, row), load(levels.rms, row) * terms.of_rms + local

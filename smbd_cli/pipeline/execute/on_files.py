@@ -11,8 +11,7 @@ from pathlib import Path
 from smbd_cli._version import VERSION
 from smbd_cli.atomic import Partial, disk_fault, require_distinct, require_free
 from smbd_cli.errors import DataError, SettingsError, SmbdError
-from smbd_cli.numerics.kernels.compiled import on_first_compile
-from smbd_cli.numerics.kernels.machine_code import cache_in_words
+from smbd_cli.numerics.kernels.compiled import cache_in_words, on_first_compile
 from smbd_cli.pipeline.inputs.request import Request
 from smbd_cli.pipeline.inputs.survey import Survey, open_survey
 from smbd_cli.pipeline.inputs.trial import Selection

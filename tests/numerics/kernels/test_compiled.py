@@ -4,15 +4,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
-from scenes import ROOT
 
-from smbd_cli.numerics.kernels import machine_code
-from smbd_cli.numerics.kernels.compiled import kernel, on_first_compile
-from smbd_cli.numerics.kernels.machine_code import cache_in_words, source_key
+from smbd_cli.numerics.kernels import compiled
+from smbd_cli.numerics.kernels.compiled import cache_in_words, kernel, on_first_compile
 
 
 def _tripled(value):
@@ -20,7 +18,7 @@ def _tripled(value):
 
 
 def compiles(value=2):
-    """Whether a new run would have to compile the kernel. Either way, it must be right."""
+    """Return whether a new run would have to compile the kernel. Either way, it must be right."""
     heard = []
     with on_first_compile(lambda: heard.append("compiling")):
         assert kernel(_tripled)(value) == 3 * value
@@ -32,50 +30,69 @@ def folder(tmp_path, monkeypatch):
     """An empty cache, and an empty folder for temporary files."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    machine_code._folder.cache_clear()
+    compiled.cache_folder.cache_clear()
     yield tmp_path
-    machine_code._folder.cache_clear()
+    compiled.cache_folder.cache_clear()
 
 
 @pytest.fixture
 def read_only_install_and_home(folder, monkeypatch):
-    monkeypatch.setattr(os, "access", lambda *_: False)
+    """Root may write anywhere, so the only lasting folder is put below a plain file."""
+    (folder / "file").touch()
+    monkeypatch.setattr(compiled, "_lasting_folders", lambda: [folder / "file" / "cache"])
 
 
 def _zeroed_code(content):
-    middle = len(content) // 2
-    return content[:middle] + bytes(200) + content[middle + 200 :]
+    start = content.index(b"ELF") + 100 if b"ELF" in content else len(content) // 2
+    return content[:start] + bytes(200) + content[start + 200 :]
 
 
+@pytest.mark.parametrize("name", ["*.nbc", "*.nbi", "checksum"])
 @pytest.mark.parametrize("damage", [lambda _: b"", lambda whole: whole[:-30], _zeroed_code])
-def test_a_damaged_cache_file_is_compiled_again_once(damage, folder):
+def test_a_damaged_cache_file_is_compiled_again_once(name, damage, folder):
     assert compiles() and not compiles()
-    (path,) = folder.rglob("*.bin")
+    (path,) = folder.rglob(name)
     path.write_bytes(damage(path.read_bytes()))
     assert compiles() and not compiles()
 
 
 def test_code_saved_under_another_signature_is_not_run(folder):
     assert compiles(2) and compiles(0.5)
-    first, second = folder.rglob("*.bin")
-    shutil.copy(first, second)
-    assert compiles(2) + compiles(0.5) == 1
+    assert not compiles(2) and not compiles(0.5)
+    shutil.copy(*folder.rglob("*.nbc"))
+    assert compiles(2) and compiles(0.5)
 
 
-def test_the_cache_lasts_until_any_source_changes(folder, monkeypatch):
-    assert compiles() and not compiles()
-    monkeypatch.setattr(machine_code, "_sources", lambda: 1)
-    assert compiles() and not compiles()
-    assert len(list(folder.rglob("*.bin"))) == 1
-    assert cache_in_words() == "It is kept for later runs."
+def test_a_constant_or_a_subroutine_edited_in_another_file_takes_effect(folder):
+    sources = {
+        "__init__": "",
+        "constants": "FACTOR = 3",
+        "steps": "from .constants import FACTOR\n@subroutine\ndef scaled(x): return FACTOR * x",
+        "loops": "from . import steps\n@kernel\ndef entry(x): return steps.scaled(x)",
+    }
+    decorators = f"from {compiled.__name__} import kernel, subroutine\n"
+    (package := folder / "model").mkdir()
+
+    def result_with(**edits):
+        sources.update(edits)
+        for name, source in sources.items():
+            (package / f"{name}.py").write_text(decorators + source)
+        script = f"import sys; sys.path.append({str(folder)!r}); from model.loops import entry"
+        return int(subprocess.check_output([sys.executable, "-Bc", f"{script}; print(entry(2))"]))
+
+    assert result_with() == 6
+    assert result_with(constants="FACTOR = 5") == 10
+    assert result_with(steps=sources["steps"].replace("*", "+")) == 7
+    assert len(list(folder.rglob("*.nbc"))) == 1
 
 
 def test_code_for_another_processor_is_not_run_and_is_left_in_place(folder, monkeypatch):
     assert compiles()
     with monkeypatch.context() as elsewhere:
-        elsewhere.setattr(machine_code, "_processor", lambda: ("generic", ""))
+        elsewhere.setattr(compiled, "_processor", lambda: ("generic", ""))
         assert compiles()
     assert not compiles()
+    assert cache_in_words() == "It is kept for later runs."
 
 
 def test_a_read_only_install_keeps_its_code_among_temporary_files(read_only_install_and_home):
@@ -91,21 +108,14 @@ def test_with_no_private_folder_nothing_is_kept_or_promised(read_only_install_an
     assert "every run will compile" in cache_in_words()
 
 
-def test_a_full_disk_stops_nothing_and_leaves_nothing(folder, monkeypatch):
-    def cut_short(path, content):
-        path.touch()
+def test_a_full_disk_stops_nothing_and_leaves_no_code(folder, monkeypatch):
+    def refuse(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("pathlib.Path.write_bytes", cut_short)
-    assert compiles() and not any(path.is_file() for path in folder.rglob("*"))
-
-
-def test_the_cache_key_follows_a_constant_in_a_file_with_no_kernel(tmp_path):
-    folder = tmp_path / "numerics"
-    shutil.copytree(ROOT / "smbd_cli/numerics", folder, ignore=shutil.ignore_patterns("__py*"))
-    before, constants = source_key(folder), folder / "arrays.py"
-    constants.write_text(constants.read_text().replace("1e-30", "1e-20"))
-    assert source_key(folder) != before
+    with monkeypatch.context() as full:
+        full.setattr(os, "replace", refuse)
+        assert compiles() and not list(folder.rglob("*.nb*"))
+    assert compiles() and not compiles()
 
 
 def test_of_all_the_processes_that_compile_one_says_so(folder):
@@ -122,48 +132,7 @@ def test_of_all_the_processes_that_compile_one_says_so(folder):
     assert heard.name != f"heard-{os.getpid()}"
 
 
-class Pair(NamedTuple):
-    table: np.ndarray
-    factor: np.float32
-
-
-def _gathered(pair, places, negated, target):
-    for k in range(len(places)):
-        target[k] = pair.table[1, places[k], 2] * pair.factor * (-1 if negated else 1)
-    return pair.table.shape[1] - 2**40, pair.factor / 3
-
-
-def test_numbers_arrays_and_tuples_reach_a_kernel_and_come_back():
-    pair, target = Pair(np.arange(24.0).reshape(2, 4, 3), np.float32(0.5)), np.zeros(3, np.float32)
-    assert kernel(_gathered)(pair, (3, 0), np.True_, target) == (4 - 2**40, 0.5 / 3)
-    assert target.tolist() == [-11.5, -7, 0]
-
-
-def test_an_array_with_gaps_is_refused():
-    with pytest.raises(TypeError, match="contiguous"):
-        kernel(_tripled)(np.zeros((4, 4))[:, ::2])
-
-
-def _stepped(step):
-    return len(range(0, 10, step))
-
-
-def test_an_exception_in_a_kernel_reaches_its_caller():
-    assert kernel(_stepped)(2) == 5
-    with pytest.raises(ValueError, match="_stepped"):
-        kernel(_stepped)(0)
-
-
-def test_compiling_leaves_numbas_settings_as_they_were(folder):
-    import numba
-
-    before = numba.config.OPT
-    assert compiles() and numba.config.OPT is before
-
-
-@pytest.mark.parametrize("method", ["smbd-spg", "smbd", "modified-smbd", "f-smbd", "predictive"])
-def test_a_later_run_does_not_load_numba(method, small):
-    run = f"smbd_cli.run('in.sgy', 'out.sgy', dict(method={method!r}), overwrite=True)"
-    script = f"import smbd_cli, sys; {run}; print('numba' in sys.modules)"
-    command = [sys.executable, "-c", script]
-    assert [subprocess.check_output(command) for _ in range(2)][1].strip() == b"False"
+def test_the_cache_of_other_numba_code_stays_where_it_was(folder, monkeypatch):
+    assert compiles()  # Numba reads its variables afresh when it compiles, but not when it loads
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "theirs")
+    assert not compiles() and numba.config.CACHE_DIR == "theirs"

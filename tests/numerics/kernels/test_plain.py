@@ -1,10 +1,13 @@
-"""The kernels as plain Python, in which every index is checked."""
+"""The kernels under NUMBA_DISABLE_JIT=1: as plain Python, in which every index is checked."""
+
+import os
+import pickle
+import subprocess
+import sys
 
 import numpy as np
-import pytest
-from scenes import ricker, section
+from scenes import ROOT, ricker, section
 
-from smbd_cli.numerics.kernels.compiled import Kernel
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
 from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem
 from smbd_cli.numerics.solvers.prior import Prior
@@ -22,24 +25,32 @@ def filtered_and_solved(data, observed, sparsity):
     return patch.data, patch.variance, first, second, bounded
 
 
-@pytest.mark.parametrize(
-    ("shape", "missing", "sparsity"),
-    [((1, 37, 45), 0, 0), ((9, 10, 21), 0.1, 0.4), ((2, 3, 7), 0.1, 0.7)],
-)
-def test_a_patch_stays_within_its_arrays_and_reads_nothing_unset(
-    shape, missing, sparsity, monkeypatch
-):
-    data = section(traces=shape[0] * shape[1], samples=200).data[:, 80 : 80 + shape[2]]
-    data = (data / np.abs(data).max()).astype(np.float32).reshape(shape)
-    observed = np.random.default_rng(0).random(shape) >= missing
-    compiled = filtered_and_solved(data, observed, sparsity)
+def results():
+    for shape, missing, sparsity in (
+        ((1, 37, 45), 0, 0),
+        ((9, 10, 21), 0.1, 0.4),
+        ((2, 3, 7), 0.1, 0.7),
+    ):
+        data = section(traces=shape[0] * shape[1], samples=200).data[:, 80 : 80 + shape[2]]
+        data = (data / np.abs(data).max()).astype(np.float32).reshape(shape)
+        observed = np.random.default_rng(0).random(shape) >= missing
+        yield from filtered_and_solved(data, observed, sparsity)
 
-    def poisoned(shape, dtype=float):
-        return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 0, dtype)
 
-    monkeypatch.setattr(Kernel, "__call__", lambda self, *given: self.function(*given))
-    monkeypatch.setattr(np, "empty", poisoned)
-    with np.errstate(all="ignore"):
-        plain = filtered_and_solved(data, observed, sparsity)
-    for ours, expected in zip(compiled, plain, strict=True):
+def test_a_patch_stays_within_its_arrays_and_reads_nothing_unset():
+    paths = os.pathsep.join([str(ROOT), str(ROOT / "tests")])
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": paths}
+    plain = pickle.loads(subprocess.check_output([sys.executable, __file__], env=environment))
+    for ours, expected in zip(results(), plain, strict=True):
         assert np.linalg.norm(ours - expected) <= 1e-3 * np.linalg.norm(expected) > 0
+
+
+def poisoned(shape, dtype=float):
+    """Stand in for `np.empty`, with values that show in the result if they are read."""
+    return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 0, dtype)
+
+
+if __name__ == "__main__":
+    np.empty = poisoned
+    with np.errstate(all="ignore"):
+        pickle.dump(list(results()), sys.stdout.buffer)
