@@ -10,7 +10,7 @@ from pathlib import Path
 
 from smbd_cli.errors import DataError
 
-from .numbers import column_numbers, decimal_marks, is_number, spelled_number
+from . import column_numbers, decimal_marks, is_number, spelled_number
 
 _SEPARATORS = (";", "|", "\t", ",", " ")  # the first that fits is taken; " " is any white space
 _COMMENT = re.compile(r"^\s*[\"']?(?:[!%*]|//)|(?<!\S)%|(?<![^\s;,])#(?![A-Z/0]+[!?]|N/A)")
@@ -21,6 +21,10 @@ _UNIT_WORD = r"(?:m|met(?:er|re)s|(?:us)?ft|feet|m?s|m?sec|deg|degrees|rad)\b"
 _UNIT_ALONE = re.compile(rf"\W*(?:{_UNIT_WORD}\W*)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _COUNT = re.compile(r"[1-9]\d*")  # alone on its line, it is a title
+_LONGEST_LINE = 10_000  # characters; the csv module refuses a cell that is much longer
+_HEADING_LINES = 3  # a heading may take this many: names, their second words, and units
+# White space can gain a row or two from a title, so an earlier separator wins at this share.
+_NEARLY_AS_MANY_ROWS = 0.75
 
 
 @dataclass(frozen=True)
@@ -36,16 +40,21 @@ class Table:
     numbers: dict[int, list[float | None]]  # by column; None where a cell holds no number
 
     def is_missing(self, column: int, row: int) -> bool:
-        """Whether the cell is empty or says that it has no value, as NaN and #N/A do."""
+        """Return whether the cell is empty or says that it has no value, as NaN and #N/A do."""
         return bool(_MISSING.fullmatch(self.cells[column][row]))
 
     def unreadable(self, row: int, advice: str) -> DataError:
+        """Return the error that quotes this row and names its line."""
         content = " ".join(column[row] for column in self.cells).strip()
         return _unreadable(self.path, self.lines[row], content, advice)
 
 
 def parse_table(text: str, path: Path, fewest_numbers: int, advice: str) -> Table:
-    """The rows of the commonest form that holds `fewest_numbers`. `advice` ends each refusal."""
+    """Return the table in the text, whose rows each hold at least `fewest_numbers` numbers.
+
+    The rows are the lines of the commonest form, which is their pattern of numbers and words.
+    `advice` ends each refusal.
+    """
     lines = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").split("\n")
     contents = {n: _COMMENT.split(line)[0] for n, line in enumerate(lines, 1)}
     contents = {n: line for n, line in contents.items() if not _RULE.fullmatch(line)}
@@ -78,10 +87,11 @@ def _unreadable(path: Path, line: int, content: str, advice: str) -> DataError:
 
 
 def _split(line: str, separator: str) -> list[str]:
+    """Return a line's cells, without their quotes and without empty ones at the end."""
     if separator == " ":
         cells = [cell.rstrip(",;") for cell in re.findall(r'"[^"]*"|\S+', line)]
     else:
-        cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True))
+        cells = next(csv.reader([line[:_LONGEST_LINE]], delimiter=separator, skipinitialspace=True))
     cells = [cell.strip().strip("\"'").strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -89,12 +99,12 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _form(cells: list[str]) -> tuple[bool, ...]:
-    """For each cell, whether it is the place of a number."""
+    """Return, for each cell, whether it holds a number or the mark of a missing one."""
     return tuple(is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in cells)
 
 
 def _choose_separator(lines: list[str], fewest: int) -> tuple[str, tuple[bool, ...]] | None:
-    """The separator that gives the most rows of one form, with the fewest words in them."""
+    """Return the separator that gives the most rows of one form and fewest words, and that form."""
     found = []
     for separator in _SEPARATORS:
         rows = [_split(line, separator) for line in lines if separator == " " or separator in line]
@@ -106,12 +116,13 @@ def _choose_separator(lines: list[str], fewest: int) -> tuple[str, tuple[bool, .
         form = max(reversed(scores), key=lambda form: scores[form])  # titles come first
         found.append((scores[form], separator, form))
     best = max((score for score, _, _ in found), default=0)
-    # White space can gain a row or two from a title, which is no reason to prefer it.
-    return next(((sep, form) for score, sep, form in found if score > 0.75 * best), None)
+    return next(
+        ((sep, form) for score, sep, form in found if score > _NEARLY_AS_MANY_ROWS * best), None
+    )
 
 
 def _has_decimal_commas(rows: list[list[str]]) -> bool:
-    """Lines like 2,15 are two columns only if the part before the comma counts up."""
+    """Return whether lines like 2,15 are one number. They are two if the first part counts up."""
     pairs = [row for row in rows if len(row) == 2 and all(map(is_number, row)) and row[0]]
     if 2 * len(pairs) < len(rows) or any("." in "".join(row) or "-" in row[1][:1] for row in pairs):
         return False
@@ -120,9 +131,12 @@ def _has_decimal_commas(rows: list[list[str]]) -> bool:
 
 
 def _with_all_blocks(rows: dict[int, list[str]], form: tuple[bool, ...]) -> tuple[bool, ...]:
-    """Under a heading that repeats side by side, rows that lack the last blocks are filled out."""
+    """Return the form of a full row, where a heading repeats side by side.
+
+    Rows that lack the last blocks are filled out with empty cells, in place.
+    """
     first = next(n for n, cells in rows.items() if _form(cells)[: len(form)] == form)
-    above = [" ".join(cells).split() for n, cells in rows.items() if n < first][-3:]
+    above = [" ".join(cells).split() for n, cells in rows.items() if n < first][-_HEADING_LINES:]
     widest = rows[first]
     for blocks in range(len(widest) // 2, 1, -1):
         width, rest = divmod(len(widest), blocks)
@@ -135,7 +149,7 @@ def _with_all_blocks(rows: dict[int, list[str]], form: tuple[bool, ...]) -> tupl
 
 
 def _body(rows: dict[int, list[str]], form: tuple[bool, ...]) -> list[int]:
-    """The lines from the first row to the last. A damaged row must not pass for a title."""
+    """Return the numbers of the lines from the first row to the last, damaged rows included."""
     order = list(rows)
     whole = [i for i, n in enumerate(order) if _form(rows[n]) == form]
     first, last = whole[0], whole[-1]
@@ -149,6 +163,7 @@ def _body(rows: dict[int, list[str]], form: tuple[bool, ...]) -> list[int]:
 
 
 def _is_damaged_row(cells: list[str], form: tuple[bool, ...]) -> bool:
+    """Return whether a line beside the rows is a mistyped row, which must not pass for a title."""
     places = [cell for cell, numeric in zip(cells, form, strict=False) if numeric and cell]
     if all(_UNIT_ALONE.fullmatch(cell) for cell in places):
         return False
@@ -161,16 +176,17 @@ def _is_damaged_row(cells: list[str], form: tuple[bool, ...]) -> bool:
 
 
 def _is_setting(cells: list[str]) -> bool:
-    """A line such as `dt: 4.0`, or a date, has the form of a row but is a title."""
+    """Return whether the line is a date or such as `dt: 4.0`, which only looks like a row."""
     return bool(re.search(r"[:=]$|^~|^\d+[-/.]\w+[-/.]\d+", cells[0]))
 
 
 def _names(
     titles: list[str], separator: str, used: list[int], widths: set[int]
 ) -> tuple[list[str], list[str]]:
-    """From Petrel's list of columns, or from the last titles: names, and perhaps units below.
+    """Return the heading of each column, and the titles that are left over.
 
-    The titles that are left over come with them.
+    Headings come from Petrel's list of columns, or else from the last titles, which hold names and
+    perhaps units below them.
     """
     bare = [title.strip(" \t;,") for title in titles]
     if "BEGIN HEADER" in bare and "END HEADER" in bare:
@@ -179,7 +195,7 @@ def _names(
         if len(listed) == min(widths):
             return [listed[k] for k in used], titles[:start]
     names, notes = [""] * len(used), [t for t in titles if not _RULE.fullmatch(t.lstrip("#%!* "))]
-    for title in notes[:-4:-1]:
+    for title in notes[::-1][:_HEADING_LINES]:
         headings = _headings(title.lstrip("#%!* "), separator, used, widths)
         if headings is None:
             break
@@ -191,13 +207,14 @@ def _names(
 
 
 def _are_units(cells: list[str]) -> bool:
-    """Whether most are, since a line of units may hold an odd one, such as deg/30m."""
+    """Return whether most cells are units. A line of them may hold an odd one, as deg/30m."""
     units = [_UNIT_ALONE.fullmatch(cell) or _BRACKETED.fullmatch(cell) for cell in cells]
     named = [unit for unit, cell in zip(units, cells, strict=True) if cell]
     return 2 * sum(map(bool, named)) > len(named)
 
 
 def _headings(title: str, separator: str, used: list[int], widths: set[int]) -> list[str] | None:
+    """Return a title's heading for each column that is used, or None if it has too few or many."""
     cells = _split(title, separator)
     if separator != " " and (len(cells) in widths or _are_units(cells)):
         return [(cells[k:] or [""])[0] for k in used]
