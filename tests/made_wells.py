@@ -7,7 +7,7 @@ from scenes import blurred, ricker, write_segy
 from scipy import signal
 
 from smbd_cli.wells.matching import chance_level, match
-from smbd_cli.wells.neighbours import agreeing_stack
+from smbd_cli.wells.seismic import agreeing_stack
 from smbd_cli.wells.synthetic import shifted_and_rotated, signal_spectrum
 
 FOOT = 0.3048

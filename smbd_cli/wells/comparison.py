@@ -14,12 +14,15 @@ from .matching import LaggedTrace, Peak, bootstrap_weights
 from .synthetic import Spectrum, analytic, shifted_and_rotated
 
 _CYCLES_IN_A_BAND = 10  # a band's width times the window's length: half its degrees of freedom
+_WIDEST_BAND = 0.25  # half the spectrum, so that even a short window has several bands
 # One-sided, at 5%: a correlation of n independent values has a standard error of 1 / sqrt(n).
 BAND_CHANCE = 1.645 / np.sqrt(2 * _CYCLES_IN_A_BAND)
 
 
 @dataclass(frozen=True)
 class BandScore:
+    """A file's correlation with the log's reflectivity, in the input's band."""
+
     peak: Peak  # the score, and the file's own shift and phase
     draws: Real  # the score in each draw of the bootstrap, which is the same for every file
 
@@ -27,7 +30,7 @@ class BandScore:
 def band_score(
     trace: Real, reflectivity: Real, window: Integers, spectrum: Spectrum, ends: tuple[float, float]
 ) -> BandScore:
-    """The correlation with the reflectivity, once both are filtered to the input's band.
+    """Return the correlation with the reflectivity, once both are filtered to the input's band.
 
     Each file has its own shift between `ends`, and its own constant phase, so that the score
     measures resolution and noise, and not a convention.
@@ -43,6 +46,8 @@ def band_score(
 
 @dataclass(frozen=True)
 class ByFrequency:
+    """A file's correlation with the log's reflectivity, in narrow bands."""
+
     frequencies: Real  # the middles of overlapping bands
     correlations: Real
     highest: float | None  # the top of the run of bands above chance that holds the best one
@@ -51,8 +56,8 @@ class ByFrequency:
 def by_frequency(
     trace: Real, reflectivity: Real, window: Integers, spectrum: Spectrum, peak: Peak
 ) -> ByFrequency:
-    """The correlation with the reflectivity in narrow bands, all at one shift and phase."""
-    axis, width = np.fft.rfftfreq(spectrum.size), min(_CYCLES_IN_A_BAND / len(window), 0.25)
+    """Return the correlation with the reflectivity in narrow bands, all at one shift and phase."""
+    axis, width = np.fft.rfftfreq(spectrum.size), min(_CYCLES_IN_A_BAND / len(window), _WIDEST_BAND)
     middles = np.arange(width / 2, 0.5 - width / 2 + 1e-9, width / 4)
     # Cosine filters, whose equivalent width in power is `width`.
     bands = np.cos(np.pi / 2 * np.clip((axis - middles[:, None]) / width, -1, 1))

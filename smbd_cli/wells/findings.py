@@ -15,7 +15,7 @@ from smbd_cli.segy import NewWriter, container_for
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import FORMAT_VERSION
 
-_OF_A_WAVELET_FILE = ("wavelet.file", "wavelet.fixed")
+_WAVELET_FILE_KEYS = ("wavelet.file", "wavelet.fixed")
 _EFFECTS = ("helped", "did harm", "made no clear change")
 
 
@@ -83,6 +83,8 @@ class JointTie:
 
 
 def to_json(tie: Tie | JointTie) -> str:
+    """Return the findings as the JSON that --json prints, which leaves out the wavelet."""
+
     def keys(found: Any) -> dict[str, Any]:
         return {f.name: getattr(found, f.name) for f in fields(found) if f.compare}
 
@@ -90,13 +92,13 @@ def to_json(tie: Tie | JointTie) -> str:
 
 
 def phase_to_set(phase_deg: float, error_deg: float) -> int:
-    """0 or 180 where the phase is within its error of that; else the phase itself."""
+    """Return 0 or 180 where the phase is within its error of that, and else the phase itself."""
     plain = 180 if abs(phase_deg) > 90 else 0
     return plain if abs(abs(phase_deg) - plain) <= error_deg else round(phase_deg)
 
 
 def to_config(tie: Tie | JointTie, settings: Settings) -> str:
-    """The settings, with the well's phase in place of any phase or wavelet that they give."""
+    """Return a config of the settings, with the well's phase in place of any phase or wavelet."""
     values = changed(settings)
     if isinstance(tie, Tie):
         settled = tie.tied
@@ -104,7 +106,7 @@ def to_config(tie: Tie | JointTie, settings: Settings) -> str:
     else:
         settled, notes = tie.agree is not False, list(joint_verdict(tie))[:2]
     if settled and tie.phase_deg is not None and tie.phase_error_deg is not None:
-        values = {k: v for k, v in values.items() if not k.startswith(_OF_A_WAVELET_FILE)}
+        values = {k: v for k, v in values.items() if not k.startswith(_WAVELET_FILE_KEYS)}
         values["wavelet.phase_deg"] = phase_to_set(tie.phase_deg, tie.phase_error_deg)
     groups: dict[str, Any] = {}
     for key, value in values.items():
@@ -115,7 +117,7 @@ def to_config(tie: Tie | JointTie, settings: Settings) -> str:
 
 
 def write_wavelet(wavelet: Real, interval_ms: float, path: Path, name: str) -> None:
-    """As SEG-Y or SU if `name` ends so, and else as a table of times and amplitudes."""
+    """Write a wavelet as SEG-Y or SU if `name` ends so, and else as times and amplitudes."""
     times = (np.arange(len(wavelet)) - len(wavelet) // 2) * interval_ms
     if container := container_for(name):
         text = ("Wavelet from a well tie; time zero is the centre sample",)
@@ -126,7 +128,7 @@ def write_wavelet(wavelet: Real, interval_ms: float, path: Path, name: str) -> N
 
 
 def verdict(tie: Tie) -> Iterator[str]:
-    """The findings, a sentence or two at a time, with the main one first."""
+    """Yield the findings, a sentence or two at a time, with the main one first."""
     scores = f"correlation {tie.correlation:.2f}, where chance reaches {tie.chance:.2f}"
     if not tie.tied and tie.correlation > tie.chance:
         yield f"There is no tie yet: the best match is at the end of the search, with {scores}."
@@ -141,7 +143,7 @@ def verdict(tie: Tie) -> Iterator[str]:
         )
         return
     yield f"The well ties: {scores}."
-    yield _phase(tie.phase_deg, tie.phase_error_deg)
+    yield _phase_sentence(tie.phase_deg, tie.phase_error_deg)
     yield (
         f"The seismic is {abs(tie.shift_ms):.1f} +- {tie.shift_error_ms:.1f} ms "
         f"{'later' if tie.shift_ms >= 0 else 'earlier'} than the well's times."
@@ -173,7 +175,7 @@ def verdict(tie: Tie) -> Iterator[str]:
 
 
 def joint_verdict(joint: JointTie) -> Iterator[str]:
-    """As `verdict`, for several wells."""
+    """Yield what several wells say together, a sentence or two at a time."""
     tied = sum(well.tied for well in joint.wells)
     yield f"Wells that tie: {tied} of {len(joint.wells)}."
     if joint.phase_deg is None or joint.phase_error_deg is None:
@@ -185,7 +187,7 @@ def joint_verdict(joint: JointTie) -> Iterator[str]:
             f"{joint.phase_error_deg:.0f} degrees."
         )
     else:
-        yield _phase(joint.phase_deg, joint.phase_error_deg)
+        yield _phase_sentence(joint.phase_deg, joint.phase_error_deg)
     before, after, error = joint.input_score, joint.result_score, joint.change_error
     if before is not None and after is not None and error is not None:
         yield (
@@ -196,7 +198,7 @@ def joint_verdict(joint: JointTie) -> Iterator[str]:
 
 
 def in_words(tie: Tie | JointTie) -> Iterator[str]:
-    """All that the command prints, a line at a time."""
+    """Yield all that the command prints, a line at a time."""
     if isinstance(tie, Tie):
         yield from (*verdict(tie), "", *sources(tie))
         return
@@ -207,7 +209,7 @@ def in_words(tie: Tie | JointTie) -> Iterator[str]:
 
 
 def sources(tie: Tie) -> Iterator[str]:
-    """What was taken from the files, and what had to be assumed."""
+    """Yield what was taken from the files, and what had to be assumed."""
     yield (
         f"Well:    {tie.well}, at trace {tie.trace}, from {tie.window_ms[0]:g} to "
         f"{tie.window_ms[1]:g} ms"
@@ -222,7 +224,7 @@ def sources(tie: Tie) -> Iterator[str]:
     yield from (f"Note:    {remark}" for remark in tie.remarks)
 
 
-def _phase(degrees: float, error: float) -> str:
+def _phase_sentence(degrees: float, error: float) -> str:
     polarity = "reversed" if abs(degrees) > 90 else "normal"
     return f"The phase is {degrees:.0f} +- {error:.0f} degrees: " + (
         f"within its error of zero phase, with {polarity} polarity."
@@ -236,5 +238,5 @@ def _up_to(hertz: float | None) -> str:
 
 
 def _outcome(change: float, error: float, better: str, worse: str, unclear: str) -> str:
-    """A change counts once it is twice its standard error."""
+    """Return the words for a change, which counts once it is twice its standard error."""
     return unclear if abs(change) <= 2 * error else better if change > 0 else worse

@@ -18,12 +18,13 @@ from .tying import Analysis, tie_well
 # Wells differ by this much however clean their ties, since logs and drift have errors of their own.
 _WELL_TO_WELL_DEG = 5.0
 _FALSE_ALARMS = 0.01  # how often wells of one phase may be said to disagree
+_LEAST_ERROR_DEG = 0.1  # a phase is rounded to this
 
 
 def tie_wells(
     requests: Sequence[TieRequest], survey: Survey, result: Survey | None
 ) -> tuple[JointTie, list[Analysis]]:
-    """The joint tie, and each well's own analysis. A fault names the well that it is in."""
+    """Return the joint tie, and each well's own analysis. A fault names the well that it is in."""
     analyses = []
     for number, request in enumerate(requests, 1):
         try:
@@ -34,7 +35,7 @@ def tie_wells(
 
 
 def combine(wells: Sequence[Tie]) -> JointTie:
-    """One phase from the wells that tie, and a chi-squared test of whether they agree on it."""
+    """Return one phase from the wells that tie, and test by chi-squared whether they agree."""
     tied = [well for well in wells if well.tied]
     warnings = [f"{well.well}: {warning}" for well in wells for warning in well.warnings]
     if not tied:
@@ -69,12 +70,12 @@ def combine(wells: Sequence[Tie]) -> JointTie:
 
 
 def joint_phase(phases_deg: Real, errors_deg: Real) -> tuple[float, float, Real]:
-    """The weighted mean on the circle, its error, and each well's miss in standard errors.
+    """Return the weighted mean on the circle, its error, and each well's miss in standard errors.
 
     Each weight is the inverse of the well's variance. Where the wells scatter by more than their
     errors allow, the joint error grows by the root of the reduced chi-square.
     """
-    errors = np.maximum(errors_deg, 0.1)  # the least that rounding leaves
+    errors = np.maximum(errors_deg, _LEAST_ERROR_DEG)
     spreads = np.hypot(errors, _WELL_TO_WELL_DEG)
     weights = spreads**-2 / (spreads**-2).sum()
     near = np.angle(weights @ np.exp(1j * np.radians(phases_deg)), deg=True)

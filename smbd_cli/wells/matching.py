@@ -21,7 +21,7 @@ from scipy import fft
 from smbd_cli.numerics.arrays import TINY, Complex, Integers, Real
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
 
-from .synthetic import Spectrum, analytic, shifted_and_rotated
+from .synthetic import TAPERED_SHARE, Spectrum, analytic, shifted_and_rotated
 
 _LAGS_IN_A_PERIOD = 16  # the peak is interpolated between them
 _DRAWS = 1000  # of wrong logs, and of the bootstrap: a standard error is then good to 2%
@@ -31,11 +31,15 @@ _CHANCE_QUANTILE = 0.98
 _MISFIT_PERIODS = 4  # its spectrum is as smooth as that of a wavelet this long: one trace is little
 _MISFIT_FLOOR = 0.01  # of its peak power, so that the weights span 20 dB, as the band does
 _WEAKEST_SIGNAL = 0.2  # of the misfit's power; weaker frequencies only shake the bootstrap
+_LEAST_ENERGY = 1e-6  # of the greatest at any lag; less than this is rounding
+_FEWEST_BLOCKS = 3  # so that each draw of the bootstrap holds at least two
+_FEWEST_PIECES = 4  # into which a log is cut, so that the shuffled logs differ from it
+_LEAST_FREEDOM = 4  # degrees; with fewer, the variance of Student's t grows without bound
 
 
 @dataclass(frozen=True)
 class Peak:
-    """Of one correlation, or arrays for many."""
+    """The peak of a complex correlation. For many correlations, each field is an array."""
 
     correlation: Real
     shift: Real  # positive if the trace is later than the synthetic
@@ -62,20 +66,23 @@ class LaggedTrace:
         self._values = np.append(values, 0).astype(np.complex64)[places]  # (lags, window)
 
     def peak(self, synthetic: Complex, weights: Real | None = None) -> Peak:
-        """For one synthetic or many, (..., samples); or with many weights, (draws, window)."""
+        """Return the peak of the correlation with a synthetic.
+
+        There may be many synthetics, (..., samples), or many sets of weights, (draws, window).
+        """
         inside = synthetic[..., self.window]
         weights = np.ones(len(self.window)) if weights is None else weights
         energy = (weights @ np.abs(self._values.T) ** 2) * (weights * np.abs(inside) ** 2).sum(
             axis=-1, keepdims=True
         )
         # A lag at which next to none of the trace is left must not win by its rounding.
-        energy = energy + 1e-6 * energy.max(axis=-1, keepdims=True) + TINY
+        energy = energy + _LEAST_ENERGY * energy.max(axis=-1, keepdims=True) + TINY
         sums = (weights * inside.conj()).astype(np.complex64) @ self._values.T
         return _interpolated_peak(sums / np.sqrt(energy), self.lags)
 
 
 def _interpolated_peak(correlation: Complex, lags: Real) -> Peak:
-    """A parabola through the three largest magnitudes, and a straight line through their phases."""
+    """Return the peak of a parabola through the three largest magnitudes, and the phase there."""
     best = np.abs(correlation).argmax(axis=-1)
     near = np.clip(best[..., None] + np.arange(-1, 2), 0, len(lags) - 1)
     before, at, after = np.moveaxis(np.take_along_axis(correlation, near, axis=-1), -1, 0)
@@ -87,17 +94,18 @@ def _interpolated_peak(correlation: Complex, lags: Real) -> Peak:
     return Peak(np.abs(at), shift, np.angle(at * np.exp(1j * turn), deg=True))
 
 
-def _blocks(samples: int, period: float) -> int:
-    return max(round(samples / (_BLOCK_PERIODS * period)), 3)
+def _block_count(samples: int, period: float) -> int:
+    """Return the number of independent blocks in a window of this many samples."""
+    return max(round(samples / (_BLOCK_PERIODS * period)), _FEWEST_BLOCKS)
 
 
 def bootstrap_weights(samples: int, period: float) -> Real:
-    """How often each sample is drawn, (draws, samples), in a circular bootstrap over blocks.
+    """Return how often each sample is drawn, (draws, samples), in a circular block bootstrap.
 
     One block fewer is drawn than the window holds, which undoes the bootstrap's bias in a variance.
     """
     random = np.random.default_rng(0)
-    blocks = _blocks(samples, period)
+    blocks = _block_count(samples, period)
     starts = random.integers(samples, size=(_DRAWS, blocks - 1, 1))
     drawn = (starts + np.arange(round(samples / blocks))) % samples
     return np.array([np.bincount(row.ravel(), minlength=samples) for row in drawn], float)
@@ -106,13 +114,13 @@ def bootstrap_weights(samples: int, period: float) -> Real:
 def chance_level(
     trace: Real, reflectivity: Real, window: Integers, spectrum: Spectrum, most_shift: float
 ) -> float:
-    """The correlation that the same search beats with one wrong log in fifty.
+    """Return the correlation that the same search beats with one wrong log in fifty.
 
     A wrong log is this one cut into pieces, which are shuffled, and reversed in time and in sign at
     random. It is as spiky as the true one, and is given the seismic's spectrum in the same way.
     """
-    random, lagged = np.random.default_rng(0), _searched(trace, window, spectrum, most_shift)
-    length = max(min(round(_BLOCK_PERIODS * spectrum.period), len(window) // 4), 1)
+    random, lagged = np.random.default_rng(0), _whole_search(trace, window, spectrum, most_shift)
+    length = max(min(round(_BLOCK_PERIODS * spectrum.period), len(window) // _FEWEST_PIECES), 1)
     count = -(-len(window) // length)
     starts = random.permuted(np.tile(np.arange(count) * length, (_DRAWS, 1)), axis=1)
     starts += random.integers(len(window), size=(_DRAWS, 1))
@@ -127,13 +135,15 @@ def chance_level(
 
 @dataclass(frozen=True)
 class WellMatch:
+    """The shift and phase that tie a trace to a log, with their standard errors."""
+
     correlation: float
     shift: float
     shift_error: float
     phase_deg: float
     phase_error_deg: float
     slipped: float  # the share of the bootstrap's draws that prefer a shift over half a period away
-    at_limit: bool  # short of the correlation's peak, the phase makes up for the missing shift
+    at_limit: bool  # whether the shift is at the search's end, where the phase makes up for it
     synthetic: Complex  # analytic, and neither shifted nor rotated
 
 
@@ -145,7 +155,7 @@ def match(
     inside[window] = reflectivity[window]
     wavelet = spectrum.wavelet_for(inside)
     synthetic = analytic(reflectivity, wavelet)
-    plain = _searched(trace, window, spectrum, most_shift).peak(synthetic)
+    plain = _whole_search(trace, window, spectrum, most_shift).peak(synthetic)
 
     aligned = shifted_and_rotated(trace, -float(plain.shift), -float(plain.phase_deg))
     weights = _frequency_weights(aligned[window], synthetic.real[window], spectrum)
@@ -160,14 +170,14 @@ def match(
     same = slips <= max(period / 2, slips.min())
     turns = wrapped_deg(draws.phase_deg[same] - best.phase_deg)
     # An error from a few blocks is itself unsure, so it takes the variance of Student's t.
-    freedom = max(_blocks(len(window), period) - 1, 4)
-    student = freedom / (freedom - 2)
+    freedom = max(_block_count(len(window), period) - 1, _LEAST_FREEDOM)
+    widening = freedom / (freedom - 2)
     return WellMatch(
         float(plain.correlation),
         float(best.shift),
-        float(np.sqrt(student * np.mean(slips[same] ** 2))),
+        float(np.sqrt(widening * np.mean(slips[same] ** 2))),
         float(best.phase_deg),
-        float(np.sqrt(student * np.mean(turns**2))),
+        float(np.sqrt(widening * np.mean(turns**2))),
         float(1 - same.mean()),
         bool(abs(best.shift) > most_shift - 0.5 > 0),
         synthetic,
@@ -175,19 +185,27 @@ def match(
 
 
 def wrapped_deg(degrees: Real) -> Real:
-    """The same angles, from -180 up to 180."""
+    """Return the same angles, from -180 up to 180."""
     return (degrees + 180) % 360 - 180
 
 
-def _searched(trace: Real, window: Integers, spectrum: Spectrum, most_shift: float) -> LaggedTrace:
+def _whole_search(
+    trace: Real, window: Integers, spectrum: Spectrum, most_shift: float
+) -> LaggedTrace:
+    """Return the unfiltered trace at every lag up to `most_shift`."""
     everything = np.ones_like(spectrum.amplitude)
     return LaggedTrace(trace, everything, window, (-most_shift, most_shift), spectrum.period)
 
 
 def _frequency_weights(aligned: Real, synthetic: Real, spectrum: Spectrum) -> Real:
-    """The filter that whitens the misfit, where there is signal. Both series are the window's."""
+    """Return the filter that whitens the misfit, where there is signal.
+
+    Both series hold only the window's samples.
+    """
     fitted = synthetic * (synthetic @ aligned) / (synthetic @ synthetic + TINY)
-    parts = np.array([fitted, aligned - fitted]) * edge_taper(len(fitted), len(fitted) / 10)
+    parts = np.array([fitted, aligned - fitted]) * edge_taper(
+        len(fitted), TAPERED_SHARE * len(fitted)
+    )
     explained, misfit = np.abs(fft.rfft(parts, spectrum.size)) ** 2
     signal = spectrum.amplitude**2 * explained.sum() / (spectrum.amplitude**2).sum()
     noise = smooth_spectrum(misfit, _MISFIT_PERIODS * spectrum.period)

@@ -13,10 +13,18 @@ from smbd_cli.settings import Settings
 from .comparison import ByFrequency, band_score, by_frequency
 from .findings import Tie
 from .matching import chance_level, match
-from .neighbours import Stack, agreeing_stack
-from .placing import Track, follow, same_place
 from .request import TieRequest
-from .seismic import NEIGHBOURS, WellTraces, blind_wavelet, read_traces
+from .seismic import (
+    NEIGHBOURS,
+    Stack,
+    Track,
+    WellTraces,
+    agreeing_stack,
+    blind_wavelet,
+    read_traces,
+    same_place,
+    track_along,
+)
 from .synthetic import (
     Spectrum,
     analytic,
@@ -28,7 +36,9 @@ from .timing.well import Well, read_well
 from .well_wavelet import fit_wavelet, held_out, zero_phase_wavelet
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 6000  # in the window; the wavelet's fit is cubic in it
-_NO_RIVAL = (
+_MOST_SLIPPED = 1 / 3  # of the bootstrap's draws: as many as lie outside one standard error
+_RUN_EDGE_PERIODS = 2  # a result may be zero for this long in a window that the run covered
+_NO_RUN_WAVELET = (
     "No wavelet that a run estimated stands beside --result, so the well's is held against a "
     "zero-phase one."
 )
@@ -53,7 +63,7 @@ class Analysis:
 def open_surveys(
     seismic: Path, result: Path | None, settings: Settings
 ) -> tuple[Survey, Survey | None]:
-    """The seismic, which must be in two-way time; and a result, read on the same axis."""
+    """Open the seismic, which must be in two-way time, and any result on the same axis."""
     survey = open_survey(seismic, settings)
     if (unit := survey.layout.unit.symbol) != "ms":
         raise DataError(
@@ -81,24 +91,25 @@ def tie_well(request: TieRequest, survey: Survey, result: Survey | None) -> Anal
         place = there.places[track.at[np.abs(well.times_ms - middle_ms).argmin()]]
         blind = blind_wavelet(result.layout.path, place, middle_ms)
         if blind is None and analysis.tie.tied:
-            remarks = (_NO_RIVAL, *analysis.tie.remarks)
+            remarks = (_NO_RUN_WAVELET, *analysis.tie.remarks)
             analysis = replace(analysis, tie=replace(analysis.tie, remarks=remarks))
     return _with_wavelet(analysis, blind) if analysis.tie.tied else analysis
 
 
 def _track(survey: Survey, well: Well, request: TieRequest) -> Track:
-    """Beyond the window and its search the path does not matter, and may leave the seismic."""
+    """Return the traces along the hole. Beyond the window's search it may leave the seismic."""
     if (offsets := well.offsets_m) is not None:
         ends = np.add(request.span_ms, [-request.max_shift_ms, request.max_shift_ms])
         top, base = np.searchsorted(well.times_ms[:-1], ends)
         offsets = offsets[np.clip(np.arange(len(offsets)), top, base)]
     unit = well.deviation.unit if well.deviation else "m"
-    return follow(survey, request, len(well.times_ms), offsets, unit)
+    return track_along(survey, request, len(well.times_ms), offsets, unit)
 
 
 def _matched(
     request: TieRequest, well: Well, survey: Survey, track: Track, path_times_ms: Real
 ) -> Analysis:
+    """Tie the well to the traces that its path meets at `path_times_ms`."""
     traces, logs = read_traces(survey, track, path_times_ms), well.logs
     interval = traces.interval_ms
     if not traces.trace.any():
@@ -115,7 +126,9 @@ def _matched(
     data = stack.of(traces.section), reflectivity, window, spectrum, request.max_shift_ms / interval
     found, chance = match(*data), chance_level(*data)
     # The scores are of the one trace, or the stack would hide the noise that a run takes out.
-    score = band_score(traces.trace, reflectivity, window, spectrum, _around(found.shift, spectrum))
+    score = band_score(
+        traces.trace, reflectivity, window, spectrum, _lags_around(found.shift, spectrum)
+    )
     curve = by_frequency(traces.trace, reflectivity, window, spectrum, score.peak)
 
     first_ms, last_ms = traces.times_ms[window[[0, -1]]].round(6).tolist()
@@ -131,7 +144,7 @@ def _matched(
     if survey.geometry.kind == "gathers":
         warnings += ("The file holds gathers, and one raw trace seldom ties. Use a stack.",)
     tied = found.correlation > chance and not found.at_limit
-    if tied and found.slipped > 1 / 3:  # as many as lie outside one standard error
+    if tied and found.slipped > _MOST_SLIPPED:
         warnings += (
             "Parts of the window prefer another shift, so the phase and polarity are less sure "
             "than their errors say. Check the checkshots, or narrow --times.",
@@ -167,11 +180,12 @@ def _matched(
 
 
 def _live(trace: Real) -> Mask:
-    """From the first sample that is not zero to the last."""
+    """Return a mask of the samples from the first that is not zero to the last."""
     return (np.cumsum(trace != 0) > 0) & (np.cumsum(trace[::-1] != 0)[::-1] > 0)
 
 
 def _window(usable: Mask, traces: WellTraces, well: Well, request: TieRequest) -> Integers:
+    """Return the usable samples within the times asked for, or refuse too few or too many."""
     times, (first, last) = traces.times_ms, request.span_ms
     window = np.flatnonzero(usable & (times >= first) & (times <= last))
     spans = (
@@ -198,28 +212,33 @@ def _gap_remarks(window: Integers, interval_ms: float) -> tuple[str, ...]:
     return (remark,) if missing else ()
 
 
-def _around(shift: float, spectrum: Spectrum) -> tuple[float, float]:
-    """Lags that belong to the same tie. A run with a causal wavelet moves events about a period."""
+def _lags_around(shift: float, spectrum: Spectrum) -> tuple[float, float]:
+    """Return the first and last lag of the same tie. A causal wavelet moves events by a period."""
     return shift - spectrum.period, shift + spectrum.period
 
 
 def _hertz(frequency: float, interval_ms: float) -> float:
+    """Return a frequency in cycles per sample as hertz, to three figures."""
     return float(f"{1000 * frequency / interval_ms:.3g}")
 
 
 def _with_result(analysis: Analysis, result: Survey, theirs: WellTraces) -> Analysis:
+    """Add the comparison of a run's result with the input."""
     tie, ours = analysis.tie, analysis.traces["input"]
     spectrum, interval, reflectivity = analysis.spectrum, ours.interval_ms, analysis.reflectivity
     # A run may cover only part of the window. One sparse trace alone would not show which.
     covered = _live(np.abs(theirs.section).sum(axis=0))[analysis.window]
-    partly = (~covered).sum() > 2 * spectrum.period
+    partly = (~covered).sum() > _RUN_EDGE_PERIODS * spectrum.period
     window = analysis.window[covered] if partly else analysis.window
     if len(window) < _FEWEST_SAMPLES or not theirs.trace[window].any():
         raise DataError(
             f"{result.layout.path} is zero at the well from {tie.window_ms[0]:g} to "
             f"{tie.window_ms[1]:g} ms. Run it again over those times."
         )
-    traces, ends = {"input": ours, "result": theirs}, _around(tie.shift_ms / interval, spectrum)
+    traces, ends = (
+        {"input": ours, "result": theirs},
+        _lags_around(tie.shift_ms / interval, spectrum),
+    )
     scores = {
         n: band_score(t.trace, reflectivity, window, spectrum, ends) for n, t in traces.items()
     }
@@ -252,6 +271,7 @@ def _with_result(analysis: Analysis, result: Survey, theirs: WellTraces) -> Anal
 
 
 def _with_wavelet(analysis: Analysis, blind: Real | None) -> Analysis:
+    """Add the well's wavelet, and its held-out score against the run's or a zero-phase one."""
     traces, rival = analysis.traces["input"], analysis.blind_wavelet if blind is None else blind
     near = analysis.tie.shift_ms / traces.interval_ms
     trace = analysis.stack.of(traces.section)

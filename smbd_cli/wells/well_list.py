@@ -1,21 +1,20 @@
 """The YAML file that lists several wells, each with the flags of a single tie."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from smbd_cli.errors import SettingsError
-from smbd_cli.settings.reading import plain_key
 from smbd_cli.settings.rules import nearest
+from smbd_cli.settings.yaml_tree import Node, parse_yaml
 from smbd_cli.typed_text import read_text, spelled_number
 
 from .request import OPTIONS, Option, TieRequest, flag
 
 LIST_VERSION = 1
 _FORM = "Under `wells:`, each well is a line such as `- {log: a.las, trace: 37}`."
+_MOST_VALUES = 500_000  # keys and values: more than fit in the megabyte that is read
 _NUMBER_WORDS = {int: "whole number", float: "number"}
 
 
@@ -29,76 +28,65 @@ def read_well_list(path: Path, shared: Mapping[str, Any]) -> list[TieRequest]:
         raise SettingsError(f"{what} belongs to one well. With --wells, put it in {path}.")
     requests: list[TieRequest] = []
     for entry in _entries(path):
-        own = dict(_values(entry, path))
-        place = _place(entry, path)
+        own = dict(_values(entry, path.parent))
         if "log" not in own:
-            raise SettingsError(f"{place}: this well has no `log`. {_FORM}")
+            raise SettingsError(f"{entry.place}: this well has no `log`. {_FORM}")
         usable = {k: v for k, v in shared.items() if OPTIONS[k].needs in (None, *own)}
         if own.keys() & {"checkshots", "time_curve"}:
             usable.pop("replacement_velocity", None)
         try:
             request = TieRequest(**usable | own)
         except SettingsError as error:
-            raise SettingsError(f"{place}: {error}") from None
+            raise SettingsError(f"{entry.place}: {error}") from None
         if request in requests:
-            raise SettingsError(f"{place}: this well is listed twice, and would count twice.")
+            raise SettingsError(f"{entry.place}: this well is listed twice, and would count twice.")
         requests.append(request)
     return requests
 
 
-def _place(node: yaml.Node, path: Path) -> str:
-    return f"{path}, line {node.start_mark.line + 1}"
-
-
-def _keyed(node: yaml.Node, known: Mapping[str, Any], path: Path) -> dict[str, yaml.Node]:
-    if not isinstance(node, yaml.MappingNode):
-        raise SettingsError(f"{_place(node, path)}: expected `key: value`. {_FORM}")
-    found: dict[str, yaml.Node] = {}
-    for name, value in node.value:
-        key = plain_key(name.value).lstrip("_") if isinstance(name, yaml.ScalarNode) else "?"
+def _keyed(node: Node, known: Collection[str]) -> dict[str, Node]:
+    """Return a mapping's values by key, or refuse a key that is not known."""
+    if not isinstance(node.value, dict):
+        raise SettingsError(f"{node.place}: expected `key: value`. {_FORM}")
+    found: dict[str, Node] = {}
+    for name, value in node.value.items():
+        key = name.lstrip("_")  # it may be typed as the flag is, with -- in front
         if key not in known:
             raise SettingsError(
-                f"{_place(name, path)}: there is no key '{key[:40]}' here. The nearest is "
+                f"{value.place}: there is no key '{key[:40]}' here. The nearest is "
                 f"{nearest(key, known)}. {_FORM}"
             )
         if found.setdefault(key, value) is not value:
-            raise SettingsError(f"{_place(name, path)}: {key} is repeated. Keep one.")
+            raise SettingsError(f"{value.place}: {key} is repeated. Keep one.")
     return found
 
 
-def _entries(path: Path) -> list[yaml.Node]:
-    try:
-        # Composing leaves every scalar as text: YAML would read 960:14 as a number in base 60.
-        root = yaml.compose(read_text(path, SettingsError).expandtabs(4), yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        raise SettingsError(
-            f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML. {_FORM}"
-        ) from None
-    top = _keyed(root, dict.fromkeys(("version", "wells")), path) if root else {}
+def _entries(path: Path) -> list[Node]:
+    """Return the entry of each well."""
+    root = parse_yaml(read_text(path, SettingsError), path, _FORM, _MOST_VALUES)
+    top = _keyed(root, ("version", "wells"))
     if "version" in top and top["version"].value != str(LIST_VERSION):
         raise SettingsError(
-            f"{_place(top['version'], path)}: this release reads version {LIST_VERSION}. Upgrade "
+            f"{top['version'].place}: this release reads version {LIST_VERSION}. Upgrade "
             "smbd-cli, or correct the line."
         )
-    if not isinstance(wells := top.get("wells"), yaml.SequenceNode) or not wells.value:
+    entries = top["wells"].value if "wells" in top else None
+    if not entries or not isinstance(entries, list):
         raise SettingsError(f"{path} lists no wells. {_FORM}")
-    return wells.value
+    return entries
 
 
-def _values(entry: yaml.Node, path: Path) -> Iterator[tuple[str, Any]]:
+def _values(entry: Node, folder: Path) -> Iterator[tuple[str, Any]]:
     """Yield the name and the value of each option that one well's entry gives."""
-    for key, node in _keyed(entry, OPTIONS, path).items():
-        option = OPTIONS[key]
-        parts = node.value if isinstance(node, yaml.SequenceNode) else [node]
+    for key, node in _keyed(entry, OPTIONS).items():
+        parts = node.value if isinstance(node.value, list) else [node]
         try:
-            if not all(isinstance(part, yaml.ScalarNode) for part in parts):
+            if not all(isinstance(part.value, str) for part in parts):
                 raise ValueError
-            words = ["" if part.value in ("null", "~") else part.value for part in parts]
-            if text := ", ".join(words):
-                yield key, _parsed(text, option, path.parent)
+            if text := ", ".join("" if part.is_blank else str(part.value) for part in parts):
+                yield key, _parsed(text, OPTIONS[key], folder)
         except ValueError:
-            raise SettingsError(f"{_place(node, path)}: {key} takes {_form(option)}.") from None
+            raise SettingsError(f"{node.place}: {key} takes {_form(OPTIONS[key])}.") from None
 
 
 def _parsed(text: str, option: Option, folder: Path) -> Any:

@@ -16,6 +16,8 @@ from .matching import LaggedTrace, bootstrap_weights
 from .synthetic import Spectrum, analytic, shifted_and_rotated
 
 _HALF_LENGTH_PERIODS = 2.5  # a longer wavelet has more freedom than a log's length can fix
+_PREWHITENING = 0.01  # of the noise's power, which keeps its covariance invertible
+_TRIAL_SHIFTS = np.linspace(-0.5, 0.5, 33)  # in periods, so about 11 degrees of phase apart
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class HeldOut:
 
 
 def zero_phase_wavelet(spectrum: Spectrum, amplitude: Real | None = None) -> Real:
-    """With the seismic's amplitude spectrum, unless another is given."""
+    """Return the zero-phase wavelet with this amplitude spectrum, or else with the seismic's."""
     half = max(round(_HALF_LENGTH_PERIODS * spectrum.period), 2)
     wavelet = wavelet_of(spectrum.amplitude if amplitude is None else amplitude, half)
     return wavelet * edge_taper(2 * half + 1, half / 2)
@@ -37,7 +39,7 @@ def zero_phase_wavelet(spectrum: Spectrum, amplitude: Real | None = None) -> Rea
 def fit_wavelet(
     trace: Real, reflectivity: Real, window: Integers, spectrum: Spectrum, near: float
 ) -> tuple[Real, float]:
-    """The wavelet, and the bulk shift that is left out of it, within half a period of `near`.
+    """Return the wavelet, and the bulk shift left out of it, within half a period of `near`.
 
     It starts as the wavelet w0 of constant phase that ties the window d. With R the convolution
     matrix of the reflectivity, w = w0 + C R' (R C R' + N)^-1 (d - R w0). Errors in the wavelet, C,
@@ -57,7 +59,7 @@ def fit_wavelet(
     prior = taper * linalg.toeplitz(np.fft.irfft(amplitude**2)[: len(start)]) * taper[:, None]
     explained = matrix @ prior @ matrix.T
     noise = np.fft.irfft(spectrum.amplitude**2)[np.abs(window - window[:, None])]
-    noise = noise / np.trace(noise) + 0.01 * np.eye(len(window)) / len(window)  # for the inverse
+    noise = noise / np.trace(noise) + _PREWHITENING * np.eye(len(window)) / len(window)
     size = np.trace(explained) + TINY
     update = prior @ matrix.T @ np.linalg.solve(explained / size + noise, misfit) / size
     wavelet = start + update
@@ -67,14 +69,14 @@ def fit_wavelet(
 def held_out(
     trace: Real, reflectivity: Real, window: Integers, spectrum: Spectrum, near: float, blind: Real
 ) -> HeldOut:
-    """The well's wavelet against a blind one, which takes only a shift and a sign from the log."""
+    """Score the well's wavelet, and a blind one that takes only a shift and a sign from the log."""
     blind_synthetic = signal.convolve(reflectivity, blind, "full")[len(blind) // 2 :][: len(trace)]
     predicted = np.zeros((2, len(trace)))
     halves = np.array_split(window, 2)
     for fitted, scored in (halves, halves[::-1]):
         wavelet, shift = fit_wavelet(trace, reflectivity, fitted, spectrum, near)
         own = signal.convolve(reflectivity, wavelet, "full")[len(wavelet) // 2 :][: len(trace)]
-        lags = near + spectrum.period * np.linspace(-0.5, 0.5, 33)
+        lags = near + spectrum.period * _TRIAL_SHIFTS
         trials = np.array([shifted_and_rotated(blind_synthetic, lag) for lag in lags])
         best = trials[np.abs(_correlation(trials[:, fitted], trace[fitted])).argmax()]
         for row, synthetic in enumerate((shifted_and_rotated(own, shift), best)):

@@ -7,7 +7,7 @@ import pytest
 from made_wells import FOOT, las_text, table_text
 
 from smbd_cli import DataError
-from smbd_cli.wells.reading.curvature import minimum_curvature
+from smbd_cli.wells.reading.deviation import minimum_curvature
 from smbd_cli.wells.request import TieRequest
 from smbd_cli.wells.timing.well import read_well
 

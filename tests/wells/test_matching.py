@@ -6,8 +6,8 @@ from scipy import signal
 
 from smbd_cli.wells.comparison import band_score, by_frequency
 from smbd_cli.wells.matching import bootstrap_weights, match
-from smbd_cli.wells.neighbours import agreeing_stack
 from smbd_cli.wells.reading.depths import MEASURED, Depths
+from smbd_cli.wells.seismic import agreeing_stack
 from smbd_cli.wells.synthetic import reflectivity_in_time, shifted_and_rotated, signal_spectrum
 from smbd_cli.wells.timing.logs import Logs
 from smbd_cli.wells.well_wavelet import fit_wavelet, held_out
@@ -18,7 +18,7 @@ WELL, WINDOW = MadeWell(), np.arange(100, 450)
 def test_the_error_covers_the_true_phase_as_often_as_it_should():
     scenes = [{}, {"unlogged": 0.3, "noise": 0.8, "banded": True, "dip": 1}, {"change": 0.3}]
     misses, errors = np.array([phase_miss(seed, **scenes[seed % 3]) for seed in range(120)]).T
-    assert 0.58 < np.mean(abs(misses) <= errors) < 0.85
+    assert 0.58 < np.mean(abs(misses) <= errors) < 0.8
     assert np.mean(abs(misses) <= 2 * errors) > 0.89
 
 
@@ -42,7 +42,10 @@ def test_unlike_and_dead_neighbours_are_left_out():
     stack = agreeing_stack(section, window, signal_spectrum(section, window))
     assert stack.weights[5:7].sum() > 0.9
     section[6] = 0
+    # An unrelated trace may agree by chance and get a small weight, so the stack is not exact.
     assert correlation(to_match(section, log, window)[0], section[5]) > 0.99
+    section[7:] = 0
+    np.testing.assert_allclose(to_match(section, log, window)[0], section[5], atol=1e-6)
 
 
 def test_weighting_the_frequencies_brings_the_phase_nearer():

@@ -47,7 +47,7 @@ _PAGE = """<!DOCTYPE html>
 def write_tie_picture(
     found: Tie | JointTie, analyses: list[Analysis], path: Path, kind: str
 ) -> None:
-    """`kind` is png, pdf, svg or html. Of several wells, only a page shows each one in full."""
+    """Draw the tie as `kind`: png, pdf, svg or html. Only html shows each of several wells."""
     if kind != "html":
         with style():
             figure = tie_figure(analyses[0]) if isinstance(found, Tie) else joint_figure(found)
@@ -76,6 +76,7 @@ def _drawn(figure: Figure, kind: str) -> bytes:
 
 
 def _part(sentences: Iterable[str], found: Tie | JointTie, figure: Figure, alt: str) -> list[str]:
+    """Return the HTML of some findings, their warnings and their picture."""
     sentences = [*sentences, *(f"Warning: {warning}" for warning in found.warnings)]
     image = base64.b64encode(_drawn(figure, "png")).decode()
     return [
@@ -85,7 +86,7 @@ def _part(sentences: Iterable[str], found: Tie | JointTie, figure: Figure, alt: 
 
 
 def joint_figure(joint: JointTie) -> Figure:
-    """A row for each well: its correlation beside chance, its phase, and any change."""
+    """Draw a row for each well: its correlation beside chance, its phase, and any change."""
     wells, rows = joint.wells, np.arange(len(joint.wells))
     figure = new_figure(1400, min(260 + 36 * len(wells), 3000))
     figure.suptitle(" ".join(list(joint_verdict(joint))[:2]))
@@ -116,7 +117,7 @@ def joint_figure(joint: JointTie) -> Figure:
 def _estimates(
     axes: Axes, points: list[tuple[int, float, float]], joint: float, error: float | None
 ) -> None:
-    """Each point is a row, a value and its error."""
+    """Draw each well's row, value and error, over the joint value and its error."""
     if error is not None:
         rows, values, errors = np.array(points).T
         axes.axvspan(joint - error, joint + error, color=ORANGE, alpha=0.25, label="all wells")
@@ -127,7 +128,7 @@ def _estimates(
 
 
 def tie_figure(analysis: Analysis) -> Figure:
-    """All is in the seismic's time, so the logs are moved by the bulk shift."""
+    """Draw one well's tie in the seismic's time, so with the logs moved by the bulk shift."""
     tie, logs, figure = analysis.tie, analysis.well.logs, new_figure(1400, 850)
     figure.suptitle(printable("{}. {}\n{}".format(tie.well[:60], *verdict(tie))))
     grid = figure.add_gridspec(1, 2, width_ratios=[3, 1.1])
@@ -171,7 +172,7 @@ def tie_figure(analysis: Analysis) -> Figure:
 
 
 def _smooth(series: Real, times: Real) -> tuple[Real, Real]:
-    """Four points to a sample, or straight lines between samples would distort the waveform."""
+    """Return the series and its times resampled, since straight lines would distort a waveform."""
     fine = np.linspace(times[0], times[-1], 4 * len(times) - 3)
     return signal.resample_poly(series, 4, 1, axis=-1)[..., : len(fine)], fine
 

@@ -36,11 +36,15 @@ _TIME_NAMES = (
 )
 _MOST_COLUMNS = 12  # that are tried, where no heading names them
 _SAME_SURVEY = 0.004  # repeated shots agree in time to this share: 4 ms in a second
+_FEWEST_SHARED_ROWS = 3  # fewer cannot show that two surveys differ throughout
+_SHORTEST_PASS = 4  # rows; depths that start again more often than this are in no order
+# Two columns are both depths if most of their steps agree to within rounding.
+_STEP_ROUNDING, _MOST_STEPS = 0.002, 0.8
 
 
 @dataclass(frozen=True)
 class Checkshots:
-    """One way to read the source."""
+    """Depths and times, as one choice of columns reads them from a table or a curve."""
 
     source: str
     depths: dict[str, Depths]  # by the unit in which they might be
@@ -54,24 +58,28 @@ class Checkshots:
     remarks: tuple[str, ...] = ()
 
     def mixes_surveys(self) -> bool:
-        """Whether some rows, by their label or by starting again, give other times throughout."""
+        """Return whether some rows, by their label or by starting again, give other times."""
         depths = next(iter(self.depths.values())).metres
         steps = np.diff(depths, prepend=depths[0])
         restarts = np.cumsum(steps * np.median(steps) < 0)
-        in_passes = bool(len(depths) > 4 * (restarts[-1] + 1))  # else the rows are in no order
+        in_passes = bool(len(depths) > _SHORTEST_PASS * (restarts[-1] + 1))
         for labels in (*[restarts] * in_passes, *self.groups):
             names, counts = np.unique(labels, return_counts=True)
             main = np.flatnonzero(labels == names[counts.argmax()])
             main = main[np.argsort(depths[main])]
             misses = self.times - np.interp(depths, depths[main], self.times[main], np.nan, np.nan)
-            for name in names[counts >= 3]:
+            for name in names[counts >= _FEWEST_SHARED_ROWS]:
                 shared = misses[(labels == name) & np.isfinite(misses)]
-                if len(shared) > 2 and abs(np.median(shared)) > _SAME_SURVEY * self.times.mean():
+                if (
+                    len(shared) >= _FEWEST_SHARED_ROWS
+                    and abs(np.median(shared)) > _SAME_SURVEY * self.times.mean()
+                ):
                     return True
         return False
 
 
 def from_curve(las: LasFile, named: str | None, reference: Reference | None) -> list[Checkshots]:
+    """Return the checkshots in a LAS file's curve of times, as a list of one."""
     curve = time_curve(las, named)
     if curve is None:
         raise DataError(
@@ -80,7 +88,7 @@ def from_curve(las: LasFile, named: str | None, reference: Reference | None) -> 
             "--replacement-velocity."
         )
     known = np.isfinite(curve.values)
-    units = units_in(curve.unit).over(units_in(f"{curve.name} {curve.description}"))
+    units = units_in(curve.unit).filled_from(units_in(f"{curve.name} {curve.description}"))
     depths = Depths(las.depths.metres[known], reference or las.depths.reference)
     return [
         Checkshots(
@@ -104,7 +112,7 @@ def from_file(
     curve: str | None,
     reference: Reference | None,
 ) -> list[Checkshots]:
-    """Each way to read the file. There are several only if no heading names its columns."""
+    """Return each way to read a file. There are several only if no heading names its columns."""
     text = read_text(path, DataError, LARGEST_TABLE_MB)
     if is_las(text):
         return from_curve(read_las(path), curve, reference)
@@ -122,7 +130,7 @@ def from_file(
 
 
 def _pairs(table: WellTable, wanted: Reference) -> list[tuple[int, int]]:
-    """The columns of depth and time that the headings name, or all that they leave possible."""
+    """Return the columns of depth and time that the headings name, or all that are possible."""
     labels = {k: column.label for k, column in table.columns.items()}
     kinds = {k: column.quantity for k, column in table.columns.items()}
     unnamed = [k for k, kind in kinds.items() if kind is None][:_MOST_COLUMNS]
@@ -137,7 +145,7 @@ def _pairs(table: WellTable, wanted: Reference) -> list[tuple[int, int]]:
         times = [k for k in unnamed if k not in lengths]
 
     def rank(k: int) -> tuple[bool, ...]:
-        """The log's own reference needs no conversion, and the well's datum no height."""
+        """Prefer the log's own reference, which needs no conversion, and then its zero."""
         own = reference_in(labels[k], table.notes)
         along, zero = own or MEASURED
         like = zero == wanted.zero, along == wanted.along_hole
@@ -155,19 +163,25 @@ def _pairs(table: WellTable, wanted: Reference) -> list[tuple[int, int]]:
 
 
 def _depth_pairs(table: WellTable) -> set[int]:
-    """Columns that step as a measured depth and a vertical one do, at some column's angle or 0."""
+    """Return the columns that step as a measured and a vertical depth do, and so are no times.
+
+    The hole may be vertical, or at the angle that any other column gives.
+    """
     columns = dict(list(table.columns.items())[:_MOST_COLUMNS])
     steps = {k: np.abs(np.diff(column.values)) for k, column in columns.items()}
     cosines = [1, *(np.cos(np.radians(c.values[1:] + c.values[:-1]) / 2) for c in columns.values())]
     found = set()
     for along, down in permutations(steps, 2):
         misses = (np.abs(steps[down] - steps[along] * cosine) for cosine in cosines)
-        if len(steps[along]) > 3 and any(np.mean(m < 0.002 * steps[along]) > 0.8 for m in misses):
+        if len(steps[along]) >= _SHORTEST_PASS and any(
+            np.mean(m < _STEP_ROUNDING * steps[along]) > _MOST_STEPS for m in misses
+        ):
             found |= {along, down}
     return found
 
 
 def _checkshots(table: WellTable, depth: int, time: int, given: Reference | None) -> Checkshots:
+    """Return the checkshots in these two columns, in each unit that their depths might have."""
     ours, timed = table.columns[depth], table.columns[time]
     kept = np.isfinite(ours.checked() + timed.checked())
     if not kept.any():
@@ -202,7 +216,7 @@ def _checkshots(table: WellTable, depth: int, time: int, given: Reference | None
         chosen,
         hole,
         times,
-        units.over(units_in_notes(table.notes)),
+        units.filled_from(units_in_notes(table.notes)),
         (depth + 1, time + 1),
         bool(given or (stated and not in_doubt)),
         int((np.isfinite(ours.values) != np.isfinite(timed.values)).sum()),
@@ -212,18 +226,18 @@ def _checkshots(table: WellTable, depth: int, time: int, given: Reference | None
 
 
 def _measured(table: WellTable, column: Column) -> Reference | None:
-    """Beside a vertical depth, a plain "depth" is the measured one, unless it only repeats that."""
+    """Return the reference of a plain "depth" beside others: measured, unless it repeats one."""
     others = (other.values for other in table.columns.values() if other is not column)
     repeats = any(np.allclose(abs(column.values), abs(v), equal_nan=True) for v in others)
     return None if repeats else MEASURED
 
 
 def _unit_beside(column: Column, chosen: Column, unit: str) -> str:
-    """Columns that are labelled alike are in one unit, even if the label proves wrong."""
+    """Return a column's unit. One labelled as `chosen` is shares its true `unit`."""
     own = units_in(column.label).depth
     return own if own and own != units_in(chosen.label).depth else unit
 
 
 def _positive(times: Real) -> Real:
-    """Petrel counts time upwards."""
+    """Return the times as positive numbers, since Petrel counts time upwards."""
     return -times if np.median(times) < 0 else times

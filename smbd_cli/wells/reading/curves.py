@@ -16,6 +16,9 @@ from .las import Curve, LasFile
 
 # The median of a log, from water to dolomite, in m/s; and from coal to anhydrite, in g/cc.
 _MEDIAN_VELOCITY, _MEDIAN_DENSITY = (1400.0, 7000.0), (1.3, 3.2)
+_GRAMS_PER_CC = (1.0, 1e-3, 0.016018)  # in one g/cc, kg/m3 and lb/ft3
+_CLUES_TO_BE_SURE = 2  # of name, unit and description; among such curves the longest is taken
+_MOST_NAMES_LISTED = 40
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _METRES = {"m": 1.0, "km": 1e3, "f": FOOT_M, "kf": 1e3 * FOOT_M}
 _SPELLINGS = {
@@ -60,11 +63,15 @@ class Log:
 
 
 def velocity_log(las: LasFile, named: str | None) -> Log:
-    """The compressional velocities, in m/s."""
-    runs = _named(las, named, "--sonic") if named else _best(_not_shear(las), _sonic_rank)
+    """Return the compressional velocity in m/s, from the curve that is named or else likeliest."""
+    runs = (
+        _named_runs(las, named, "--sonic")
+        if named
+        else _likeliest_runs(_not_shear(las), _sonic_rank)
+    )
     if not runs:
-        kinds = sorted({kind for curve in las.curves if (kind := _unfit(curve))})
-        others = [curve for curve in las.curves if not _unfit(curve)]
+        kinds = sorted({kind for curve in las.curves if (kind := _lookalike_kind(curve))})
+        others = [curve for curve in las.curves if not _lookalike_kind(curve)]
         raise DataError(
             f"{las.path} has no compressional sonic or velocity log that is known by its name, "
             "unit or description."
@@ -73,7 +80,7 @@ def velocity_log(las: LasFile, named: str | None) -> Log:
         )
     logs = []
     for curve in runs:
-        if kind := _unfit(curve):
+        if kind := _lookalike_kind(curve):
             raise SettingsError(
                 f"{curve.name} is {kind.lower()} log. Give --sonic a compressional sonic."
             )
@@ -88,11 +95,15 @@ def velocity_log(las: LasFile, named: str | None) -> Log:
 
 
 def density_log(las: LasFile, named: str | None) -> Log | None:
-    """The bulk density in g/cc, if there is one."""
+    """Return the bulk density in g/cc, if the file has one."""
     if named and named.lower() == "none":
         return None
     logs = []
-    for curve in _named(las, named, "--density") if named else _best(las.curves, _density_rank):
+    for curve in (
+        _named_runs(las, named, "--density")
+        if named
+        else _likeliest_runs(las.curves, _density_rank)
+    ):
         if (scale := _density_scale(curve)) is None:
             raise DataError(
                 f"{las.path}: {curve.name} is about {np.nanmedian(curve.values):.4g}, which is no "
@@ -103,7 +114,7 @@ def density_log(las: LasFile, named: str | None) -> Log | None:
 
 
 def time_curve(las: LasFile, named: str | None) -> Curve | None:
-    """A curve of checkshot or time-depth times."""
+    """Return the curve of checkshot or time-depth times, if the file has one."""
 
     def rank(curve: Curve) -> int:
         words, in_time = curve.description.lower(), _plain_unit(curve.unit) in ("", "s", "ms")
@@ -111,20 +122,20 @@ def time_curve(las: LasFile, named: str | None) -> Curve | None:
         by_words = bool(_TIME_WORDS.search(words)) and "velocity" not in words
         return (in_time or "way" in curve.unit.lower()) * (by_name + by_words)
 
-    runs = _named(las, named, "--time-curve") if named else _best(las.curves, rank)
+    runs = _named_runs(las, named, "--time-curve") if named else _likeliest_runs(las.curves, rank)
     return runs[0] if runs else None
 
 
 def _names(curves: list[Curve]) -> str:
-    return ", ".join(curve.name for curve in curves[:40]) or "none"
+    return ", ".join(curve.name for curve in curves[:_MOST_NAMES_LISTED]) or "none"
 
 
-def _count(curve: Curve) -> int:
+def _value_count(curve: Curve) -> int:
     return int(np.isfinite(curve.values).sum())
 
 
-def _named(las: LasFile, wanted: str, flag: str) -> list[Curve]:
-    """The runs of NAME, longest first. NAME.UNIT, as a LAS file has it, overrides their unit."""
+def _named_runs(las: LasFile, wanted: str, flag: str) -> list[Curve]:
+    """Return the runs of the curve NAME, longest first. NAME.UNIT overrides their unit."""
     name, _, unit = wanted.partition(".")
     runs = [curve for curve in las.curves if name.strip().upper() in (curve.name, curve.mnemonic)]
     if not runs:
@@ -133,21 +144,23 @@ def _named(las: LasFile, wanted: str, flag: str) -> list[Curve]:
         raise SettingsError(
             f"{flag}: {las.path} has no curve {name}, only {_names(las.curves)}.{hint}"
         )
-    if not any(map(_count, runs)):
+    if not any(map(_value_count, runs)):
         raise DataError(f"{las.path}: {runs[0].name} holds only nulls. Give {flag} another curve.")
-    runs = sorted(filter(_count, runs), key=_count, reverse=True)
+    runs = sorted(filter(_value_count, runs), key=_value_count, reverse=True)
     return [replace(curve, unit=unit or curve.unit) for curve in runs]
 
 
-def _best(curves: list[Curve], rank: Callable[[Curve], int]) -> list[Curve]:
-    """The runs, longest first, of the longest curve that is surely right, or else likely."""
+def _likeliest_runs(curves: list[Curve], rank: Callable[[Curve], int]) -> list[Curve]:
+    """Return the runs, longest first, of the longest curve that is surely right, or else likely."""
     varied = [c for c in curves if len(np.unique(c.values[np.isfinite(c.values)])) > 1]
-    likely = sorted(filter(rank, varied), key=lambda c: (-min(rank(c), 2), -_count(c)))
+    likely = sorted(
+        filter(rank, varied), key=lambda c: (-min(rank(c), _CLUES_TO_BE_SURE), -_value_count(c))
+    )
     return [curve for curve in likely if curve.mnemonic == likely[0].mnemonic]
 
 
 def _spliced(runs: list[Log]) -> Log:
-    """Each run fills the gaps that those before it leave."""
+    """Return one log, in which each run fills the gaps that those before it leave."""
     values, names = runs[0].values, [runs[0].name]
     for run in runs[1:]:
         if (filled := np.isnan(values) & np.isfinite(run.values)).any():
@@ -156,7 +169,10 @@ def _spliced(runs: list[Log]) -> Log:
 
 
 def _not_shear(las: LasFile) -> list[Curve]:
-    """A dipole's curves may have names that tell nothing, but a shear log is much the slower."""
+    """Return the curves, less any sonic that is as much slower than another as shear waves are.
+
+    A dipole tool's curves may have names that tell nothing.
+    """
     speeds = {
         curve.name: _velocities(curve.values, unit)
         for curve in las.curves
@@ -177,8 +193,8 @@ def _not_shear(las: LasFile) -> list[Curve]:
     ]
 
 
-def _unfit(curve: Curve) -> str | None:
-    """What the curve is, if it might be mistaken for a sonic."""
+def _lookalike_kind(curve: Curve) -> str | None:
+    """Return "An impedance" or "A shear" for a curve that might be mistaken for a sonic."""
     unit, words = _plain_unit(curve.unit), curve.description.lower()
     by_unit = _MASS_UNIT.search(curve.unit.lower()) and re.search(r"[mf]/s|rayl|\*|2/?s", unit)
     by_label = _IMPEDANCE.search(curve.name) or _IMPEDANCE.search(words)
@@ -195,23 +211,26 @@ def _is_shear(curve: Curve) -> bool:
 
 
 def _is_of_rock(curve: Curve) -> bool:
+    """Return whether the curve measures the formation, and not mud, matrix or a correction."""
     words = curve.description.lower()
     plainly = re.search(r"bulk density(?! corr)|compressional", words) and "porosity" not in words
     return not _NOT_ROCK_NAME.match(curve.name) and bool(plainly or not _NOT_ROCK.search(words))
 
 
 def _sonic_rank(curve: Curve) -> int:
+    """Return how many clues say that the curve is a compressional sonic."""
     words, unit = curve.description.lower(), _plain_unit(curve.unit)
-    if _unfit(curve) or not _is_of_rock(curve) or _NOT_A_LOG.search(words):
+    if _lookalike_kind(curve) or not _is_of_rock(curve) or _NOT_A_LOG.search(words):
         return 0
-    told = bool(_SONIC_NAME.match(curve.name) or _SONIC_WORDS.search(words))
+    is_named = bool(_SONIC_NAME.match(curve.name) or _SONIC_WORDS.search(words))
     if _is_speed_unit(unit):
-        return told + bool(_sonic_unit(curve, 1.0))
+        return is_named + bool(_sonic_unit(curve, 1.0))
     # With no unit, or one that is not known, the size of its values must bear the name out.
-    return int(told and unit not in _SECONDS and bool(_sonic_unit(curve, 1.0)))
+    return int(is_named and unit not in _SECONDS and bool(_sonic_unit(curve, 1.0)))
 
 
 def _density_rank(curve: Curve) -> int:
+    """Return how strongly the curve's name, unit and description say that it is a bulk density."""
     if not _is_of_rock(curve) or _density_scale(curve) is None:
         return 0
     in_unit = bool(re.match(r"(g|gm|gr|k|kg|lb)/?(cc|c3|cm|m3|m\W+3|f3)", _plain_unit(curve.unit)))
@@ -220,10 +239,10 @@ def _density_rank(curve: Curve) -> int:
 
 
 def _density_scale(curve: Curve) -> float | None:
-    """From g/cc, kg/m3 or lb/ft3, whose sizes cannot be confused."""
+    """Return the factor to g/cc. The size of the values tells their unit beyond doubt."""
     low, high = _MEDIAN_DENSITY
     median = _median(curve)
-    return next((scale for scale in (1.0, 1e-3, 0.016018) if low <= median * scale <= high), None)
+    return next((scale for scale in _GRAMS_PER_CC if low <= median * scale <= high), None)
 
 
 def _median(curve: Curve) -> float:
@@ -252,7 +271,7 @@ def _velocities(values: Real, unit: str) -> Real:
 
 
 def _sonic_unit(curve: Curve, metres_per_unit: float) -> str | None:
-    """The stated unit, else the usual one that suits the values; None if they are no rock's."""
+    """Return the stated unit, or else the usual one that suits the values; None for no rock's."""
     stated = _plain_unit(curve.unit)
     usual = ["us/f", "us/m", "m/s", "f/s", "km/s", "kf/s"]
     if _OTHER_UNIT.fullmatch(stated):

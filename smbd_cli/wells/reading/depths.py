@@ -16,9 +16,12 @@ ZERO_NAMES: dict[Zero, str] = {
     "ground": "the ground",
 }
 _SAME_HEIGHT_M = 1.0  # depths are rounded, and a kelly bushing is a foot above the drill floor
+_ROUNDING = 0.02  # the share of a hole's length by which its rounded depths may be out
 
 
 class Reference(NamedTuple):
+    """How a depth is measured: along the hole or vertically, and from which zero."""
+
     along_hole: bool  # else vertical
     zero: Zero
 
@@ -38,6 +41,8 @@ REFERENCES = {
 
 @dataclass(frozen=True)
 class Depths:
+    """Some depths, and the reference in which they are measured."""
+
     metres: Real  # positive downwards; NaN where missing
     reference: Reference
 
@@ -53,12 +58,16 @@ class DepthSource:
 
 @dataclass(frozen=True)
 class Converted:
+    """Depths in a new reference, and what the conversion rested on."""
+
     metres: Real
     facts: tuple[str, ...] = ()  # what the conversion took from the files
     assumptions: tuple[str, ...] = ()  # and what it had to assume, each with the flag that tells
 
 
 class _Step(NamedTuple):
+    """The height of one zero above another, and the sentence that tells the user of it."""
+
     upper: Zero
     lower: Zero
     metres: float
@@ -67,6 +76,8 @@ class _Step(NamedTuple):
 
 
 class _Path(NamedTuple):
+    """The same places in the hole as measured and as vertical depths, and the file that says so."""
+
     along: Depths
     vertical: Depths
     source: str
@@ -116,12 +127,15 @@ class Hole:
         return self._path.source if self._path else None
 
     def convert(self, depths: Depths, to: Reference) -> Converted:
-        """Beyond its ends the path runs straight on. A hole that turns up counts as level."""
+        """Return the depths in another reference.
+
+        Beyond its ends the path runs straight on. A hole that turns up counts as level.
+        """
         metres, (along_hole, zero), steps = depths.metres, depths.reference, []
         if along_hole != to.along_hole and self._path:
             start, end = self._path[:2] if along_hole else self._path[1::-1]
             steps = self._between(zero, start.reference.zero)
-            metres = extended(metres + sum(s.metres for s in steps), start.metres, end.metres)
+            metres = extrapolated(metres + sum(s.metres for s in steps), start.metres, end.metres)
             along_hole, zero = end.reference
         last = self._between(zero, to.zero)
         assumptions = [step.words for step in steps + last if not step.source]
@@ -132,13 +146,13 @@ class Hole:
         )
 
     def vertical_m(self, depths: Depths) -> Real:
-        """Vertical depths below some zero, for a caller that needs only their differences."""
+        """Return vertical depths below some zero, for a caller that needs only differences."""
         if self._path is None or not depths.reference.along_hole:
             return depths.metres
         return self.convert(depths, self._path.vertical.reference).metres
 
     def disagreements(self) -> tuple[str, ...]:
-        """A warning for each height that two files give differently."""
+        """Return a warning for each height that two files give differently."""
         firsts: dict[tuple[Zero, Zero], _Step] = {}
         warnings = []
         for step in self._steps:
@@ -151,7 +165,7 @@ class Hole:
         return tuple(dict.fromkeys(warnings))
 
     def _between(self, start: Zero, end: Zero) -> list[_Step]:
-        """Steps whose sum turns a depth below `start` into one below `end`."""
+        """Return the steps whose sum turns a depth below `start` into one below `end`."""
         routes: dict[Zero, list[_Step]] = {start: []}
         while end not in routes:
             steps = (*self._steps, *_ASSUMED_STEPS)
@@ -163,8 +177,8 @@ class Hole:
         return routes[end]
 
 
-def extended(at: Real, known: Real, values: Real) -> Real:
-    """Linear interpolation that carries on beyond the ends, at the slope of the last tenth."""
+def extrapolated(at: Real, known: Real, values: Real) -> Real:
+    """Interpolate linearly, and carry on beyond each end at the slope of its last tenth."""
     known, firsts = np.unique(known, return_index=True)
     values, reach = values[firsts], max(len(known) // 10, 1)
     top, base = (np.diff(values[k]) / np.diff(known[k]) for k in ([0, reach], [-1 - reach, -1]))
@@ -173,7 +187,7 @@ def extended(at: Real, known: Real, values: Real) -> Real:
 
 
 def _steps_in(source: DepthSource) -> list[_Step]:
-    """Stated heights, and the gaps between columns that differ only in their zero."""
+    """Return a file's stated heights, and the gaps between its columns of different zeros."""
     order = ["well", "seismic", "ground", "sea"]
     gaps: list[tuple[Zero, Zero, float]] = [(z, "sea", h) for z, h in source.heights_m.items()]
     for upper in source.depths:
@@ -197,13 +211,16 @@ def _steps_in(source: DepthSource) -> list[_Step]:
 
 
 def _path_in(source: DepthSource) -> _Path | None:
+    """Return the first measured and vertical depths of a file that can be those of one hole."""
     for along in (depths for depths in source.depths if depths.reference.along_hole):
         for vertical in (depths for depths in source.depths if not depths.reference.along_hole):
             both = np.isfinite(along.metres + vertical.metres)
             measured, firsts = np.unique(along.metres[both], return_index=True)
             down = np.maximum.accumulate(stated := vertical.metres[both][firsts])
             # No hole descends by more than its length, or climbs far back.
-            if len(down) > 1 and 2 * np.max(down - stated) < np.ptp(down) < 1.02 * np.ptp(measured):
+            if len(down) > 1 and (
+                2 * np.max(down - stated) < np.ptp(down) < (1 + _ROUNDING) * np.ptp(measured)
+            ):
                 pair = Depths(measured, along.reference), Depths(down, vertical.reference)
                 return _Path(*pair, source.name)
     return None

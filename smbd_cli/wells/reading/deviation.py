@@ -10,8 +10,7 @@ from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.typed_text import read_text
 
-from .curvature import minimum_curvature
-from .depths import MEASURED, REFERENCES, Depths, DepthSource, Reference, extended
+from .depths import MEASURED, REFERENCES, Depths, DepthSource, Reference, extrapolated
 from .labels import METRES, heights_in, plain, reference_in, units_in, units_in_notes
 from .las import LasFile, downwards, is_las, read_las
 from .tables import LARGEST_TABLE_MB, Column, WellTable, read_table
@@ -23,13 +22,21 @@ _ADVICE = (
 # With no headings, these are the usual orders. Positions can be checked, so they are tried first.
 _POSITION_ORDERS = (("X", "Y", "Z", "MD"), ("MD", "X", "Y", "Z"))
 _STEEPEST_DEG = 120  # a hole may turn a little upwards, but no further
-_SLACK = 0.02  # of the hole's length: rounding, and chords that cut the corners
+_LENGTH_TOLERANCE = 0.02  # of the hole's length: rounding, and chords that cut the corners
 # A survey ends near the log's base. The range is narrower than a metre is to a foot.
 _END_OVER_LOG = (0.7, 2.2)
+_AT_WELLHEAD_M = 1.0  # a station this near to the datum is the wellhead's
+_SAME_DEPTH = 0.5  # in the file's unit, as two depths that were rounded differently may differ
+_STEEPEST_RAD = 2.0  # about _STEEPEST_DEG
+
+_PATH_STEP_M = 5.0  # a chord this long strays a centimetre from the sharpest dogleg
+_MOST_POINTS = 20_000
 
 
 @dataclass(frozen=True)
 class Deviation:
+    """The path of a hole, and how its survey was read."""
+
     source: DepthSource  # measured depths, and then vertical ones
     offsets_m: Real | None  # (stations, 2): east and north of the wellhead, if the file tells
     unit: str
@@ -37,21 +44,25 @@ class Deviation:
     warnings: tuple[str, ...] = ()
 
     def offsets_at(self, measured_m: Real) -> Real | None:
+        """Return the metres east and north of the wellhead at these depths, if they are known."""
         if self.offsets_m is None:
             return None
         stations = self.source.depths[0].metres
-        return np.stack([extended(measured_m, stations, way) for way in self.offsets_m.T], axis=1)
+        return np.stack(
+            [extrapolated(measured_m, stations, way) for way in self.offsets_m.T], axis=1
+        )
 
 
 def read_deviation(path: Path, log: LasFile, given_unit: str | None) -> Deviation:
+    """Read the survey of the well that has this log, from a table or a LAS file."""
     text = read_text(path, DataError, LARGEST_TABLE_MB)
     if is_las(text):
         table, given_unit = read_las(path, survey=True).table(), None
     else:
         table = read_table(text, path, log.names, _ADVICE)
-    columns, warnings = _named(table), []
+    columns, warnings = _headed_columns(table), []
     if not columns.keys() - {MEASURED}:
-        columns = _by_order(table)
+        columns = _columns_by_order(table)
         warnings += [
             f"No heading names the columns of {path.name}, so they are taken for MD, inclination "
             "and azimuth. If they are not, head them."
@@ -76,8 +87,8 @@ def read_deviation(path: Path, log: LasFile, given_unit: str | None) -> Deviatio
     return replace(found, unit=unit, description=words, warnings=tuple(warnings))
 
 
-def _named(table: WellTable) -> dict[str | Reference, Column]:
-    """Depths by their reference, and the rest by their quantity."""
+def _headed_columns(table: WellTable) -> dict[str | Reference, Column]:
+    """Return the columns that headings name: depths by reference, and the rest by quantity."""
     columns: dict[str | Reference, Column] = {}
     for column in table.columns.values():
         kind = column.quantity
@@ -95,14 +106,15 @@ def _named(table: WellTable) -> dict[str | Reference, Column]:
     return columns
 
 
-def _by_order(table: WellTable) -> dict[str | Reference, Column]:
+def _columns_by_order(table: WellTable) -> dict[str | Reference, Column]:
+    """Return the columns of a table with no headings, by the usual orders."""
     listed = list(table.columns.values())
     for order in _POSITION_ORDERS if len(listed) > 3 else ():
         x, y, z, md = (listed[order.index(name)] for name in ("X", "Y", "Z", "MD"))
         chords = np.linalg.norm(np.diff([x.values, y.values, z.values]), axis=0)
-        if np.nansum(np.abs(chords - np.diff(md.values))) < _SLACK * np.nansum(chords):
+        if np.nansum(np.abs(chords - np.diff(md.values))) < _LENGTH_TOLERANCE * np.nansum(chords):
             # At the top of a hole, vertical depth below the same zero is the measured depth.
-            zero = "tvd" if abs(abs(z.values[0]) - md.values[0]) < 0.5 else "tvdss"
+            zero = "tvd" if abs(abs(z.values[0]) - md.values[0]) < _SAME_DEPTH else "tvdss"
             return {"east": x, "north": y, REFERENCES[zero]: z, MEASURED: md}
     if len(listed) > 2 and not any(column.quantity for column in listed[1:3]):
         return {MEASURED: listed[0], "inclination": listed[1], "azimuth": listed[2]}
@@ -110,6 +122,7 @@ def _by_order(table: WellTable) -> dict[str | Reference, Column]:
 
 
 def _unit_by_length(deepest: float, log: LasFile, path: Path) -> tuple[str, list[str]]:
+    """Return the unit in which the survey ends near the log's base, and any warning about it."""
     own = "m" if log.metres_per_unit == 1 else "ft"
     low, high = (share * log.depths.metres[-1] for share in _END_OVER_LOG)
     fitting = [unit for unit, scale in METRES.items() if low <= deepest * scale <= high]
@@ -123,7 +136,7 @@ def _unit_by_length(deepest: float, log: LasFile, path: Path) -> tuple[str, list
 def _stations(
     columns: dict[str | Reference, Column], main: Column, unit: str, path: Path
 ) -> dict[str | Reference, Real]:
-    """Lengths in metres and angles in degrees, at whole stations from the top down."""
+    """Return lengths in metres and angles in degrees, at whole stations from the top down."""
     values = {key: column.checked() for key, column in columns.items()}
     if "azimuth" in values and "inclination" in values:  # a vertical hole has no direction
         upright = np.isnan(values["azimuth"]) & (values["inclination"] == 0)
@@ -152,7 +165,7 @@ def _stations(
     if {"inclination", "azimuth"} <= values.keys() and "deg" not in plain(columns["azimuth"].label):
         tilt, azimuth = (columns[key].values[rows] for key in ("inclination", "azimuth"))
         unlabelled = np.array_equal(tilt, values["inclination"])
-        if unlabelled and 0 < tilt.max() < 2 and 0 < np.abs(azimuth).max() < 2 * np.pi:
+        if unlabelled and 0 < tilt.max() < _STEEPEST_RAD and 0 < np.abs(azimuth).max() < 2 * np.pi:
             raise DataError(
                 f"the angles in {path} are so small that they may be radians. Put (rad) or (deg) "
                 "in their headings."
@@ -161,7 +174,10 @@ def _stations(
 
 
 def _offsets(values: dict[str | Reference, Real], first_depth_m: float) -> Real | None:
-    """East and north of the wellhead. Map coordinates lie further out than the hole is long."""
+    """Return the stations' metres east and north of the wellhead, if the survey has positions.
+
+    Positions are map coordinates if the first lies further out than the hole is long.
+    """
     if not {"east", "north"} <= values.keys():
         return None
     plan = np.c_[values["east"], values["north"]]
@@ -169,6 +185,7 @@ def _offsets(values: dict[str | Reference, Real], first_depth_m: float) -> Real 
 
 
 def _from_angles(values: dict[str | Reference, Real], source: DepthSource, path: Path) -> Deviation:
+    """Return the path by minimum curvature, checked against any vertical depths of the survey."""
     measured, tilt = values[MEASURED], values["inclination"]
     azimuth = values.get("azimuth", np.zeros_like(tilt))
     if tilt.min() < 0 or tilt.max() > _STEEPEST_DEG or np.abs(azimuth).max() > 360:
@@ -183,14 +200,14 @@ def _from_angles(values: dict[str | Reference, Real], source: DepthSource, path:
     stated = []
     for depths in source.depths:
         gaps = depths.metres - np.interp(measured, along, down)
-        if np.ptp(gaps) > _SLACK * np.ptp(measured):
+        if np.ptp(gaps) > _LENGTH_TOLERANCE * np.ptp(measured):
             raise DataError(
                 f"the angles in {path} miss its own vertical depths by {np.ptp(gaps):.0f} m. "
                 "Check its headings and their units, or remove the columns that are wrong."
             )
         # The file's own depths, like its offsets, know the hole above its first station.
         stated.append(replace(depths, metres=down + np.interp(along, measured, gaps)))
-    if measured[0] < 1 or not stated:
+    if measured[0] < _AT_WELLHEAD_M or not stated:
         stated.append(Depths(down, REFERENCES["tvd"]))
     source = replace(source, depths=[Depths(along, MEASURED), *stated])
     words = f"by minimum curvature, at up to {tilt.max():.0f} degrees"
@@ -200,12 +217,13 @@ def _from_angles(values: dict[str | Reference, Real], source: DepthSource, path:
 def _from_positions(
     values: dict[str | Reference, Real], source: DepthSource, datum_m: float | None, path: Path
 ) -> Deviation:
+    """Return the path that runs straight between the stations' positions."""
     first = source.depths[0]
     drops, offsets = np.diff(first.metres), _offsets(values, values.get(MEASURED, first.metres)[0])
     across = np.zeros(1) if offsets is None else np.linalg.norm(np.diff(offsets, axis=0), axis=1)
     if MEASURED in values:
         measured = values[MEASURED]
-        steps, slack = np.diff(measured), _SLACK * np.ptp(measured)
+        steps, slack = np.diff(measured), _LENGTH_TOLERANCE * np.ptp(measured)
         # A map may be in metres where depths are in feet, or the reverse.
         scales = (1, METRES["ft"], 1 / METRES["ft"])
         misses = [np.abs(np.hypot(across * scale, drops) - steps).sum() for scale in scales]
@@ -221,6 +239,40 @@ def _from_positions(
         top = first.metres[0] + below_sea * (-first.metres[0] if datum_m is None else datum_m)
         measured = top + np.r_[0, np.cumsum(np.hypot(across, drops))]
     depths = [Depths(measured, MEASURED), *source.depths]
-    if measured[0] < 1:  # at the wellhead, the two depths differ by the datum's height
+    if measured[0] < _AT_WELLHEAD_M:  # at the wellhead, the two depths differ by the datum's height
         depths.append(Depths(first.metres - first.metres[0] + measured[0], REFERENCES["tvd"]))
     return Deviation(replace(source, depths=depths), offsets, "", "by its positions")
+
+
+def minimum_curvature(
+    measured_m: Real, inclination_deg: Real, azimuth_deg: Real
+) -> tuple[Real, Real]:
+    """Return measured depths, and there the metres east, north and down, (points, 3).
+
+    Between two stations the hole is a circular arc. With t1 and t2 the directions at the ends of
+    an arc of length L, and b the angle between them, the arc spans (t1 + t2) L tan(b / 2) / b.
+    Points are added along each arc. Above the first station, the hole starts out vertical.
+    """
+    tilt, azimuth = np.radians(inclination_deg), np.radians(azimuth_deg)
+    directions = np.c_[np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)]
+    if measured_m[0] > 0:
+        measured_m, directions = np.r_[0, measured_m], np.r_[[[0, 0, 1]], directions]
+    step = max(_PATH_STEP_M, measured_m[-1] / _MOST_POINTS)
+    along = np.union1d(measured_m, np.arange(measured_m[0], measured_m[-1], step))
+    arc = np.clip(np.searchsorted(measured_m, along) - 1, 0, len(directions) - 2)
+    share = ((along - measured_m[arc]) / np.diff(measured_m)[arc])[:, None]
+    # Along a circle the direction turns evenly. sinc keeps a straight piece finite.
+    turn = _dogleg_angles(directions)[arc, None] / np.pi
+    directions = (
+        (1 - share) * np.sinc((1 - share) * turn) * directions[arc]
+        + share * np.sinc(share * turn) * directions[arc + 1]
+    ) / np.sinc(turn)
+    half = _dogleg_angles(directions) / 2
+    lengths = np.diff(along) / 2 * np.sinc(half / np.pi) / np.cos(half)
+    spans = (directions[1:] + directions[:-1]) * lengths[:, None]
+    return along, np.cumsum(np.r_[[[0, 0, along[0]]], spans], axis=0)
+
+
+def _dogleg_angles(directions: Real) -> Real:
+    """Return the angle from each unit vector to the next. A full reversal is cut short."""
+    return 2 * np.arcsin(np.minimum(np.linalg.norm(np.diff(directions, axis=0), axis=1) / 2, 0.999))

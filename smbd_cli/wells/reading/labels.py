@@ -45,7 +45,7 @@ _ZEROS: dict[Zero, str] = {
 }
 _ALONG_HOLE = re.compile(r"\b(md|measured|dah|ahd?|along)\b")
 _VERTICAL = re.compile(r"\b(tvd|vert\w*)\b")
-_OF_ALL_DEPTHS = r"\bdepths\b|\bdepth (datum|ref)"
+_ABOUT_ALL_DEPTHS = r"\bdepths\b|\bdepth (datum|ref)"
 _HEIGHT = re.compile(
     r"(?<![\w.,/-])([+-]?\d[\d,.]*\d|[+-]?\d)\s*(m\b|met(?:er|re)s?|(?:us)?ft|f\b|feet|')?",
     re.IGNORECASE,
@@ -54,13 +54,14 @@ _HEIGHT = re.compile(
 
 @dataclass(frozen=True)
 class Units:
-    """None stands for not stated."""
+    """The units of a table of depths and times. None stands for one that is not stated."""
 
     depth: str | None = None  # m or ft
     time: str | None = None  # ms or s
     way: str | None = None  # two-way or one-way
 
-    def over(self, other: "Units") -> "Units":
+    def filled_from(self, other: "Units") -> "Units":
+        """Return these units, with any that are not stated taken from `other`."""
         return Units(self.depth or other.depth, self.time or other.time, self.way or other.way)
 
     def __str__(self) -> str:
@@ -68,19 +69,20 @@ class Units:
 
 
 def plain(label: str) -> str:
-    """Small words with one space between them."""
+    """Return a label in small letters, with its words parted by single spaces."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d+\b)", " ", label)
     words = re.findall(r"[a-z0-9]+", parted.lower())
     return _RUN_TOGETHER.sub(lambda parts: " ".join(filter(None, parts.groups())), " ".join(words))
 
 
 def quantity_in(label: str) -> Quantity | None:
+    """Return the quantity that a label names, if it names one."""
     words = plain(label)
     return next((name for name, said in _QUANTITIES.items() if re.search(said, words)), None)
 
 
 def units_in(label: str) -> Units:
-    """Each kind of unit, if the label names just one of that kind."""
+    """Return each kind of unit of which the label names exactly one."""
     found: dict[str, str | None] = {}
     for kind, spellings in _SPELLINGS.items():
         named = [u for u, spelt in spellings.items() if re.search(rf"\b({spelt})\b", plain(label))]
@@ -89,7 +91,7 @@ def units_in(label: str) -> Units:
 
 
 def parse_units(text: str) -> Units:
-    """From the user's words, such as `ft,s,one-way`."""
+    """Return the units in the value of --checkshot-units, such as `ft,s,one-way`."""
     units = Units()
     for word in filter(str.strip, text.split(",")):
         if (found := units_in(word)) == Units():
@@ -97,19 +99,19 @@ def parse_units(text: str) -> Units:
                 f"--checkshot-units does not know '{word}'. It takes any of m or ft, ms or s, and "
                 "one-way or two-way, with commas between."
             )
-        units = found.over(units)
+        units = found.filled_from(units)
     return units
 
 
 def reference_in(label: str, notes: Iterable[str] = ()) -> Reference | None:
-    """That of a depth with this label; None if it says no more than "depth".
+    """Return the reference of a depth with this label, or None if it says only "depth".
 
     A note such as "Depths are below sea level" tells what the label leaves open.
     """
     words = plain(label)
     along, vertical, zero = _ALONG_HOLE.search(words), _VERTICAL.search(words), _zero_in(words)
     for note in () if along or zero else map(plain, notes):
-        if re.search(_OF_ALL_DEPTHS, note) or (
+        if re.search(_ABOUT_ALL_DEPTHS, note) or (
             re.search(r"\b(depth|tvd)\b", note)
             and not re.search(r"\b(z\b|elev|0*[1-9]|water|source|gun|total)", note)
         ):
@@ -121,7 +123,7 @@ def reference_in(label: str, notes: Iterable[str] = ()) -> Reference | None:
 
 
 def units_in_notes(notes: Iterable[str]) -> Units:
-    """From titles such as "Unit in depth: m", but not from a datum's height or a velocity."""
+    """Return the units in titles such as "Unit in depth: m", but not a height's or a velocity's."""
     units = Units()
     for note in notes:
         words, stated = plain(note), units_in(note)
@@ -129,12 +131,12 @@ def units_in_notes(notes: Iterable[str]) -> Units:
             of_depth = re.search(r"\b(depths?|md|tvd)\b", words)
             of_time = re.search(r"\b(times?|twt|owt)\b", words)
             times = (stated.time, stated.way) if of_time else (None, None)
-            units = units.over(Units(stated.depth if of_depth else None, *times))
+            units = units.filled_from(Units(stated.depth if of_depth else None, *times))
     return units
 
 
 def heights_in(notes: Iterable[str], metres_per_unit: float, datum: Zero) -> dict[Zero, float]:
-    """Heights above sea level, in metres, from titles such as "KB 82 ft, SRD: 0 ft".
+    """Return the heights above sea level, in metres, in titles such as "KB 82 ft, SRD: 0 ft".
 
     `datum` is what that word alone means in this kind of file.
     """

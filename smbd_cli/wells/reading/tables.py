@@ -14,6 +14,8 @@ from .depths import Zero
 from .labels import NULLS, Quantity, plain, quantity_in
 
 LARGEST_TABLE_MB = 50
+_SMALLEST_HUGE_NULL = 1e9  # some programs mark a missing value by a number such as 1e30
+_STEPS_BETWEEN_BLOCKS = 3  # a block that runs on from another starts within this many steps
 _WELL_HEADING = re.compile(
     r"\b(well ?(name|id|bore)?|bore ?(hole)?|hole|u[wb]+i|api)\b(?!.* (depth|head|angle))"
 )
@@ -22,17 +24,20 @@ _COMMENT_MARK = re.compile(r"^\s*(?:[#%!*]+|//)", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Column:
+    """One column of numbers, under its heading."""
+
     label: str
     values: Real  # NaN where a cell holds no number
     fault: DataError | None = None  # about its first cell that is neither a number nor empty
 
     @property
     def quantity(self) -> Quantity | None:
-        """A depth that never changes is some datum's, repeated on each row."""
+        """The quantity that the heading names. A depth that never changes is only a datum's."""
         named, known = quantity_in(self.label), self.values[np.isfinite(self.values)]
         return "other" if named == "depth" and len(known) > 1 and not np.ptp(known) else named
 
     def checked(self) -> Real:
+        """Return the values, or refuse the column if it has a cell that cannot be read."""
         if self.fault:
             raise self.fault
         return self.values
@@ -40,6 +45,8 @@ class Column:
 
 @dataclass(frozen=True)
 class WellTable:
+    """One well's columns of numbers, and what else their file says."""
+
     path: Path
     columns: dict[int, Column]  # by their place in the file, from 0
     notes: list[str] = field(default_factory=list)
@@ -49,7 +56,7 @@ class WellTable:
 
 
 def read_table(text: str, path: Path, names: tuple[str, ...], advice: str) -> WellTable:
-    """The rows of the well that has one of these `names`. `advice` ends each refusal."""
+    """Return the rows of the well that has one of these `names`. `advice` ends each refusal."""
     remarks = []
     if _COMMENT_MARK.search(text) and not re.search(r"(?m)^[^#%!*/\n]*\d[ \t,;|\"]+-?\d+\W", text):
         uncommented = _COMMENT_MARK.sub("", text)
@@ -74,7 +81,7 @@ def read_table(text: str, path: Path, names: tuple[str, ...], advice: str) -> We
 def _column(table: Table, k: int, rows: list[int], advice: str) -> Column:
     numbers = table.numbers[k]
     values = np.array([numbers[row] for row in rows], float)
-    values[np.isin(values, NULLS) | (np.abs(values) >= 1e9)] = np.nan
+    values[np.isin(values, NULLS) | (np.abs(values) >= _SMALLEST_HUGE_NULL)] = np.nan
     bad = next((row for row in rows if numbers[row] is None and not table.is_missing(k, row)), None)
     return Column(table.names[k], values, None if bad is None else table.unreadable(bad, advice))
 
@@ -85,7 +92,7 @@ def _joined(parts: list[Column]) -> Column:
 
 
 def _blocks(columns: list[Column]) -> int:
-    """How often the columns repeat: by their headings, or else by running on from each other."""
+    """Return the number of blocks side by side, whose headings repeat or whose values run on."""
     # Repeated headings may be told apart by numbers, as pandas does.
     labels = [re.sub(r" \d+\b", "", plain(column.label)) for column in columns]
     for width in (width for width in range(2, len(columns) // 2 + 1) if not len(columns) % width):
@@ -97,14 +104,18 @@ def _blocks(columns: list[Column]) -> int:
 
 
 def _runs_on(before: Real, after: Real) -> bool:
-    """Whether `after` begins where `before` ends, give or take a few of its steps."""
+    """Return whether `after` begins where `before` ends, give or take a few of its steps."""
     before, after = (np.abs(values[np.isfinite(values)]) for values in (before, after))
     steps = np.diff(before)
-    return bool(len(steps) and len(after) and 0 < after[0] - before[-1] <= 3 * steps.max())
+    return bool(
+        len(steps)
+        and len(after)
+        and 0 < after[0] - before[-1] <= _STEPS_BETWEEN_BLOCKS * steps.max()
+    )
 
 
 def _rows_of_well(table: Table, names: tuple[str, ...]) -> list[int]:
-    """One export may hold many wells. Its heading may also come again on each page."""
+    """Return this well's rows, from a table that may hold others, and its heading on each page."""
     rows = [r for r in range(len(table.lines)) if [c[r] for c in table.cells] != table.names]
     for k, (heading, cells) in enumerate(zip(table.names, table.cells, strict=True)):
         wells, last = {}, ""
@@ -130,5 +141,5 @@ def _rows_of_well(table: Table, names: tuple[str, ...]) -> list[int]:
 
 
 def _name_parts(name: str) -> list[str]:
-    """F02-1 is "f 2 01" too, but 7/1-11 is not 7/11-1."""
+    """Return a well's name in parts, so that F02-1 matches "f 2 01" but 7/1-11 is not 7/11-1."""
     return [part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+", name.lower())]

@@ -18,11 +18,12 @@ _VELOCITY, _DENSITY = (1000.0, 8500.0), (1.0, 3.5)
 _SPIKE_WINDOW_M, _SPIKE_FACTOR = 3.0, 1.25
 _GARDNER_SCALE, _GARDNER_POWER = 0.31, 0.25  # density = 0.31 velocity^0.25, in g/cc and m/s
 _FEWEST_VALUES = 10
+_NEARLY_ALL = 0.99  # a density log that covers this share of the sonic needs no remark
 
 
 @dataclass(frozen=True)
 class Logs:
-    """At each depth where the sonic has a value."""
+    """The edited velocity and density, at each depth where the sonic has a value."""
 
     depths: Depths  # rising, not always evenly
     velocity: Real  # m/s
@@ -33,13 +34,13 @@ class Logs:
     remarks: tuple[str, ...]
 
     def sonic_times_ms(self, vertical_m: Real) -> Real:
-        """Two-way time below the log's top: twice the vertical integral of slowness, gaps too."""
+        """Return two-way times below the log's top, from the vertical integral of slowness."""
         slowness = 1 / self.velocity
         return np.r_[0, np.cumsum(1000 * np.diff(vertical_m) * (slowness[1:] + slowness[:-1]))]
 
 
 def edit_logs(las: LasFile, sonic: str | None, density: str | None) -> Logs:
-    """The sonic and density, chosen unless named, with nulls and spikes taken out."""
+    """Return the sonic and density, which are chosen unless named, without nulls and spikes."""
     curve = velocity_log(las, sonic)
     velocity = curve.values
     known = _within(velocity, _VELOCITY)
@@ -59,7 +60,7 @@ def edit_logs(las: LasFile, sonic: str | None, density: str | None) -> Logs:
         # Gardner's curve is drawn through the ends of each gap, so that no join reflects.
         bulk = gardner * np.interp(depths, depths[measured], values / gardner[measured])
         name, spikes = found.name, spikes + more
-        if measured.mean() < 0.99:
+        if measured.mean() < _NEARLY_ALL:
             remarks.append(
                 f"{name} is missing along {1 - measured.mean():.0%} of the sonic; Gardner's "
                 "relation stands in there."
@@ -78,7 +79,7 @@ def _within(values: Real, ends: tuple[float, float]) -> Mask:
 
 
 def _despiked(depths_m: Real, values: Real) -> tuple[Real, int]:
-    """The log with each spike replaced by the running median, and the number of them."""
+    """Return the log with each spike replaced by the running median, and the number of them."""
     half = min(round(_SPIKE_WINDOW_M / 2 / float(np.median(np.diff(depths_m)))), len(values) // 2)
     median = ndimage.median_filter(values, 2 * half + 1, mode="mirror")
     spikes = np.abs(np.log(values / median)) > np.log(_SPIKE_FACTOR)
