@@ -21,4 +21,4 @@ def test_the_phase_that_a_tie_saves_comes_out_right_on_a_causal_source(sign, her
     cli(*TIE, "--save-config", "tied.yaml")
     cli("run", "line.sgy", "out.sgy", "--config", "tied.yaml", "--jobs", 1)
     after = json.loads(cli(*TIE, "--result", "out.sgy").stdout)
-    assert abs(after["result_phase_deg"]) < 35 and after["result_score"] > after["input_score"]
+    assert abs(after["result_phase_deg"]) < 25 and after["result_score"] > after["input_score"]

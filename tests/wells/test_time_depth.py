@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from made_wells import FOOT, MadeWell, table_text
@@ -78,7 +80,10 @@ TABLES = {
 def test_the_sonic_is_drawn_through_the_checkshots(layout, here):
     found = timed(TABLES[layout], here)
     np.testing.assert_allclose(found.times_ms[SHOT], WELL.times[SHOT], atol=0.4)
-    assert not any("sonic" in warning for warning in found.warnings)
+    # A table that leaves open what its depths are must be warned of, and nothing else may be.
+    is_open = not re.search("MD|~A", TABLES[layout])
+    assert len(found.warnings) == is_open
+    assert all(re.search("depths count from|taken to be vertical", w) for w in found.warnings)
 
 
 @pytest.mark.parametrize(
