@@ -1,23 +1,22 @@
 """SEG-Y and Seismic Unix files: bytes to arrays and back.
 
-`probe` finds a file's layout and `scan` its geometry. `Reader` gives its traces, `Writer` mirrors
-it with new samples, and `NewWriter` makes a file from nothing.
+`probe` finds a file's layout and `scan` its geometry. `Reader` gives its traces, and
+`trace_positions` their sources and receivers. `Writer` mirrors the file with new samples, and
+`NewWriter` makes a file from nothing.
 """
 
-from .detect.lengths import VariableLengthError
+from .detect.framing import VariableLengthError
 from .detect.probe import probe
-from .format.axis import UNITS, AxisUnit
-from .format.layout import MAX_SAMPLES, Layout, Overrides
+from .format.layout import MAX_SAMPLES, UNITS, AxisUnit, Layout, Overrides
 from .format.sample_formats import SAMPLE_FORMATS
 from .geometry.model import Geometry, GeometryOptions, Panel, Volume
+from .geometry.panels import regular_geometry
 from .geometry.scan import scan
-from .geometry.volumes import regular_geometry
-from .io.new_writer import NewWriter
+from .geometry.stations import TracePositions, trace_positions
 from .io.output_headers import OutputForm, container_for
 from .io.reader import Reader, Traces
-from .io.writer import TraceSlots, Writer
-from .scratch import Scratch, sweep
-from .unpacking import COMPRESSED_SUFFIXES
+from .io.writer import NewWriter, TraceSlots, Writer
+from .scratch import COMPRESSED_SUFFIXES, Scratch, sweep
 
 __all__ = [
     "COMPRESSED_SUFFIXES",
@@ -34,6 +33,7 @@ __all__ = [
     "Panel",
     "Reader",
     "Scratch",
+    "TracePositions",
     "TraceSlots",
     "Traces",
     "VariableLengthError",
@@ -44,4 +44,5 @@ __all__ = [
     "regular_geometry",
     "scan",
     "sweep",
+    "trace_positions",
 ]

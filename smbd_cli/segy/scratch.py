@@ -1,6 +1,10 @@
-"""Temporary copies of a stream. They spare the disk, and those of a killed run are swept away."""
+"""Temporary copies of piped or compressed input, whose traces must be read out of order.
+
+A copy stops before it fills the disk, and the copies of a killed run are removed by the next.
+"""
 
 import contextlib
+import importlib
 import os
 import platform
 import secrets
@@ -10,23 +14,30 @@ import weakref
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from smbd_cli import portable
 from smbd_cli.errors import DataError
 
-from .closing import Closing
+from .byte_files import ByteReader, Closing
 
-_BLOCK = 1 << 22  # bytes copied between two looks at the free space
-_RESERVE = 1 << 28  # bytes left for the output and for other programs
+_COPY_BYTES = 1 << 22  # bytes copied between two looks at the free space
+_SPARE_DISK_BYTES = 1 << 28  # bytes left for the output and for other programs
 # Machines may share a temporary folder and not see each other's locks.
 _PREFIX = f"smbd-{zlib.crc32(os.fsencode(platform.node())):08x}-"
 
+# The first bytes of each kind, and the module of the standard library that reads it.
+_DECOMPRESSORS = {b"\x1f\x8b\x08": "gzip", b"\xfd7zXZ\0": "lzma"} | {
+    b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)
+}
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+_FRONT_BYTES = 1 << 22  # enough to tell a file's kind: sixteen of SU's longest traces
+
 
 class Scratch(Closing):
-    """A file's place in a private folder. It goes when closed, or with the object that made it.
+    """A temporary file's path in a private folder, which is removed on closing or collection.
 
-    A lock beside it, taken first, shows that it is in use.
+    A lock beside the folder, taken before it is made, shows other processes that it is in use.
     """
 
     def __init__(self, name: str) -> None:
@@ -44,13 +55,15 @@ class Scratch(Closing):
         return {"path": self.path}  # a worker reads it, and does not own it
 
     def append(self, stream: IO[bytes], most: float = float("inf")) -> bool:
-        """Copy the stream on, or about `most` bytes of it. Returns whether it has ended."""
+        """Append the stream, or about `most` bytes of it, and return whether it has ended."""
         with self.path.open("ab") as file:
             while file.tell() < most:
-                if not (block := stream.read(_BLOCK)):
+                if not (block := stream.read(_COPY_BYTES)):
                     return True
                 # A small file may use a disk that is nearly full already.
-                if shutil.disk_usage(self.path).free < len(block) + min(file.tell(), _RESERVE):
+                if shutil.disk_usage(self.path).free < len(block) + min(
+                    file.tell(), _SPARE_DISK_BYTES
+                ):
                     raise DataError(
                         f"{self.path.name} does not fit in {self.path.parent.parent}, where it is "
                         "copied to be read. Set TMPDIR to a folder with room for it, or give a "
@@ -61,7 +74,7 @@ class Scratch(Closing):
 
 
 def sweep() -> None:
-    """Remove the folders of this user whose process is gone."""
+    """Remove this user's temporary copies whose process has ended."""
     with contextlib.suppress(OSError):
         for folder in Path(tempfile.gettempdir()).glob(_PREFIX + "?" * 16):
             lock = folder.with_suffix(".lock")
@@ -77,3 +90,34 @@ def _remove(folder: Path, unlock: Callable[[], None] | None, owner: int) -> None
         shutil.rmtree(folder, ignore_errors=True)
         if unlock:
             unlock()
+
+
+def unpacked(path: Path, check: Callable[[Path], None]) -> Scratch | None:
+    """Return an unpacked copy of a gzip, bzip2 or xz file, or None for any other file.
+
+    `check` is given the front of a large file, and may refuse it before the rest is unpacked.
+    """
+    with ByteReader(path) as source:
+        front, name = source.read(0, max(map(len, _DECOMPRESSORS))), source.name
+    kind = next((kind for magic, kind in _DECOMPRESSORS.items() if front.startswith(magic)), None)
+    if kind is None:
+        return None
+    module: Any = importlib.import_module(kind)
+    try:
+        copy = Scratch(path.name)
+        with module.open(path) as packed:
+            if not copy.append(packed, _FRONT_BYTES):
+                check(copy.path)
+                copy.append(packed)
+    except DataError:
+        raise
+    except Exception as fault:  # each module has errors of its own
+        if isinstance(fault, OSError) and fault.errno:
+            raise DataError(
+                f"Cannot unpack {name} into {tempfile.gettempdir()}: {fault.strerror}. Unpack it "
+                "yourself, or set TMPDIR to a folder with room for it."
+            ) from None
+        raise DataError(
+            f"{name} is compressed, and is truncated or damaged ({fault}). Copy it again."
+        ) from None
+    return copy

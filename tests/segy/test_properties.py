@@ -1,4 +1,4 @@
-"""Seeded: each run tries the same files."""
+"""Properties that hold for random files. They are seeded, so each run tries the same ones."""
 
 import contextlib
 import math
@@ -12,7 +12,7 @@ from segy_builder import CODES, LAYOUTS, Recipe, data_for, load, rewritten, save
 
 from smbd_cli.errors import SmbdError
 from smbd_cli.segy import OutputForm, Reader, probe, scan
-from smbd_cli.segy.format.sample_formats import encode
+from smbd_cli.segy.format.sample_formats import decode, encode
 
 seeded = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 forms = st.builds(OutputForm, st.sampled_from([None, "segy", "su"]), st.booleans())
@@ -48,7 +48,7 @@ def test_random_layouts_survive_a_round_trip(tmp_path_factory, recipe, form):
 @seeded
 @given(recipes(), st.integers(0, 2**32))
 def test_segyio_and_the_numpy_decoder_agree(tmp_path_factory, recipe, seed):
-    """On any bits at all, but for the formats and the IBM words that segyio misreads."""
+    """They agree on any bits, but for the formats and the IBM words that segyio misreads."""
     assume(recipe.format not in ("fixed_gain", "int24", "uint24"))
     random = np.random.default_rng(seed)
     recipe = replace(recipe, extensions=0, tail=b"")
@@ -65,6 +65,9 @@ def test_segyio_and_the_numpy_decoder_agree(tmp_path_factory, recipe, seed):
     opener = segyio.su.open if recipe.su else segyio.open
     with opener(path, ignore_geometry=True, endian=recipe.order) as file, np.errstate(all="ignore"):
         expected = file.trace.raw[:].reshape(layout.traces, -1).astype(np.float32)
+    decoded = np.empty_like(expected)
+    decode(raw, recipe.format, recipe.order, decoded)
+    np.testing.assert_array_equal(decoded, expected)
     with Reader(layout) as traces:
         np.testing.assert_array_equal(traces.read(indices).samples, expected[indices])
 
@@ -79,7 +82,7 @@ def test_ibm_words_that_segyio_misreads_are_read_right(tmp_path):
 def test_mutated_headers_read_right_or_are_refused(tmp_path):
     random = np.random.default_rng(0)
     names = ["ieee big", "ibm little", "int16 big", "su little", "extensions", "counted stanzas"]
-    telling = [3216, 3217, 3220, 3221, *range(3268, 3280), 3296, *range(3500, 3532)]
+    layout_bytes = [3216, 3217, 3220, 3221, *range(3268, 3280), 3296, *range(3500, 3532)]
     for name in names:
         recipe, read = LAYOUTS[name], 0
         clean = np.frombuffer(recipe.content(), np.uint8)
@@ -91,7 +94,7 @@ def test_mutated_headers_read_right_or_are_refused(tmp_path):
                 in_trace = random.choice([random.integers(240), random.integers(114, 118)])
                 place = start + stride * random.choice([0, 1, 5, 11]) + in_trace
                 if start and random.random() < 0.5:
-                    place = random.choice(telling)
+                    place = random.choice(layout_bytes)
                 content[place] = random.choice([0, 1, 2, 255, random.integers(256)])
             with contextlib.suppress(SmbdError):
                 path = saved(tmp_path, content.tobytes())
@@ -132,7 +135,7 @@ def test_every_trace_is_in_one_panel_whatever_the_keys(tmp_path_factory, count, 
 
 
 def nearest_ibm_word(value):
-    """By exact arithmetic."""
+    """Return the IBM word that is nearest to the value, by exact arithmetic."""
     if value == 0:
         return 0
     word = 0x7FFFFFFF

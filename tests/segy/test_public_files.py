@@ -5,6 +5,7 @@ from segy_builder import load
 
 from smbd_cli.errors import DataError
 from smbd_cli.segy import OutputForm, Writer, scan
+from smbd_cli.segy.format.sample_formats import decode
 
 # The word in the refusal, and the setting that settles it.
 REFUSED = {
@@ -20,11 +21,13 @@ EXPECTED = {
     "File010690.sgy": (63, 2000, "int32", "gathers", 1),
     "cdp700.su": (24, 1100, "ieee", "gathers", 1),
     "gpr_rgpr_test.sgy": (223, 1000, "ieee", "line", 1),
+    # It is a field record of 48 channels, whose first arrivals move out.
     "ozdata.16": (48, 1325, "ieee", "gathers", 1),
     "small_stack.su": (20, 200, "ieee", "line", 1),
     "viking_small.segy": (480, 600, "ibm", "gathers", 4),
     "wavelet_for_small_stack.su": (1, 45, "ieee", "line", 1),
     "00001034.sgy_first_trace": (1, 2001, "ieee", "line", 1),
+    # These two hold f3.sgy's signed samples under an unsigned code, as the last test shows.
     "Format11msb.sgy": (414, 75, "int16", "cube", 23),
     "Format15msb.sgy": (414, 75, "int24", "cube", 23),
     "Format7msb.sgy": (414, 75, "int24", "cube", 23),
@@ -71,9 +74,15 @@ def test_public_files_read_and_convert(public_data, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["npra_31_81.sgy", "viking_small.segy", "f3.sgy", "long.sgy"])
-def test_segyio_reads_the_same_samples(public_data, name):
+def test_segyio_and_the_decoder_read_the_same_samples(public_data, name):
     with segyio.open(find(public_data, name), ignore_geometry=True) as file:
-        np.testing.assert_array_equal(load(find(public_data, name))[1].samples, file.trace.raw[:])
+        expected = file.trace.raw[:]
+    layout, traces = load(find(public_data, name))
+    np.testing.assert_array_equal(traces.samples, expected)
+    rows = np.fromfile(layout.path, np.uint8, offset=layout.data_start).reshape(layout.traces, -1)
+    decoded = np.empty_like(traces.samples)
+    decode(rows[:, 240:], layout.sample_format, layout.byte_order, decoded)
+    np.testing.assert_array_equal(decoded, expected)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from segy_builder import Recipe, load, saved
 from smbd_cli import portable
 from smbd_cli.errors import DataError
 from smbd_cli.pipeline.inputs.survey import open_survey
-from smbd_cli.segy import Scratch, probe, scratch, sweep, unpacking
+from smbd_cli.segy import Scratch, probe, scratch, sweep
 from smbd_cli.settings import Settings
 
 
@@ -25,8 +25,8 @@ def temporary(tmp_path, monkeypatch):
     (folder := tmp_path / "tmp").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     monkeypatch.setenv("TMPDIR", str(folder))
-    monkeypatch.setattr(scratch, "_BLOCK", 1000)
-    monkeypatch.setattr(unpacking, "_FRONT", 5000)
+    monkeypatch.setattr(scratch, "_COPY_BYTES", 1000)
+    monkeypatch.setattr(scratch, "_FRONT_BYTES", 5000)
     return folder
 
 

@@ -1,1 +1,1 @@
-"""Working out a file's layout from its bytes."""
+"""The detection of a file's layout from its bytes."""

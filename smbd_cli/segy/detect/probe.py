@@ -1,35 +1,36 @@
-"""Works out a file's layout from a bounded look at its content."""
+"""Works out a file's layout from its file header and a bounded sample of its traces."""
 
 from pathlib import Path
 
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.segy.byte_reader import ByteReader, spread
-from smbd_cli.segy.format import extension, fields, seismic_unix, text, trace_headers
+from smbd_cli.segy.byte_files import ByteReader, sample_indices
+from smbd_cli.segy.format import extension, fields, text, trace_headers
 from smbd_cli.segy.format.fields import SHORT_MAX, TEXT_BYTES, TRACE_HEADER_BYTES, ByteOrder, Bytes
 from smbd_cli.segy.format.file_header import FileHeader
-from smbd_cli.segy.format.layout import Frame, Layout, Overrides
+from smbd_cli.segy.format.layout import Frame, Layout, MapUnits, Overrides
 from smbd_cli.segy.format.trace_headers import LARGEST_WEIGHTING, times_ms
-from smbd_cli.segy.unpacking import unpacked
+from smbd_cli.segy.scratch import unpacked
 
-from . import extent, sample_evidence
+from . import sample_evidence, trace_check
 from .framing import Support
 from .identify import check_front, identify
-from .vertical_axis import find_axis, usual
+from .vertical_axis import commonest, find_axis
 
 HEADERS_READ = 64  # it bounds the work; every header is checked later
 _LONGEST_DELAY_MS = 100_000  # longer than any reflection record
 _NEARLY_ALL = 0.9  # of the headers; the rest may be blank or damaged
+_METRES_PER_FOOT = 0.3048
 _NO_OVERRIDES = Overrides()
-_ENVELOPES = (
+_ENVELOPE_WARNING = (
     "Some traces never go below zero, as an envelope stored beside its waveform does. They cannot "
     "be deconvolved, so they count as dead, and are zero in the output."
 )
 
 
 def probe(path: Path, overrides: Overrides = _NO_OVERRIDES, lengths_vary: bool = False) -> Layout:
-    """The layout of a SEG-Y or SU file. Raises DataError where the file leaves it in doubt.
+    """Return the layout of a SEG-Y or SU file. Raises DataError if the file leaves it in doubt.
 
     `lengths_vary` is for a file in which `scan` has met a change of length that was missed here.
     """
@@ -39,24 +40,26 @@ def probe(path: Path, overrides: Overrides = _NO_OVERRIDES, lengths_vary: bool =
     with ByteReader(path) as source:
         trial = identify(source, overrides, lengths_vary)
         frame, order = trial.frame, trial.frame.byte_order
-        traces = extent.count_traces(source, trial, overrides.whole_traces, notes)
+        traces = trace_check.count_traces(source, trial, overrides.whole_traces, notes)
         header = FileHeader(source, order) if frame.container == "segy" else None
         # Where the later headers are not borne out, only the first is sure to be one.
         by_size_alone = trial.support == Support.SIZE_ALONE
         first = source.read(frame.start, 2 * TRACE_HEADER_BYTES)
         has_extension_1 = frame.extensions > 0 and extension.is_present(first)
         headers = source.rows(
-            frame.index.offsets(spread(1 if by_size_alone else traces, HEADERS_READ)),
+            frame.index.offsets(sample_indices(1 if by_size_alone else traces, HEADERS_READ)),
             TRACE_HEADER_BYTES * (1 + has_extension_1),
         )
         if header:
             _check_trace_count(source, header, traces, overrides, notes)
             _note_file_header(header, frame, notes)
-        sample_format, sample_order = _sample_form(source, frame, traces, header, overrides, notes)
+        sample_format, sample_order = _sample_storage(
+            source, frame, traces, header, overrides, notes
+        )
         values = sample_evidence.sampled_values(source, frame, traces, sample_format, sample_order)
 
     has_envelopes = sample_evidence.has_envelopes(values)
-    stated_samples = int(usual(fields.TRACE_SAMPLES.get(headers, order)))
+    stated_samples = int(commonest(fields.TRACE_SAMPLES.get(headers, order)))
     if frame.runs:
         shortest = min(samples for samples, _ in frame.runs)
         notes.append(f"The traces vary in length, from {shortest} to {frame.samples} samples.")
@@ -80,7 +83,7 @@ def probe(path: Path, overrides: Overrides = _NO_OVERRIDES, lengths_vary: bool =
         text=header.text() if header else "",
         text_encoding=text.encoding_of(header.raw[:TEXT_BYTES].tobytes()) if header else "",
         assumptions=tuple(notes),
-        warnings=_code_warnings(headers, order) + (_ENVELOPES,) * has_envelopes,
+        warnings=_code_warnings(headers, order) + (_ENVELOPE_WARNING,) * has_envelopes,
         label_bytes=header.origin if header else 0,
         data_start=frame.start,
         runs=frame.runs,
@@ -90,9 +93,11 @@ def probe(path: Path, overrides: Overrides = _NO_OVERRIDES, lengths_vary: bool =
         su_axis_scale=axis.su_axis_scale,
         trailer=(frame.end, source.size),
         sample_order=sample_order,
+        format_as_labelled=sample_format == (header.sample_format if header else "ieee"),
+        map_units=_map_units(header, headers, order),
         stacked=header is not None and header[fields.SORTING_CODE] == fields.STACKED,
         stated_samples=stated_samples,
-        stated_interval=int(usual(fields.TRACE_INTERVAL.get(headers, order))),
+        stated_interval=int(commonest(fields.TRACE_INTERVAL.get(headers, order))),
         interval_overridden=overrides.interval_ms is not None,
         by_size_alone=by_size_alone,
         scales_times=scales_times,
@@ -103,8 +108,33 @@ def probe(path: Path, overrides: Overrides = _NO_OVERRIDES, lengths_vary: bool =
     )
 
 
+def _map_units(header: FileHeader | None, headers: Bytes, order: ByteOrder) -> MapUnits:
+    """Return the units of offsets and coordinates.
+
+    Coordinates count as lengths if the headers call them angles but they lie on no globe.
+    """
+    in_feet = header is not None and header[fields.MEASUREMENT_SYSTEM] == fields.FEET
+    lengths = MapUnits(_METRES_PER_FOOT if in_feet else 1.0, 0, 0.0)
+    code = int(commonest(fields.COORDINATE_UNIT.get(headers, order)))
+    if code not in (fields.ARC_SECONDS, fields.DEGREES, fields.DEGREES_MINUTES_SECONDS):
+        return lengths
+    longitudes, latitudes = (
+        trace_headers.in_degrees(
+            np.concatenate([trace_headers.coordinate(headers, field, order) for field in pair]),
+            code,
+        )
+        for pair in ((fields.SOURCE_X, fields.RECEIVER_X), (fields.SOURCE_Y, fields.RECEIVER_Y))
+    )
+    if ((np.abs(longitudes) <= 360) & (np.abs(latitudes) <= 90)).mean() <= _NEARLY_ALL:
+        return lengths
+    return MapUnits(lengths.metres_per_length, code, float(commonest(longitudes.round(1))))
+
+
 def _is_weighted(headers: Bytes, order: ByteOrder, sample_format: str, notes: list[str]) -> bool:
-    """The factor gives the worth of an integer's last bit. On floats it is left from the field."""
+    """Return whether the weighting factor scales the samples.
+
+    It gives the value of an integer's last bit. On floats it is only left over from the field.
+    """
     if "int" not in sample_format:
         return False
     exponents = fields.WEIGHTING.get(headers, order)
@@ -120,12 +150,13 @@ def _is_weighted(headers: Bytes, order: ByteOrder, sample_format: str, notes: li
 
 
 def _code_warnings(headers: Bytes, order: ByteOrder) -> tuple[str, ...]:
-    code = int(usual(fields.TRACE_CODE.get(headers, order)))
-    if code not in seismic_unix.NOT_WAVEFORMS:
+    """Return a warning if the trace code is one of SU's for data that is no waveform."""
+    code = int(commonest(fields.TRACE_CODE.get(headers, order)))
+    if code not in fields.SU_NOT_WAVEFORMS:
         return ()
     return (
         f"The data is not a waveform: in Seismic Unix, trace code {code} stands for "
-        f"{seismic_unix.NOT_WAVEFORMS[code]}. Deconvolve the traces that it was made from.",
+        f"{fields.SU_NOT_WAVEFORMS[code]}. Deconvolve the traces that it was made from.",
     )
 
 
@@ -137,6 +168,7 @@ def _count_note(who: str, stated: int, frame: Frame) -> str:
 def _check_trace_count(
     source: ByteReader, header: FileHeader, traces: int, overrides: Overrides, notes: list[str]
 ) -> None:
+    """Refuse a file that holds fewer traces than its revision 2 header states."""
     claimed = header[fields.TRACE_COUNT] if header.extended else 0
     if claimed > traces and not overrides.whole_traces:
         raise DataError(
@@ -148,6 +180,7 @@ def _check_trace_count(
 
 
 def _note_file_header(header: FileHeader, frame: Frame, notes: list[str]) -> None:
+    """Add a note for each statement of the file header that the frame overrules."""
     if header.origin:
         notes.append(f"The first {header.origin} bytes are a tape label.")
     if header.revision is None:
@@ -164,7 +197,7 @@ def _note_file_header(header: FileHeader, frame: Frame, notes: list[str]) -> Non
         )
 
 
-def _sample_form(
+def _sample_storage(
     source: ByteReader,
     frame: Frame,
     traces: int,
@@ -172,7 +205,7 @@ def _sample_form(
     overrides: Overrides,
     notes: list[str],
 ) -> tuple[str, ByteOrder]:
-    """The samples' format and byte order."""
+    """Return the samples' format and byte order, checked against their bits."""
     order = frame.byte_order
     label = (header.sample_format if header else None) or "ieee"
     given = overrides.sample_format != "auto"
@@ -183,7 +216,7 @@ def _sample_form(
             order, words = fields.OPPOSITE[order], words.byteswap()
             notes.append(f"The samples are {order}-endian, though the headers are not.")
         elif name in ("ibm", "ieee") and not given and sample_evidence.have_swapped_pairs(words):
-            raise sample_evidence.swapped_pairs_fault(source.name)
+            raise sample_evidence.swapped_pairs_error(source.name)
         if not given:
             name = sample_evidence.true_format(words, label, source.name)
     if "int" in name and not given:
@@ -199,21 +232,24 @@ def _sample_form(
 
 
 def _scales_times(headers: Bytes, header: FileHeader, notes: list[str]) -> bool:
-    """Whether bytes 215-216 are the time scalar. Revision 0 left them to the vendor."""
+    """Return whether bytes 215-216 are the time scalar. Revision 0 left them to the vendor."""
     scalars = fields.TIME_SCALAR.get(headers, header.order)
     delays = times_ms(headers, fields.DELAY, header.order, scaled=True)
-    believed = bool(
+    plausible = bool(
         np.isin(scalars, fields.TIME_SCALARS).mean() > _NEARLY_ALL
         and np.median(np.abs(delays)) <= _LONGEST_DELAY_MS
         and (header.revision != "0" or np.median(scalars) <= 1)
     )
-    if not believed and delays.any():
+    if not plausible and delays.any():
         notes.append("Bytes 215-216 hold no plausible time scalar; delays are read as they stand.")
-    return believed
+    return plausible
 
 
 def _flagged_codes(headers: Bytes, order: ByteOrder, notes: list[str]) -> tuple[int, ...]:
-    """An auxiliary code on every trace is a writer's habit, not a file of auxiliary traces."""
+    """Return the identification codes that mark a trace of this file as no data.
+
+    An auxiliary code on every trace is a writer's habit, and does not count.
+    """
     codes = set(fields.TRACE_CODE.get(headers, order).tolist())
     if len(codes) > 1 or fields.DEAD in codes or codes.isdisjoint(fields.FLAGGED_CODES):
         return fields.FLAGGED_CODES

@@ -1,38 +1,57 @@
 """Checks what the headers say of the samples against the samples themselves.
 
-Bits 20-23 of a word, its "digit" here, tell IBM from IEEE. In IBM they are the fraction's first
-hexadecimal digit: never 0 when normalised, and 1 far more often than 15 (Benford's law). In IEEE
-they are the exponent's last bit and three bits of mantissa: 0 about 8% of the time, and as often
-8 to 15 as 0 to 7.
-
-Each threshold lies well between what the two readings give. Exponent bytes of real amplitudes lie
-within 16 of their bias and those of random bytes 32 from it; log odds of 20 are 5e8 to 1.
+Bits 20-23 of a word, called its digit here, tell IBM floats from IEEE. In IBM they are the
+fraction's first hexadecimal digit: never 0 when normalised, and 1 far more often than 15 (Benford's
+law). In IEEE they are the exponent's last bit and three bits of mantissa: 0 about 8% of the time,
+and as often 8 to 15 as 0 to 7.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smbd_cli.errors import DataError
-from smbd_cli.segy.byte_reader import ByteReader, spread
+from smbd_cli.segy.byte_files import ByteReader, sample_indices
 from smbd_cli.segy.format.fields import PREFIX, ByteOrder, Bytes
 from smbd_cli.segy.format.layout import Frame
 from smbd_cli.segy.format.sample_formats import Samples, Words, decode, from_ibm
 
 _TRACES, _SAMPLES = 32, 2048  # they bound the work
 _FEWEST_WORDS = 200  # distinct ones; so many IEEE words hold about 16 whose digit is 0
+
+# Envelopes.
 _FEWEST_SAMPLES = 64  # in a trace; a waveform of several periods cannot keep one sign by chance
 _NEAR_ZERO = 0.25  # of the mean; the envelope of noise is below it for a twentieth of the time
-_MANY = 1 / 8  # of the traces: one of four channels is more, and a few faulty channels are less
+_LEAST_TRACE_SHARE = 1 / 8  # one of four channels is more, and a few faulty channels are less
+
+# Exponent bytes. Those of real amplitudes lie near their bias, and close together. Those of random
+# bytes lie 32 from it on average, with a standard deviation of 37.
+_EXPONENT_BIAS = 64
+_REAL_EXPONENT_DISTANCE, _RANDOM_EXPONENT_DISTANCE = 16, 24
+_REAL_EXPONENT_SCATTER = 6
+
+# Integers against floats. A small integer's top byte is 0 or 255, and a float's is nearly never.
+_FEWEST_SMALL_INTEGERS = 10  # distinct ones of each sign: more than a few nulls or NaNs would give
+_SMALL_INTEGER_SHARE = 0.9  # the rest may be loud arrivals
+_LARGE_INTEGER, _LARGE_INTEGER_SHARE = 1 << 28, 0.999  # any float over 1e-28 is that large
+
+# IBM against IEEE, by the words whose digit is 0, of which IEEE has about 8%.
+_FEWEST_UNNORMALISED, _LEAST_UNNORMALISED_SHARE = 3, 0.01  # fewer are nulls or damage
+_MOST_UNNORMALISED_SHARE = 0.3  # more come from a writer that does not normalise
+_DECISIVE_LOG_ODDS = 20  # 5e8 to 1, which leaves room for samples that are not independent
+_DECISIVE_FLATNESS = 0.3  # in the logarithm; two decodings of white noise differ by far less
+# IEEE samples that span so many exponent bytes, and fill the digits 1 and 15 with so many distinct
+# words each, would have the digit 0 too.
+_FEWEST_EXPONENTS, _FEWEST_WORDS_OF_A_DIGIT = 3, 20
 
 _DIGITS = np.arange(1, 16)
 _IBM_SHARES = np.log(1 + 1 / _DIGITS)
 _IEEE_SHARES = np.log(1 + 1 / (8 + _DIGITS % 8))
-_ODDS_OF_IEEE = np.log(_IEEE_SHARES / _IEEE_SHARES.sum() / (_IBM_SHARES / _IBM_SHARES.sum()))
+_LOG_ODDS_OF_IEEE = np.log(_IEEE_SHARES / _IEEE_SHARES.sum() / (_IBM_SHARES / _IBM_SHARES.sum()))
 
 
-def _sampled(source: ByteReader, frame: Frame, traces: int, width: int) -> Bytes:
-    """The bytes of samples from the middle of traces across the file, a row for each."""
-    indices = spread(traces, _TRACES)
+def _sampled_bytes(source: ByteReader, frame: Frame, traces: int, width: int) -> Bytes:
+    """Return the bytes of samples from the middle of traces across the file, a row for each."""
+    indices = sample_indices(traces, _TRACES)
     held = frame.index.lengths(indices) * frame.width // width
     count = int(held.min(initial=_SAMPLES))
     if not count:
@@ -42,23 +61,26 @@ def _sampled(source: ByteReader, frame: Frame, traces: int, width: int) -> Bytes
 
 
 def sampled_words(source: ByteReader, frame: Frame, traces: int) -> Words:
-    rows = _sampled(source, frame, traces, 4)
+    """Return a sample of the file's samples as four-byte words, (traces, words)."""
+    rows = _sampled_bytes(source, frame, traces, 4)
     return rows.view(PREFIX[frame.byte_order] + "u4").astype(np.uint32)
 
 
 def sampled_values(
     source: ByteReader, frame: Frame, traces: int, name: str, order: ByteOrder
 ) -> Samples:
-    rows = _sampled(source, frame, traces, frame.width)
+    """Return a sample of the file's samples, decoded in the format of this name."""
+    rows = _sampled_bytes(source, frame, traces, frame.width)
     values = np.empty((len(rows), rows.shape[1] // frame.width), np.float32)
     decode(rows, name, order, values)
     return values
 
 
 def true_sign(source: ByteReader, frame: Frame, traces: int, label: str) -> str:
-    """The format of integers that are labelled as signed, or as unsigned.
+    """Return the labelled integer format, or its twin if that is at least twice as smooth.
 
-    Read the wrong way, a waveform leaps the whole range each time it crosses its mean.
+    Signed integers read as unsigned, or the reverse, leap their whole range each time the waveform
+    crosses its mean.
     """
     other = label.removeprefix("u") if label.startswith("u") else "u" + label
     stated, turned = (
@@ -69,9 +91,10 @@ def true_sign(source: ByteReader, frame: Frame, traces: int, label: str) -> str:
 
 
 def has_envelopes(traces: Samples) -> bool:
-    """Whether many of the traces are envelopes, and many others swing about zero.
+    """Return whether many of the traces are envelopes, and many others are waveforms.
 
-    Unlike a waveform on a bias, an envelope comes close to zero.
+    Unlike a waveform on a bias, an envelope comes close to zero. A waveform has at least a third of
+    its live samples on each side of zero.
     """
     if traces.shape[1] < _FEWEST_SAMPLES:
         return False
@@ -80,26 +103,26 @@ def has_envelopes(traces: Samples) -> bool:
         dips = traces.min(axis=1) < _NEAR_ZERO * traces.mean(axis=1, dtype=float)
     envelopes = (below == 0) & (above > 0.5) & dips
     waveforms = 3 * np.minimum(above, below) > above + below
-    return bool(min(envelopes.sum(), waveforms.sum()) >= max(_MANY * len(traces), 2))
+    return bool(min(envelopes.sum(), waveforms.sum()) >= max(_LEAST_TRACE_SHARE * len(traces), 2))
 
 
-def disorder(words: Words) -> float:
-    """How far the exponents lie from those of real amplitudes. Near 32 for random bytes."""
+def exponent_distance(words: Words) -> float:
+    """Return the mean distance of the words' exponent bytes from their bias."""
     exponents = (words[words << 1 != 0] >> 24 & 127).astype(np.float64)
-    return float(np.abs(exponents - 64).mean()) if exponents.size else 0.0
+    return float(np.abs(exponents - _EXPONENT_BIAS).mean()) if exponents.size else 0.0
 
 
 def are_swapped(words: Words) -> bool:
-    """Whether floats are absurd as they stand, and ordinary the other way round."""
+    """Return whether floats are absurd as they stand, and ordinary in the other byte order."""
     return _are_mended_by(words, words.byteswap())
 
 
 def have_swapped_pairs(words: Words) -> bool:
-    """The same for words whose two halves have changed places."""
+    """Return whether floats are absurd as they stand, and ordinary with halves exchanged."""
     return _are_mended_by(words, (words << 16 | words >> 16).astype(np.uint32))
 
 
-def swapped_pairs_fault(name: str) -> DataError:
+def swapped_pairs_error(name: str) -> DataError:
     return DataError(
         f"The bytes of {name} are swapped in pairs, which is not supported. Swap them back, as "
         "`dd conv=swab` does, or export it again."
@@ -107,14 +130,22 @@ def swapped_pairs_fault(name: str) -> DataError:
 
 
 def _are_mended_by(words: Words, mended: Words) -> bool:
+    """Return whether `words` have the exponents of random bytes, and `mended` real ones."""
     live, turned = words[words != 0], mended[words != 0]
     if _distinct(live) < _FEWEST_WORDS or _are_integers(live):
         return False
-    return disorder(live) > 24 and disorder(turned) < 16 and (turned >> 24 & 127).std() < 6
+    return (
+        exponent_distance(live) > _RANDOM_EXPONENT_DISTANCE
+        and exponent_distance(turned) < _REAL_EXPONENT_DISTANCE
+        and (turned >> 24 & 127).std() < _REAL_EXPONENT_SCATTER
+    )
 
 
 def true_format(words: Words, label: str, name: str) -> str:
-    """The format of words labelled "ibm", "ieee", "int32" or "fixed_gain"."""
+    """Return the true format of words labelled "ibm", "ieee", "int32" or "fixed_gain".
+
+    Raises DataError, for the file called `name`, if the words may be either IBM or IEEE floats.
+    """
     live = words[words << 1 != 0]
     if label == "fixed_gain":
         # Its first byte is always zero. Some writers used the code for floats.
@@ -127,30 +158,33 @@ def true_format(words: Words, label: str, name: str) -> str:
     if label == "ieee":
         return "ibm" if _are_normalised_ibm(live, digits) else label
 
-    loose = live[live & 0xF00000 == 0]
-    if _distinct(loose) < 3 or len(loose) < 0.01 * len(live):
+    unnormalised = live[live & 0xF00000 == 0]
+    if _distinct(unnormalised) < _FEWEST_UNNORMALISED or len(
+        unnormalised
+    ) < _LEAST_UNNORMALISED_SHARE * len(live):
         return label
-    if digits[0] > 0.3 * digits.sum() or _distinct(live >> 24 & 127) == 1:
+    if digits[0] > _MOST_UNNORMALISED_SHARE * digits.sum() or _distinct(live >> 24 & 127) == 1:
         return label  # unnormalised by design, as from a fixed exponent
-    by_digits = _vote(float(digits[1:] @ _ODDS_OF_IEEE), 20)
+    by_digits = _vote(float(digits[1:] @ _LOG_ODDS_OF_IEEE), _DECISIVE_LOG_ODDS)
     with np.errstate(invalid="ignore"):
         as_ieee = words.view(np.float32).astype(np.float64)
-    by_spectrum = _vote(_flatness(from_ibm(words)) - _flatness(as_ieee), 0.3)
+    by_spectrum = _vote(_flatness(from_ibm(words)) - _flatness(as_ieee), _DECISIVE_FLATNESS)
     if by_digits + by_spectrum:
         return "ieee" if by_digits + by_spectrum > 0 else "ibm"
+    share = len(unnormalised) / len(live)
     raise DataError(
-        f"The samples of {name} may be IBM or IEEE floats: {len(loose) / len(live):.0%} of them "
-        "are not normalised IBM. Say which with --set input.sample_format=ieee or "
-        "--set input.sample_format=ibm."
+        f"The samples of {name} may be IBM or IEEE floats: {share:.0%} of them are not normalised "
+        "IBM. Say which with --set input.sample_format=ieee or --set input.sample_format=ibm."
     )
 
 
 def _vote(evidence: float, enough: float) -> int:
+    """Return 1 or -1 if the evidence is decisive one way or the other, and else 0."""
     return int(evidence > enough) - int(evidence < -enough)
 
 
 def _flatness(values: NDArray[np.float64]) -> float:
-    """The log of spectral flatness. A wrong decoding distorts, which fills the empty bands."""
+    """Return the logarithm of the spectral flatness, which a wrong decoding raises."""
     values = np.nan_to_num(values, posinf=0, neginf=0)
     peaks = np.abs(values).max(axis=1, keepdims=True)
     tapered = values / np.maximum(peaks, 1e-300) * np.hanning(values.shape[1])
@@ -159,28 +193,33 @@ def _flatness(values: NDArray[np.float64]) -> float:
 
 
 def _are_integers(live: Words) -> bool:
-    """As floats, small integers of both signs would be denormals and NaNs."""
+    """Return whether the words are small integers, which as floats are denormals and NaNs."""
     above, below = live[live >> 24 == 0], live[live >> 24 == 255]
-    many = min(_distinct(above), _distinct(below)) > 10
-    return many and len(above) + len(below) > 0.9 * len(live)
+    many = min(_distinct(above), _distinct(below)) > _FEWEST_SMALL_INTEGERS
+    return many and len(above) + len(below) > _SMALL_INTEGER_SHARE * len(live)
 
 
 def _are_floats(live: Words) -> bool:
-    """As integers, floats of both signs would never come near zero."""
+    """Return whether the words are floats, which as integers never come near zero."""
     signed = live.view(np.int32).astype(np.int64)
     return (
         _distinct(live) >= _FEWEST_WORDS
         and bool(signed.min() < 0 < signed.max())
-        and bool((np.abs(signed) > 1 << 28).mean() > 0.999)
-        and disorder(live) < 16
+        and bool((np.abs(signed) > _LARGE_INTEGER).mean() > _LARGE_INTEGER_SHARE)
+        and exponent_distance(live) < _REAL_EXPONENT_DISTANCE
     )
 
 
 def _are_normalised_ibm(live: Words, digits: NDArray[np.intp]) -> bool:
-    """As IEEE, such words would skip a band of magnitudes between others that are well filled."""
-    if digits[0] or _distinct(live >> 24 & 127) < 3:
+    """Return whether the words are normalised IBM floats.
+
+    As IEEE, such words would skip a band of magnitudes between others that are well filled.
+    """
+    if digits[0] or _distinct(live >> 24 & 127) < _FEWEST_EXPONENTS:
         return False
-    return all(_distinct(live[live >> 20 & 15 == digit]) >= 20 for digit in (1, 15))
+    return all(
+        _distinct(live[live >> 20 & 15 == digit]) >= _FEWEST_WORDS_OF_A_DIGIT for digit in (1, 15)
+    )
 
 
 def _distinct(words: NDArray[np.integer]) -> int:

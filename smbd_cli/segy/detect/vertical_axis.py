@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.segy.format import extension, fields, seismic_unix, text
-from smbd_cli.segy.format.axis import MILLISECONDS, UNITS, AxisUnit
+from smbd_cli.segy.format import extension, fields, text
 from smbd_cli.segy.format.fields import SHORT_MAX, TRACE_HEADER_BYTES, ByteOrder, Bytes
 from smbd_cli.segy.format.file_header import FileHeader
-from smbd_cli.segy.format.layout import Overrides
+from smbd_cli.segy.format.layout import MILLISECONDS, UNITS, AxisUnit, Overrides
 
 # SU gives d1 no unit. No seismic data has a step of 0.1 s or more, or of under 0.1 m, so a
 # smaller d1 is in seconds or kilometres, and a larger one in metres.
 _LARGEST_STEP_IN_THOUSANDS = 0.1
+_PRINTED_TOLERANCE = 0.01  # relative; a text header gives an interval to about three digits
 _PETREL_DEPTH = re.compile(r"^C ?\d+ +(depth|elevation|z) min: *-?\d.*max:", re.I | re.M)
 _STATED_DEPTH = re.compile(r"\b(domain *[:=] *depth|z[- ]?(unit|domain)s? *[:=] *depth)\b", re.I)
 _INTERVAL_LINE = re.compile(r"^.*\b(interval|sampl\w+ rate|dt)\b.*$", re.I | re.M)
@@ -23,13 +23,15 @@ _RADAR = re.compile(r"\b(gpr|georadar|penetrating radar)\b", re.I)
 
 
 class VerticalAxis(NamedTuple):
+    """The sample interval, and its unit."""
+
     interval_ms: float  # in `unit`
     unit: AxisUnit
     su_axis_scale: float  # from SU's d1 and f1 to `unit`; 0 if they do not give the axis
 
 
-def usual(values: np.ndarray) -> float:
-    """The commonest value other than 0, or 0."""
+def commonest(values: np.ndarray) -> float:
+    """Return the commonest value other than 0, or 0 if there is none."""
     return Counter(values[values != 0].tolist() or [0]).most_common(1)[0][0]
 
 
@@ -41,17 +43,20 @@ def find_axis(
     overrides: Overrides,
     notes: list[str],
 ) -> VerticalAxis:
-    """`headers` are a sample of the trace headers, with extension 1 if the file has it."""
-    code = int(usual(fields.TRACE_CODE.get(headers, order)))
+    """Return the vertical axis of the file called `name`, and note what was assumed.
+
+    `headers` are a sample of the trace headers, with extension 1 if the file has it.
+    """
+    code = int(commonest(fields.TRACE_CODE.get(headers, order)))
     depth_codes = (
-        seismic_unix.DEPTH_CODE,
-        fields.DEPTH_CODE if header else seismic_unix.OLD_DEPTH_CODE,
+        fields.SU_DEPTH_CODE,
+        fields.DEPTH_CODE if header else fields.SU_OLD_DEPTH_CODE,
     )
     evidence = f"the trace code is {code}" if code in depth_codes else ""
-    in_traces = usual(fields.TRACE_INTERVAL.get(headers, order)) % SHORT_MAX
+    in_traces = commonest(fields.TRACE_INTERVAL.get(headers, order)) % SHORT_MAX
     step = 0.0 if header or (in_traces and not evidence) else _su_step(headers, order)
     scale = 0.0 if not step else 1000.0 if step < _LARGEST_STEP_IN_THOUSANDS else 1.0
-    if scale == 1 and not evidence and code not in seismic_unix.NOT_WAVEFORMS:
+    if scale == 1 and not evidence and code not in fields.SU_NOT_WAVEFORMS:
         evidence = f"d1 is {step:g} and dt is 0"
     if overrides.interval_ms is not None:
         interval = float(overrides.interval_ms)
@@ -78,9 +83,9 @@ def find_axis(
 
 
 def _su_step(headers: Bytes, order: ByteOrder) -> float:
-    """SU's d1, or 0. An integer from a SEG-Y header in its place reads as next to nothing."""
+    """Return SU's d1, or 0. An integer from a SEG-Y header in its place reads as nearly 0."""
     with np.errstate(invalid="ignore"):
-        steps = seismic_unix.D1.get(headers, order)
+        steps = fields.SU_D1.get(headers, order)
     plausible = (steps >= fields.SHORTEST_INTERVAL) & (steps <= SHORT_MAX)
     return float(np.median(steps[plausible])) if plausible.mean() > 0.5 else 0.0
 
@@ -90,7 +95,7 @@ def _depth_unit(header: FileHeader | None) -> AxisUnit:
 
 
 def _unit_in_text(header: FileHeader, interval: float, notes: list[str]) -> tuple[AxisUnit, str]:
-    """The unit that the text header states, and the evidence."""
+    """Return the unit that the text header states, and the evidence for it in words."""
     cards = text.unwrapped(header.text())
     if _PETREL_DEPTH.search(cards) or _STATED_DEPTH.search(cards):
         return _depth_unit(header), "the text header says that it is depth"
@@ -100,7 +105,9 @@ def _unit_in_text(header: FileHeader, interval: float, notes: list[str]) -> tupl
         if re.search(r"nano-? ?sec", line):
             # "0.4 nanoseconds" beside a field that reads 400 shows that the field is picoseconds.
             numbers = [float(n) for n in re.findall(r"\d*\.?\d+", re.sub(r"^c ?\d+", "", line))]
-            unit = UNITS["ns" if np.isclose(numbers, interval, rtol=0.01).any() else "us"]
+            unit = UNITS[
+                "ns" if np.isclose(numbers, interval, rtol=_PRINTED_TOLERANCE).any() else "us"
+            ]
             return unit, "the text header gives the interval in nanoseconds"
     if _RADAR.search(cards):
         notes.append(
@@ -113,10 +120,11 @@ def _unit_in_text(header: FileHeader, interval: float, notes: list[str]) -> tupl
 def _interval_ms(
     name: str, header: FileHeader | None, headers: Bytes, order: ByteOrder, notes: list[str]
 ) -> float:
+    """Return the interval that the headers state. Raises DataError for none, or for two."""
     in_file = header.interval() if header else 0
-    in_traces = usual(fields.TRACE_INTERVAL.get(headers, order))
+    in_traces = commonest(fields.TRACE_INTERVAL.get(headers, order))
     if headers.shape[1] > TRACE_HEADER_BYTES and (
-        exact := usual(extension.intervals(headers, order))
+        exact := commonest(extension.intervals(headers, order))
     ):
         if any(stated and abs(stated - exact) >= 1 for stated in (in_file, in_traces)):
             notes.append(

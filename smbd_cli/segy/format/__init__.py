@@ -1,1 +1,1 @@
-"""What the standard says: fields, codes and text."""
+"""What the SEG-Y standard says of fields, codes, samples and text."""

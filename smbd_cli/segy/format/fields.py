@@ -1,4 +1,4 @@
-"""Where header fields lie, and access to one field across many headers. Bytes count from 1."""
+"""Where the header fields lie, and what their codes mean. Bytes count from 1."""
 
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -25,14 +25,17 @@ OPPOSITE: dict[ByteOrder, ByteOrder] = {"big": "little", "little": "big"}
 
 
 class Field(NamedTuple):
+    """A header field, given by its first byte and its NumPy type."""
+
     byte: int
     type: str
 
     def get(self, headers: Bytes, order: ByteOrder) -> NDArray[Any]:
-        """The field of one header, or of each row, as int64 or float64."""
+        """Return the field of one header, or of each row of headers, as int64 or float64."""
         return self._view(headers, order).astype(np.float64 if "f" in self.type else np.int64)
 
     def put(self, headers: Bytes, order: ByteOrder, values: ArrayLike) -> None:
+        """Store the values in one header, or in each row of headers."""
         self._view(headers, order)[...] = values
 
     def _view(self, headers: Bytes, order: ByteOrder) -> NDArray[Any]:
@@ -65,11 +68,15 @@ REVISION_2_BYTES = (slice(3260, 3300), slice(3506, 3532))
 # The trace header.
 LINE_SEQUENCE = Field(1, "i4")
 FILE_SEQUENCE = Field(5, "i4")
+FIELD_RECORD = Field(9, "i4")
+CHANNEL = Field(13, "i4")
 CDP = Field(21, "i4")
 TRACE_CODE = Field(29, "i2")
 OFFSET = Field(37, "i4")
 ELEVATION_SCALAR = Field(69, "i2")
 COORDINATE_SCALAR = Field(71, "i2")
+SOURCE_X, SOURCE_Y = Field(73, "i4"), Field(77, "i4")
+RECEIVER_X, RECEIVER_Y = Field(81, "i4"), Field(85, "i4")
 COORDINATE_UNIT = Field(89, "i2")
 DELAY = Field(109, "i2")
 TRACE_SAMPLES = Field(115, "u2")
@@ -78,14 +85,34 @@ WEIGHTING = Field(169, "i2")  # N: an integer sample stands for itself times 2^-
 TIME_SCALAR = Field(215, "i2")
 SCALED_TIMES = tuple(Field(byte, "i2") for byte in range(95, 115, 2))
 
-STACKED = 4  # a sorting code
+# Seismic Unix has its own fields in bytes 181 to 240.
+SU_BYTES = slice(180, 240)
+SU_D1 = Field(181, "f4")  # the step of the vertical axis, where dt cannot hold it
+SU_F1 = Field(185, "f4")  # the first value of that axis
+SU_FLOATS = tuple(Field(byte, "f4") for byte in range(181, 205, 4))  # d1 f1 d2 f2 ungpow unscale
+SU_TRACE_COUNT = Field(205, "i4")  # ntr
+
+AS_RECORDED, STACKED = 1, 4  # sorting codes
 FEET = 2  # a measurement system
+ARC_SECONDS, DEGREES, DEGREES_MINUTES_SECONDS = 2, 3, 4  # units of coordinates
 DEAD, DEPTH_CODE = 2, 25  # trace codes
 # The components of a sensor: pressure, particle motion, electric and magnetic field, rotation;
 # then those of Seismic Unix, old and new.
 COMPONENT_CODES = (*range(11, 18), *range(27, 42), *range(43, 48), *range(143, 148))
 # Dead, dummy, time break, uphole, sweep, timing, water break, gun and vibrator signals.
 FLAGGED_CODES = (*range(2, 11), *range(18, 23))
+SU_DEPTH_CODE, SU_OLD_DEPTH_CODE = 130, 30
+# The codes of SU's segy.h for traces that are not the convolution of a wavelet with the earth.
+SU_NOT_WAVEFORMS = {
+    109: "autocorrelations",
+    **dict.fromkeys((110, 111, 112, 114, 116, 117, 118, 119), "spectra"),
+    **dict.fromkeys((113, 115), "complex traces"),
+    **dict.fromkeys((121, 122), "wavenumber spectra"),
+    123: "envelopes",
+    124: "instantaneous phase",
+    125: "instantaneous frequency",
+    **dict.fromkeys((201, 202), "packed samples"),
+}
 TIME_SCALARS = (-10000, -1000, -100, -10, -1, 0, 1, 10, 100, 1000, 10000)
 
 # Runs of numbers, as (first byte, last byte, width). Other bytes are text or unassigned.
@@ -104,8 +131,19 @@ SHORT_FIELDS = frozenset(
 )
 
 
+def standard_field(byte: int) -> Field:
+    """Return the signed trace header field that begins at this byte in SEG-Y."""
+    for first, last, width in NUMBER_RUNS["segy"]:
+        if byte in range(first, last, width):
+            return Field(byte, f"i{width}")
+    raise ValueError(f"no trace header field begins at byte {byte}")
+
+
 def swapped(headers: Bytes, table: str) -> Bytes:
-    """A copy of the headers with every number of `NUMBER_RUNS[table]` in the other byte order."""
+    """Return a copy of the headers with each number in the other byte order.
+
+    `table` is the key of `NUMBER_RUNS` that says where the numbers lie.
+    """
     return np.take(headers, _permutation(table, headers.shape[-1]), axis=-1)
 
 

@@ -1,11 +1,11 @@
-"""What the first 3600 bytes of a SEG-Y file claim. Any of it may be wrong."""
+"""What the first 3600 bytes of a SEG-Y file state. Any of it may be wrong."""
 
 import re
 
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.segy.byte_reader import ByteReader
+from smbd_cli.segy.byte_files import ByteReader
 
 from . import extension, fields, text
 from .fields import (
@@ -38,14 +38,14 @@ _TAPE_LABEL = re.compile(r"[ \d\0]{4}(SY\d\.\d|.{5}(RECORD|FIXREC))", re.DOTALL)
 
 
 def label_bytes(source: ByteReader) -> int:
-    """The size of the tape label with which the file begins, or 0."""
+    """Return the size of the tape label with which the file begins, or 0."""
     front = source.read(0, TAPE_LABEL_BYTES)
     found = any(_TAPE_LABEL.match(front.decode(codec)) for codec in ("latin-1", "cp037"))
     return TAPE_LABEL_BYTES if found and source.size >= TAPE_LABEL_BYTES + FILE_HEADER_BYTES else 0
 
 
 def revision_of(header: Bytes) -> str | None:
-    """None where the bytes name no revision."""
+    """Return the revision that a file header states, or None if its bytes are junk."""
     return _REVISIONS.get((int(header[3500]), int(header[3501])))
 
 
@@ -66,22 +66,24 @@ class FileHeader:
         return int(field.get(self.raw, self.order))
 
     def text(self) -> str:
+        """Return the text header as lines that are safe to print."""
         return text.decoded(self.raw[:TEXT_BYTES].tobytes())
 
     def sample_counts(self) -> list[int]:
+        """Return both stated sample counts, with the revision's own first."""
         extended = self[fields.EXTENDED_SAMPLES]
         short = self[fields.FILE_SAMPLES]
         return [extended, short] if self.extended else [short, extended]
 
     def interval(self) -> float:
-        """In microseconds; 0 if missing."""
+        """Return the sample interval in microseconds, or 0 if none is stated."""
         extended = float(fields.EXTENDED_INTERVAL.get(self.raw, self.order))
         if self.extended and fields.SHORTEST_INTERVAL <= extended <= fields.LONGEST_INTERVAL:
             return extended
         return self[fields.FILE_INTERVAL]
 
     def starts(self) -> list[int]:
-        """Where the first trace may be, likeliest first."""
+        """Return the offsets at which the first trace may begin, likeliest first."""
         stated = self[fields.STANZAS]
         textual, ended = self._stanzas_found(uncounted=stated == -1)
         if stated < textual > MAX_STANZAS:
@@ -97,7 +99,7 @@ class FileHeader:
         return [s for s in dict.fromkeys(starts) if self.end <= s <= self._source.size]
 
     def ends(self) -> list[int]:
-        """Where the last trace may end: before the trailer records, if there are any."""
+        """Return the offsets at which the last trace may end, before any trailer records."""
         size = self._source.size
         count = self[fields.TRAILERS] if self.extended else 0
         if count < 0:
@@ -115,14 +117,18 @@ class FileHeader:
         return [size]
 
     def extension_counts(self, start: int) -> list[int]:
-        """How many further headers each trace may have, likeliest first."""
+        """Return how many extensions each trace header may have, likeliest first."""
         stated = [n for n in (self[field] for field in fields.EXTENSIONS) if 0 < n <= SHORT_MAX]
         if self._source.read(start + extension.NAME_BYTES.start, 8) in extension.NAMES:
             return list(dict.fromkeys([*stated, *_USUAL_EXTENSIONS]))
         return list(dict.fromkeys([*stated, 0, *_USUAL_EXTENSIONS])) if self.extended else [0]
 
     def _stanzas_found(self, uncounted: bool) -> tuple[int, int]:
-        """How many records look like text, and how many run to ((SEG: EndText)), or -1."""
+        """Count the extended text headers in two ways.
+
+        The first count is of the records that look like text. The second is of those up to and
+        including ((SEG: EndText)), or -1 if there is no such record.
+        """
         textual = 0
         for count in range(MAX_STANZAS + 1):
             record = self._source.read(self.end + TEXT_BYTES * count, TEXT_BYTES)

@@ -1,25 +1,145 @@
-"""What is known about a file's bytes, and what the user may say about them."""
+"""A file's layout: where its traces lie, how they are stored, and the unit of their axis.
+
+Headers hold the interval in thousandths of the axis's unit: microseconds for an axis in
+milliseconds, picoseconds for one in nanoseconds, millimetres for one in metres. So every value
+named `_ms` is in that unit, and every one named `_hz` is in cycles per thousand of it.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from smbd_cli.errors import SettingsError
+from smbd_cli.segy.byte_files import ByteReader
 from smbd_cli.segy.scratch import Scratch
 
-from .axis import UNITS, AxisUnit
-from .fields import TRACE_HEADER_BYTES, ByteOrder, Container
+from .fields import TRACE_HEADER_BYTES, ByteOrder, Bytes, Container, Integers
 from .sample_formats import FORMATS, SAMPLE_FORMATS
-from .trace_index import LengthRuns, TraceIndex
 
+LengthRuns = tuple[tuple[int, int], ...]
+"""A pair of (samples in each trace, traces) for each run of consecutive traces of one length."""
+
+BLOCK_BYTES = 1 << 18  # read or written at a time, so that the work stays in the processor's cache
+# For traces shorter than this, one read of many whole traces beats a read for each header.
+_LONG_TRACE_BYTES = 8192
 MAX_SAMPLES = 1_000_000  # a limit on memory: a count above it is more likely junk than true
+
+
+class AxisUnit(NamedTuple):
+    """A unit of the vertical axis."""
+
+    symbol: str
+    in_words: str
+    quantity: str  # "time" or "depth"
+    frequency: str  # cycles per thousand units
+
+
+UNITS = {
+    unit.symbol: unit
+    for unit in (
+        AxisUnit("ms", "milliseconds", "time", "Hz"),
+        AxisUnit("us", "microseconds", "time", "kHz"),
+        AxisUnit("ns", "nanoseconds", "time", "MHz"),
+        AxisUnit("m", "metres", "depth", "cycles/km"),
+        AxisUnit("ft", "feet", "depth", "cycles/kft"),
+    )
+}
+MILLISECONDS = UNITS["ms"]
+
+
+def length_runs(lengths: Integers) -> LengthRuns:
+    """Return the runs of equal values among the traces' lengths."""
+    starts = np.flatnonzero(np.diff(lengths, prepend=-1))
+    counts = np.diff(starts, append=len(lengths))
+    return tuple(zip(lengths[starts].tolist(), counts.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class TraceIndex:
+    """Where each trace lies in a file, whether or not all have one length.
+
+    Traces and byte offsets count from 0.
+    """
+
+    start: int  # the offset of the first trace
+    header_bytes: int
+    width: int  # bytes in a sample
+    runs: LengthRuns
+
+    @property
+    def traces(self) -> int:
+        return sum(traces for _, traces in self.runs)
+
+    @property
+    def end(self) -> int:
+        return self.start + sum(traces * self.stride(samples) for samples, traces in self.runs)
+
+    def stride(self, samples: int) -> int:
+        """Return the bytes that a trace of so many samples takes, with its headers."""
+        return self.header_bytes + samples * self.width
+
+    def lengths(self, indices: Integers) -> Integers:
+        """Return the number of samples in each of these traces."""
+        firsts, _, samples = self._table
+        return samples[np.searchsorted(firsts, indices, "right") - 1]
+
+    def offsets(self, indices: Integers) -> Integers:
+        """Return the offset at which the header of each of these traces begins."""
+        firsts, starts, samples = self._table
+        run = np.searchsorted(firsts, indices, "right") - 1
+        strides = self.header_bytes + samples[run] * self.width
+        return starts[run] + (indices - firsts[run]) * strides
+
+    def blocks(self, indices: Integers) -> list[tuple[slice, int, int]]:
+        """Group the traces into blocks that lie end to end in the file and have one length.
+
+        Each block is given as its slice of `indices`, its offset, and the samples in each trace.
+        """
+        lengths, offsets = self.lengths(indices), self.offsets(indices)
+        breaks = np.flatnonzero((np.diff(indices) != 1) | (np.diff(lengths) != 0)) + 1
+        edges, blocks = [0, *breaks.tolist(), len(indices)] if len(indices) else [0], []
+        for first, stop in pairwise(edges):
+            samples = int(lengths[first])
+            step = max(BLOCK_BYTES // self.stride(samples), 1)
+            blocks += [
+                (slice(start, min(start + step, stop)), int(offsets[start]), samples)
+                for start in range(first, stop, step)
+            ]
+        return blocks
+
+    def read_blocks(self, source: ByteReader, indices: Integers) -> Iterator[tuple[slice, Bytes]]:
+        """Yield each block's slice of `indices`, and its bytes with a row for each trace."""
+        for part, offset, samples in self.blocks(indices):
+            rows = np.empty((part.stop - part.start, self.stride(samples)), np.uint8)
+            source.fill(offset, rows)
+            yield part, rows
+
+    def read_headers(self, source: ByteReader, indices: Integers, size: int) -> Bytes:
+        """Return the first `size` bytes of each of these traces."""
+        if len(self.runs) > 1 or self.stride(self.runs[0][0]) >= _LONG_TRACE_BYTES:
+            return source.rows(self.offsets(indices), size)
+        headers = np.empty((len(indices), size), np.uint8)
+        for part, rows in self.read_blocks(source, indices):
+            headers[part] = rows[:, :size]
+        return headers
+
+    @cached_property
+    def _table(self) -> tuple[Integers, Integers, Integers]:
+        """Return each run's first trace, its offset, and the samples in each of its traces."""
+        samples, traces = np.array(self.runs, np.int64).T
+        sizes = traces * (self.header_bytes + samples * self.width)
+        return np.cumsum(traces) - traces, self.start + np.cumsum(sizes) - sizes, samples
 
 
 @dataclass(frozen=True)
 class Overrides:
-    """The user's word against the file's headers."""
+    """What the user says of a file, which overrides its headers."""
 
     byte_order: Literal["auto", "big", "little"] = "auto"
     sample_format: str = "auto"
@@ -44,7 +164,7 @@ class Overrides:
 
 @dataclass(frozen=True)
 class Frame:
-    """Where the traces lie. Offsets count bytes from 0."""
+    """One way to divide a file's bytes into traces. Offsets count bytes from 0."""
 
     container: Container
     byte_order: ByteOrder
@@ -65,7 +185,7 @@ class Frame:
 
     @cached_property
     def index(self) -> TraceIndex:
-        """Of the whole traces."""
+        """Return the index of the whole traces, leaving out one that is cut short."""
         runs = self.runs or ((self.samples, (self.end - self.start) // self.stride),)
         return TraceIndex(self.start, self.header_bytes, self.width, runs)
 
@@ -75,14 +195,23 @@ class Frame:
 
     @property
     def spare_bytes(self) -> int:
+        """Return the number of bytes that are left after the last whole trace."""
         return self.end - self.index.end
+
+
+class MapUnits(NamedTuple):
+    """The units of a file's coordinates and offsets."""
+
+    metres_per_length: float  # 1 unless the file header says that lengths are in feet
+    angle_code: int  # the code at byte 89 if the coordinates are longitude and latitude, else 0
+    central_meridian_deg: float  # a longitude within the survey, if the coordinates are angles
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How to read a file. `probe` makes one."""
+    """All that is needed to read a file. `probe` makes one."""
 
-    path: Path  # of a compressed file, its unpacked copy
+    path: Path  # for a compressed file, this is its unpacked copy
     container: Container
     byte_order: ByteOrder
     sample_format: str
@@ -105,16 +234,18 @@ class Layout:
     su_axis_scale: float  # from SU's d1 and f1 to `unit`; 0 if they do not give the axis
     trailer: tuple[int, int]  # the bytes of revision 2 trailer records: start and stop
     sample_order: ByteOrder  # a few writers swap the headers and not the samples
-    stacked: bool  # the sorting code says so
+    format_as_labelled: bool  # whether the format code is that of `sample_format`
+    map_units: MapUnits
+    stacked: bool  # whether the sorting code is that of a stack
     stated_samples: int  # what the trace headers say, perhaps stale or 0
     stated_interval: int  # the same, in microseconds
     interval_overridden: bool
-    by_size_alone: bool  # the later trace headers do not bear the layout out
+    by_size_alone: bool  # whether only the file's size supports the layout, and no trace header
     scales_times: bool  # whether bytes 215-216 hold a time scalar
     flagged_codes: tuple[int, ...]
-    has_envelopes: bool  # beside waveforms; they are flagged
+    has_envelopes: bool  # whether envelopes are stored beside the waveforms
     usual_delay_ms: float  # stands in for that of a damaged header
-    unpacked: Scratch | None = field(default=None, compare=False)  # keeps `path` in being
+    unpacked: Scratch | None = field(default=None, compare=False)  # owns the copy at `path`
 
     @property
     def header_bytes(self) -> int:
@@ -128,5 +259,5 @@ class Layout:
 
     @property
     def stride(self) -> int:
-        """The bytes of the longest trace, with its headers."""
+        """Return the bytes that the longest trace takes, with its headers."""
         return self.index.stride(self.samples)

@@ -12,6 +12,8 @@ Words = NDArray[np.uint32]
 
 
 class Format(NamedTuple):
+    """A sample format of SEG-Y."""
+
     code: int
     width: int  # bytes in a sample
     type: str  # the NumPy type that holds one
@@ -61,13 +63,17 @@ def encode(samples: NDArray[Any], name: str, order: ByteOrder, out: Bytes) -> No
 
 
 def from_ibm(words: Words) -> NDArray[np.float64]:
+    """Return the exact values of IBM floats, whether they are normalised or not."""
     values = _IBM_FACTORS.take(words >> 24)
     values *= (words & 0xFFFFFF).view(np.int32)
     return values
 
 
 def _to_ibm(values: Samples) -> Words:
-    """On the bits, since frexp and ldexp are slow on most processors."""
+    """Return the nearest normalised IBM word to each float32.
+
+    This works on the bits, since frexp and ldexp are slow on most processors.
+    """
     bits = values.view(np.int32)
     sizes = bits & 0x7FFFFFFF
     if (subnormal := (sizes < 1 << 23) & (sizes > 0)).any():
@@ -85,12 +91,12 @@ def _to_ibm(values: Samples) -> Words:
 
 
 def _from_fixed_gain(words: NDArray[np.int64]) -> NDArray[np.float64]:
-    """A zero byte, a gain G, then a 16-bit two's complement integer I: the value is I / 2^G."""
+    """Return I / 2^G for words of a zero byte, a gain G and a 16-bit signed integer I."""
     return np.ldexp(words.astype(np.int16).astype(np.float64), -(words >> 16 & 0xFF))
 
 
 def _widened(raw: Bytes, order: ByteOrder) -> Bytes:
-    """Three-byte integers as the high bytes of four, so that a shift extends their sign."""
+    """Return three-byte integers as the high bytes of four, so that a shift extends the sign."""
     wide = np.zeros((len(raw), raw.shape[1] // 3, 4), np.uint8)
     wide[..., slice(0, 3) if order == "big" else slice(1, 4)] = raw.reshape(len(raw), -1, 3)
     return wide.reshape(len(raw), -1)

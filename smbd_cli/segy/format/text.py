@@ -15,37 +15,40 @@ _CODECS = {"ebcdic": "cp037", "ascii": "latin-1"}
 _LETTERS = string.ascii_letters + string.digits + " "
 _BLANK_CARD = re.compile(r"(C ?\d{0,2})?[ \0\r\n]*", re.IGNORECASE)
 _LABEL = re.compile(r"C[ \d]{2}")
+_PRINTABLE_SHARE = 0.95  # it allows text a few stray bytes; random bytes reach 0.4
 _CLOSING = ("SEG Y REV1", "END TEXTUAL HEADER")
 
 
 def encoding_of(block: bytes) -> str:
-    """The encoding that finds more letters. A block with none is EBCDIC."""
+    """Return "ebcdic" or "ascii", whichever finds more letters. A tie gives EBCDIC."""
     return max(_CODECS, key=lambda name: _share(block, _LETTERS, name))
 
 
 def is_text(block: bytes) -> bool:
-    return max(_share(block, string.printable, name) for name in _CODECS) > 0.95
+    """Return whether nearly all of the bytes are printable in one of the two encodings."""
+    return max(_share(block, string.printable, name) for name in _CODECS) > _PRINTABLE_SHARE
 
 
 def has_swapped_pairs(block: bytes) -> bool:
-    """Whether the C that opens each card stands second, as after `dd conv=swab`."""
+    """Return whether the C that opens each card stands second, as after `dd conv=swab`."""
     text = block.decode(_CODECS[encoding_of(block)])
     return text[1::CARD].count("C") > CARDS / 2 > text[::CARD].count("C")
 
 
 def opens_stanza(block: bytes) -> bool:
+    """Return whether the record begins as an extended text header does, with `((Name`."""
     starts = (block[:4].decode(codec) for codec in _CODECS.values())
     return any(re.fullmatch(r"\(\([ A-Za-z]{2}", start) for start in starts)
 
 
 def ends_stanzas(block: bytes) -> bool:
-    """Whether this is the ((SEG: EndText)) record, in any case and spacing."""
+    """Return whether this is the ((SEG: EndText)) record, in any case and spacing."""
     starts = (block[:CARD].decode(codec).lower().replace(" ", "") for codec in _CODECS.values())
     return any("((seg:endtext))" in start or "((endtext))" in start for start in starts)
 
 
 def decoded(block: bytes) -> str:
-    """Forty lines or more that are safe to print."""
+    """Return a text header as forty or more lines that are safe to print."""
     text = block.decode(_CODECS[encoding_of(block)])
     cards = [re.sub(r"[\0\r\n]", " ", card) for card in _cards(text)]
     # Some writers end lines of any length with a line feed, instead of filling cards.
@@ -56,13 +59,16 @@ def decoded(block: bytes) -> str:
 
 
 def unwrapped(lines: str) -> str:
-    """With each full card joined to the next, unless that has a label of its own."""
+    """Return the lines with each full card joined to the next, unless that has its own label."""
     full_card = rf"(?m)^(.{{{CARD - 1},{CARD}}})\n(?!{_LABEL.pattern})"
     return re.sub(full_card, lambda card: card[1].ljust(CARD), lines)
 
 
 def composed(lines: Sequence[str]) -> bytes:
-    """A revision 1 header in EBCDIC. Long lines wrap, and what passes 38 cards is left out."""
+    """Return a revision 1 text header in EBCDIC that holds these lines.
+
+    Long lines wrap, and what does not fit in 38 cards is left out.
+    """
     room = CARDS - len(_CLOSING)
     body = [part for line in lines for part in textwrap.wrap(_plain(line), CARD - 4) or [""]]
     body = [*(body + [""] * room)[:room], *_CLOSING]
@@ -74,7 +80,7 @@ def in_ebcdic(block: bytes) -> bytes:
 
 
 def with_history(block: bytes, history: str) -> bytes | None:
-    """The header with the line in a blank card, or None if every card is in use.
+    """Return the header with the line in a blank card, or None if every card is in use.
 
     The card is the first of the last blank run, so that the line follows what is already there.
     """
@@ -101,5 +107,6 @@ def _plain(line: str) -> str:
 
 
 def _share(block: bytes, characters: str, encoding: str) -> float:
+    """Return the share of the block's bytes that stand for one of the characters."""
     others = block.translate(None, characters.encode(_CODECS[encoding]))
     return 1 - len(others) / max(len(block), 1)

@@ -1,1 +1,1 @@
-"""Which traces are neighbours."""
+"""The geometry of a file: which traces are neighbours, and where they were recorded."""

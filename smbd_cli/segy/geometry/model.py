@@ -1,4 +1,4 @@
-"""A file's traces as panels of lateral neighbours."""
+"""The description of a file's geometry, as panels of traces that are lateral neighbours."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,7 +14,7 @@ Kind = Literal["line", "cube", "gathers"]
 
 @dataclass(frozen=True)
 class GeometryOptions:
-    """The user's word on the geometry. Bytes count from 1 in the trace header."""
+    """What the user says of the geometry. Bytes count from 1 in the trace header."""
 
     kind: Literal["auto", "line", "cube", "gathers"] = "auto"
     inline_byte: int | None = None
@@ -43,7 +43,10 @@ class Panel:
 
 @dataclass(frozen=True)
 class Panels:
-    """Every panel, end to end: panel i is `edges[i]:edges[i + 1]` of the two long arrays."""
+    """All the panels of a file, end to end.
+
+    Panel i has the key `keys[i]`, and is `edges[i]:edges[i + 1]` of `indices` and `trace_keys`.
+    """
 
     keys: Integers
     edges: Integers
@@ -74,11 +77,11 @@ class Volume:
         return len(self.inlines.keys), len(self.crosslines.keys)
 
     def keys(self, rows: slice, columns: slice) -> tuple[Integers, Integers]:
-        """The inline numbers of these rows, and the crossline numbers of these columns."""
+        """Return the inline numbers of these rows, and the crossline numbers of these columns."""
         return self.inlines.keys[rows], self.crosslines.keys[columns]
 
     def indices(self, rows: slice, columns: slice) -> Integers:
-        """The traces of the file, from 0, as (inlines, crosslines); -1 where there is none."""
+        """Return the file's traces, from 0, as (inlines, crosslines), with -1 for a hole."""
         store, panels = self._panels, self.panels[rows, None]
         start, stop = store.edges[panels.clip(0)], store.edges[panels.clip(0) + 1]
         steps, rest = np.divmod(self.crosslines.keys[columns] - store.trace_keys[start], self._step)
@@ -89,7 +92,7 @@ class Volume:
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Which header keys order a file. A byte of None: panels or traces are just counted."""
+    """The header keys that order a file. Where a byte is None, panels or traces are counted."""
 
     kind: Kind
     panel_key: str
@@ -102,7 +105,7 @@ class Arrangement:
 
 @dataclass(frozen=True)
 class Geometry:
-    """What `scan` found. Every trace of the file is in exactly one panel.
+    """A file's traces as panels, as `scan` finds them. Every trace is in exactly one panel.
 
     In a file of several components, the panels of the first all come before those of the second,
     and the keys of inlines and gathers repeat from one component to the next. The offsets or angles
@@ -127,10 +130,11 @@ class Geometry:
         return len(self._panels.keys)
 
     def component(self, trace: int) -> int:
-        """The component, interleaved channel or offset volume of a trace. Both count from 0."""
+        """Return a trace's component, interleaved channel or offset volume. All count from 0."""
         return 0 if self._components is None else int(self._components[trace])
 
     def panel(self, index: int) -> Panel:
+        """Return the panel at this index, which counts from 0."""
         index = range(len(self))[index]
         panels = self._panels
         span = slice(panels.edges[index], panels.edges[index + 1])

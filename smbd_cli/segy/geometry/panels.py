@@ -1,4 +1,7 @@
-"""Sorts traces into panels, a chunk at a time. Memory grows with the panels, not the traces."""
+"""Sorts traces into panels, and lays a cube's panels side by side as a volume.
+
+The work is done a chunk at a time, so that memory grows with the panels and not with the traces.
+"""
 
 from collections.abc import Callable
 
@@ -6,57 +9,77 @@ import numpy as np
 
 from smbd_cli.segy.format.fields import Integers, Mask
 
-from . import patterns
-from .key_table import CHUNK, KeyTable, chunks, long_array
-from .model import Arrangement, Panels
-from .patterns import WINDOW
+from .keys import (
+    CHUNK,
+    FIRST_TRACES,
+    INLINE,
+    NEARLY_ALL,
+    NEARLY_TWICE,
+    SHARED_RUN,
+    KeyTable,
+    chunks,
+    even_step,
+    long_array,
+    mean_run,
+    restarts,
+)
+from .model import Arrangement, Axis, Geometry, Kind, Panels, Volume
 
 _WIDEST_GAP = 5  # in trace spacings; past it, two traces of a line are not neighbours
 _SHORTEST_LINE = 16  # for a change of inline number alone to end it; shorter runs cross a cube
 COORDINATES = ((181, 185), (73, 77))  # of the CDP, then of the source
 _HALO = 3  # traces either side that a test for a break looks at
+_EVENLY_SPACED_SHARE = 0.75  # of a line's steps are within half of the usual one, despite its gaps
+# In trace spacings. An outlier is over 1.5 from both neighbours, which are the usual 2 apart.
+_OUTLIER_DISTANCE, _DISTANCE_ACROSS_OUTLIER = 1.5, 2.5
+_BEYOND_ANY_KEY = 1 << 40
 
 Breaks = Callable[[slice], Mask]  # for each step between these traces: does a panel end there?
 
+# A wider gap in the numbering is narrowed to this, so that one outlier number cannot stretch the
+# grid. It is as wide as the default method's windows, which then never reach across.
+_MOST_EMPTY_LINES = 16
+_ROWS_EXAMINED = 16  # it bounds the work of telling whether inlines lie side by side
+
 
 def whole_line(table: KeyTable, arrangement: Arrangement) -> Panels:
+    """Return all the traces as one panel, in file order."""
     return _in_file_order(table, arrangement, [])
 
 
 def lines(table: KeyTable, arrangement: Arrangement) -> Panels:
-    """File order, cut where the trace key or the position jumps, or the line's number changes."""
+    """Return the traces in file order, cut where the key or position jumps or a line ends."""
     tests: list[Breaks] = []
     byte = arrangement.trace_byte
     if byte:
-        step = patterns.even_step(table.values(byte, WINDOW))
+        step = even_step(table.values(byte, FIRST_TRACES))
         tests.append(lambda part: _jumps(table.values(byte, part)[:, None], step))
-    number = arrangement.panel_byte or patterns.INLINE
-    if arrangement.panel_byte or patterns.mean_run(table.values(number, WINDOW)) >= _SHORTEST_LINE:
+    number = arrangement.panel_byte or INLINE
+    if arrangement.panel_byte or mean_run(table.values(number, FIRST_TRACES)) >= _SHORTEST_LINE:
         tests.append(lambda part: _lasting_changes(table.values(number, part)))
     for pair in COORDINATES:
-        if spacing := _even_spacing(_points(table, pair, WINDOW)):
+        if spacing := _even_spacing(_points(table, pair, FIRST_TRACES)):
             tests.append(lambda part: _jumps(_points(table, pair, part), spacing))  # noqa: B023
             break
     return _in_file_order(table, arrangement, tests)
 
 
 def gathers(table: KeyTable, arrangement: Arrangement) -> Panels:
-    """Runs of one key; or, where the file is sorted by another, all the traces that share it.
+    """Return a panel for each run of the gathers' key.
 
-    With no such key, a gather ends where the trace key starts again.
+    If the file is sorted by another key, a panel holds all the traces that share this one. If the
+    gathers have no key, one ends where the trace key starts again.
     """
     if arrangement.panel_byte is None:
         byte = arrangement.trace_byte
-        return _in_file_order(
-            table, arrangement, [lambda part: patterns.restarts(table.values(byte, part))]
-        )
+        return _in_file_order(table, arrangement, [lambda part: restarts(table.values(byte, part))])
     key_bytes = [byte for byte in (arrangement.panel_byte, arrangement.second_byte) if byte]
 
     def keys(part: slice) -> Integers:
         first, *second = (table.values(byte, part) for byte in key_bytes)
         return (first << 32) + (second[0] & 0xFFFFFFFF) if second else first << 32
 
-    in_runs = patterns.mean_run(keys(WINDOW)) >= patterns.SHARED
+    in_runs = mean_run(keys(FIRST_TRACES)) >= SHARED_RUN
     if in_runs:
         panels = _in_file_order(table, arrangement, [lambda part: np.diff(keys(part)) != 0])
     else:
@@ -68,18 +91,18 @@ def gathers(table: KeyTable, arrangement: Arrangement) -> Panels:
 
 
 def inlines(table: KeyTable, arrangement: Arrangement, least_fill: float) -> Panels | None:
-    """Each inline from its first crossline to its last; None if the keys make no such grid.
+    """Return each inline from its first crossline to its last, or None if they make no grid.
 
-    A trace whose place is already taken becomes a panel of its own, after the inlines.
+    At least `least_fill` of the places must hold a trace. A trace whose place is already taken
+    becomes a panel of its own, after the inlines.
     """
 
     def keys(part: slice) -> tuple[Integers, Integers]:
-        return table.values(arrangement.panel_byte, part), table.values(
-            arrangement.trace_byte, part
-        )
+        inline = table.values(arrangement.panel_byte, part)
+        return inline, table.values(arrangement.trace_byte, part)
 
     numbers = _sorted_keys(table, lambda part: keys(part)[0])
-    low, high = np.full(len(numbers), 1 << 40), np.full(len(numbers), -(1 << 40))
+    low, high = np.full(len(numbers), _BEYOND_ANY_KEY), np.full(len(numbers), -_BEYOND_ANY_KEY)
     for part in chunks(table.traces):
         inline, crossline = keys(part)
         rows = np.searchsorted(numbers, inline)
@@ -112,7 +135,7 @@ def inlines(table: KeyTable, arrangement: Arrangement, least_fill: float) -> Pan
         indices[wanted[free]] = traces[first[free]]
         repeats = indices[slots] != traces
         keyed_repeats += int((repeats & ((inline != 0) | (crossline != 0))).sum())
-        if keyed_repeats > (1 - patterns.NEARLY_ALL) * table.traces:
+        if keyed_repeats > (1 - NEARLY_ALL) * table.traces:
             return None
         spare = slice(used, used := used + int(repeats.sum()))
         indices[spare], trace_keys[spare] = traces[repeats], crossline[repeats]
@@ -122,7 +145,10 @@ def inlines(table: KeyTable, arrangement: Arrangement, least_fill: float) -> Pan
 
 
 def joined(parts: list[tuple[Panels, Integers]]) -> Panels:
-    """The panels of several subsets of a file, each with the file's indices of its traces."""
+    """Return the panels of several subsets of a file, end to end.
+
+    Each part holds a subset's panels, and the indices that its traces have in the file.
+    """
     total = sum(len(panels.indices) for panels, _ in parts)
     indices, trace_keys, edges, first = long_array(total), long_array(total), [], 0
     for panels, traces in parts:
@@ -137,6 +163,7 @@ def joined(parts: list[tuple[Panels, Integers]]) -> Panels:
 
 
 def _in_file_order(table: KeyTable, arrangement: Arrangement, tests: list[Breaks]) -> Panels:
+    """Return the traces in file order, with a new panel wherever one of the tests finds a break."""
     indices, trace_keys = long_array(table.traces), long_array(table.traces)
     starts, keys = [], []
     for part in chunks(table.traces):
@@ -158,7 +185,7 @@ def _in_file_order(table: KeyTable, arrangement: Arrangement, tests: list[Breaks
 def _grouped(
     table: KeyTable, arrangement: Arrangement, keys: Callable[[slice], Integers]
 ) -> Panels:
-    """A counting sort by key, which keeps file order within each panel."""
+    """Return a panel for each key, by a counting sort that keeps file order within it."""
     numbers = _sorted_keys(table, keys)
     sizes = np.zeros(len(numbers), np.int64)
     for part in chunks(table.traces):
@@ -200,24 +227,112 @@ def _points(table: KeyTable, pair: tuple[int, int], part: slice) -> Integers:
 
 
 def _even_spacing(points: Integers) -> float:
-    """The distance between most neighbours, or 0 if these are no positions along a line."""
+    """Return the distance between most neighbours, or 0 if the points lie along no line."""
     distances = np.sort(np.hypot(*np.diff(points, axis=0).T))
     usual = float(distances[len(distances) // 2]) if len(distances) else 0.0
-    return usual if usual and (np.abs(distances - usual) <= usual / 2).mean() >= 0.75 else 0.0
+    return (
+        usual
+        if usual and (np.abs(distances - usual) <= usual / 2).mean() >= _EVENLY_SPACED_SHARE
+        else 0.0
+    )
 
 
 def _jumps(points: Integers, spacing: float) -> Mask:
-    """Steps that are long, or go back against those either side. One stray point makes none."""
+    """Return which steps are long, or go back against those beside them, ignoring outliers."""
     steps = np.diff(points, axis=0) / spacing
     lengths = np.linalg.norm(steps, axis=1)
     turns = np.pad((steps[1:] * steps[:-1]).sum(axis=1) < 0, 1)
-    jumps = (lengths > _WIDEST_GAP) | (turns[1:] & turns[:-1] & (lengths > 1.9))
+    jumps = (lengths > _WIDEST_GAP) | (turns[1:] & turns[:-1] & (lengths > NEARLY_TWICE))
     across = np.linalg.norm(steps[1:] + steps[:-1], axis=1)
-    stray = np.pad((across < 2.5) & (np.minimum(lengths[1:], lengths[:-1]) > 1.5), 1)
-    return (jumps & ~stray[1:] & ~stray[:-1])[: len(steps)]
+    nearer = np.minimum(lengths[1:], lengths[:-1])
+    outlier = np.pad((across < _DISTANCE_ACROSS_OUTLIER) & (nearer > _OUTLIER_DISTANCE), 1)
+    return (jumps & ~outlier[1:] & ~outlier[:-1])[: len(steps)]
 
 
 def _lasting_changes(values: Integers) -> Mask:
-    """Changes of value, but for one stray trace."""
-    stray = np.pad(values[2:] == values[:-2], 1)
-    return (np.diff(values) != 0) & (~stray[1:] & ~stray[:-1])[: len(values) - 1]
+    """Return the steps at which the value changes, other than for a single trace."""
+    outlier = np.pad(values[2:] == values[:-2], 1)
+    return (np.diff(values) != 0) & (~outlier[1:] & ~outlier[:-1])[: len(values) - 1]
+
+
+def volume_of(panels: Panels, numbers: range) -> Volume | None:
+    """Return these panels as a volume, or None unless most traces have neighbours on both axes.
+
+    The inlines come first, in rising order. The panels after them repeat a place and are left out,
+    as is a trace with no keys.
+    """
+    keys = panels.keys[numbers.start : numbers.stop]
+    falls = np.flatnonzero(np.diff(keys) <= 0)
+    inlines = np.arange(numbers.start, numbers.start + falls[0] + 1 if len(falls) else numbers.stop)
+    starts, lengths = panels.edges[inlines], np.diff(panels.edges)[inlines]
+    placed = (lengths > 1) | (panels.keys[inlines] != 0) | (panels.trace_keys[starts] != 0)
+    inlines, starts, lengths = inlines[placed], starts[placed], lengths[placed]
+    if len(inlines) < 2 or lengths.max() < 2:
+        return None
+    widest = starts[lengths.argmax()]
+    step = int(panels.trace_keys[widest + 1] - panels.trace_keys[widest])
+    rows, columns = _axis(panels.keys[inlines]), _axis(_crosslines(panels, starts, lengths))
+    row_panels = np.full(len(rows.keys), -1)
+    row_panels[rows.used] = inlines
+    volume = Volume(rows, columns, row_panels, step, panels)
+    return volume if _has_neighbours(volume) else None
+
+
+def _crosslines(panels: Panels, starts: Integers, lengths: Integers) -> Integers:
+    """Return every crossline number that has a trace, in rising order."""
+    found = np.empty(0, np.int64)
+    for start, length in zip(starts.tolist(), lengths.tolist(), strict=True):
+        for part in chunks(length):
+            slots = slice(start + part.start, start + part.stop)
+            keys = panels.trace_keys[slots][panels.indices[slots] >= 0]
+            if not np.array_equal(keys, found):
+                found = np.sort(np.concatenate([found, keys]))
+                found = found[np.diff(found, prepend=found[:1] - 1) > 0]
+    return found
+
+
+def _axis(keys: Integers) -> Axis:
+    """Return the axis of these rising line numbers, with empty lines where some are missing."""
+    steps = np.diff(keys)
+    usual = np.sort(steps)[(len(steps) - 1) // 2]
+    places = np.r_[0, np.cumsum(np.rint(steps / usual).clip(1, _MOST_EMPTY_LINES + 1))].astype(int)
+    used: Mask = np.zeros(places[-1] + 1, bool)
+    used[places] = True
+    return Axis(keys[np.cumsum(used) - 1], used)
+
+
+def _has_neighbours(volume: Volume) -> bool:
+    """Return whether most traces have neighbours on both axes, unlike a chessboard's."""
+    rows = np.flatnonzero(volume.inlines.used)
+    traces = across = along = 0
+    for row in rows[:: -(-len(rows) // _ROWS_EXAMINED)].tolist():
+        near = slice(max(row - 1, 0), row + 2)
+        present = volume.indices(near, slice(None)) >= 0
+        own = present[row - near.start]
+        beside = np.pad(own, 1)
+        traces += int(own.sum())
+        across += int((own & (present.sum(axis=0) > 1)).sum())
+        along += int((own & (beside[2:] | beside[:-2])).sum())
+    return 2 * min(across, along) > traces
+
+
+def regular_geometry(
+    inlines: int,
+    crosslines: int,
+    gathers: bool = False,
+    panel_keys: Integers | None = None,
+    trace_keys: Integers | None = None,
+) -> Geometry:
+    """Return the geometry of an array: a cube, a line if it has one inline, or gathers.
+
+    Keys must rise in even steps, and count from 1 unless they are given.
+    """
+    indices = np.arange(inlines * crosslines)
+    edges = np.arange(inlines + 1) * crosslines
+    panel_keys = np.arange(1, inlines + 1) if panel_keys is None else panel_keys
+    trace_keys = np.arange(1, crosslines + 1) if trace_keys is None else trace_keys
+    panels = Panels(panel_keys, edges, indices, np.tile(trace_keys, inlines))
+    volume = None if gathers else volume_of(panels, range(inlines))
+    kind: Kind = "gathers" if gathers else "cube" if inlines > 1 else "line"
+    volumes = (volume,) if volume else ()
+    return Geometry(kind, "inline", None, "crossline", None, "", (), 0, 0, panels, volumes=volumes)

@@ -1,7 +1,8 @@
-"""The few ways to arrange a file that its header keys allow, and how well the keys support each.
+"""The ways to arrange a file that its header keys allow, and how well the keys support each.
 
-Support counts in clues: a pattern that a stack's leftover words would seldom make is one for a
-reading, and a mark of a stack is one against gathers. A line in file order has none either way.
+Such a way is called a reading, and its support is a score in points. A pattern that the leftover
+keys of a stack would seldom make scores for a reading, and a sign of a stack scores against
+gathers. A line in file order scores 0.
 """
 
 from dataclasses import replace
@@ -12,19 +13,21 @@ import numpy as np
 
 from smbd_cli.segy.format.fields import Integers, Mask
 
-from .key_table import KeyTable
-from .model import Arrangement, GeometryOptions
-from .patterns import (
+from .keys import (
     CDP,
     CHANNEL,
     CROSSLINE,
+    FIRST_TRACES,
     INLINE,
     NEARLY_ALL,
     OFFSET,
-    SHARED,
+    OTHER_GRID_FILL,
+    SHARED_RUN,
     SHOT,
     SOURCE_POINT,
-    WINDOW,
+    STANDARD_GRID_FILL,
+    USUAL_GRID_FILL,
+    KeyTable,
     changes,
     distinct,
     even_step,
@@ -32,45 +35,66 @@ from .patterns import (
     mean_run,
     restarts,
 )
+from .model import Arrangement, GeometryOptions
 
 # Inline and crossline, where programs put them before the standard gave them a place.
 _USUAL_PAIRS = ((9, 21), (221, 21), (5, 21), (17, 13), (181, 185), (17, 21), (9, 17), (13, 17))
 _OTHER_BYTES = (9, 17, 21, *range(181, 241, 4))  # byte 5 too may hold an inline
 _NAMES = {CDP: "cdp", CROSSLINE: "crossline", INLINE: "inline", CHANNEL: "channel", 1: "trace"}
-_GATHER_NAMES = {SHOT: "shot", SOURCE_POINT: "shot", CDP: "cdp", CHANNEL: "channel", 37: "offset"}
-_HALF = 0.5 * NEARLY_ALL  # of the traces: a split spread has each offset twice
-_STANDARD_GRID, _OTHER_GRID = 5, 2  # clues; the first outweighs any gathers that keys can suggest
-_SHOT_OFFSETS, _BIN_OFFSETS = 2, 3  # a stack may keep a shot's offsets, but has one trace to a bin
+_GATHER_NAMES = {
+    SHOT: "shot",
+    SOURCE_POINT: "shot",
+    CDP: "cdp",
+    CHANNEL: "channel",
+    OFFSET: "offset",
+}
 _ONE_GATHER = Arrangement("gathers", "gather", None, "trace", None)
+
+_NEARLY_HALF = 0.5 * NEARLY_ALL  # of the traces: a split spread has each offset twice
+_LEAST_VALUES_PER_GATHER = 1.2  # on average; a key that is constant in each gather has 1
+# The mean runs of a grid's slower key. The less usual its place, the longer they must be.
+_USUAL_GRID_RUN, _OTHER_GRID_RUN = 2, 3
+_FAST_KEY_RUN = 1.1  # the faster key changes at every trace, but for a few repeats
+
+# Points. A grid at the standard's bytes outweighs any gathers that keys can suggest.
+_STANDARD_GRID, _OTHER_GRID = 5, 2
+_SHOT_OFFSETS, _BIN_OFFSETS = 2, 3  # a stack may keep a shot's offsets, but has one trace to a bin
+_KEY_IN_RUNS = 1
+_UNIQUE_CDPS = 2  # against gathers: enough to cancel the offsets that a stack has kept
 
 
 class Reading(NamedTuple):
+    """One way to arrange a file, and how well it is supported."""
+
     arrangement: Arrangement
-    cuts: Mask  # for each step between the first traces: are the two no neighbours?
-    support: int
+    cuts: Mask  # for each step between the first traces, whether the two are no neighbours
+    support: int  # in points
 
 
 class Keys:
-    """The keys of the first traces. `stacked` is the word of the file header's sorting code."""
+    """The keys of a file's first traces, and the readings that they allow.
+
+    `stacked` says whether the file header has the sorting code of a stack.
+    """
 
     def __init__(self, table: KeyTable, stacked: bool) -> None:
-        self.count, self._stacked = min(table.traces, WINDOW.stop), stacked
+        self.count, self._stacked = min(table.traces, FIRST_TRACES.stop), stacked
         self.table = replace(table, traces=self.count)
         self._runs = {byte: mean_run(self[byte]) for byte in table.columns}
-        self._own_cdps = self._varies(CDP) and distinct(self[CDP]) >= NEARLY_ALL * self.count
+        self._unique_cdps = self._varies(CDP) and distinct(self[CDP]) >= NEARLY_ALL * self.count
 
     def __getitem__(self, byte: int | None) -> Integers:
-        return self.table.values(byte, WINDOW)
+        return self.table.values(byte, FIRST_TRACES)
 
     def line(self) -> Arrangement:
-        """Traces in file order, named by the first key that moves in even steps."""
+        """Return the traces in file order, named by the first key that moves in even steps."""
         for byte, name in _NAMES.items():
             if even_step(self[byte]) and not (byte == CHANNEL and restarts(self[byte]).any()):
                 return Arrangement("line", "line", None, name, byte)
         return Arrangement("line", "line", None, "trace", None)
 
     def named(self, options: GeometryOptions) -> Arrangement | None:
-        """What the user's settings make of the file, if they leave no choice."""
+        """Return the arrangement that the settings ask for, or None if they leave a choice."""
         kind = options.kind
         if kind == "line":
             return self.line()
@@ -83,21 +107,29 @@ class Keys:
         return cube_at(*self.grid() or (INLINE, CROSSLINE)) if kind == "cube" else None
 
     def grid(self) -> tuple[int, int] | None:
-        """The bytes of inline and crossline. Away from the standard's, the file must be sorted."""
+        """Return the bytes of inline and crossline, or None if no two keys make a grid.
+
+        Unless they are the standard's bytes, the file must be sorted by one of them.
+        """
         run = self._run
-        trials = [(INLINE, CROSSLINE, 0.1)]
-        trials += [(*pair, 0.3) for pair in _USUAL_PAIRS if max(map(run, pair)) >= 2]
-        others = product((5, *_OTHER_BYTES), _OTHER_BYTES)
-        trials += [(slow, fast, 0.6) for slow, fast in others if run(slow) >= 3 and run(fast) < 1.1]
+        trials = [(INLINE, CROSSLINE, STANDARD_GRID_FILL)]
+        for pair in _USUAL_PAIRS:
+            if max(map(run, pair)) >= _USUAL_GRID_RUN:
+                trials.append((*pair, USUAL_GRID_FILL))
+        for slow, fast in product((5, *_OTHER_BYTES), _OTHER_BYTES):
+            if run(slow) >= _OTHER_GRID_RUN and run(fast) < _FAST_KEY_RUN:
+                trials.append((slow, fast, OTHER_GRID_FILL))
         # Beside shot numbers, byte 13 holds what the standard says.
-        usable = set(filter(self._varies, self._runs)) - {CHANNEL * self._in_runs(SHOT)}
+        usable = set(filter(self._varies, self._runs))
+        if self._in_runs(SHOT):
+            usable.discard(CHANNEL)
         for inline, crossline, fill in trials:
             if {inline, crossline} <= usable and is_grid(self[inline], self[crossline], fill):
                 return inline, crossline
         return None
 
     def readings(self, kind: str) -> list[Reading]:
-        """Gathers by each key that comes in runs, or of one record; and with "auto", a cube."""
+        """Return the readings as gathers, and also as a cube if `kind` is "auto"."""
         keyed = [self._gathers_at(b) for b in (SHOT, SOURCE_POINT, CDP) if self._in_runs(b)]
         if self._varies(CROSSLINE) and self._are_binned(INLINE, CROSSLINE):
             keyed.insert(0, self._bins(INLINE, CROSSLINE))
@@ -109,31 +141,34 @@ class Keys:
         if pair := self.grid():
             support = _STANDARD_GRID if pair[0] == INLINE else _OTHER_GRID
             cuts = changes(self[pair[0]]) & changes(self[pair[1]])  # lines may run to and fro
-            found.append(Reading(cube_at(*pair), cuts, support - self._own_cdps))
+            found.append(Reading(cube_at(*pair), cuts, support - self._unique_cdps))
         return found
 
     def may_be_one_shot(self) -> bool:
-        """Whether a line has one shot number, and channels that count apart from its CDPs."""
+        """Return whether a line has one shot number, and channels that differ from its CDPs."""
         counted = even_step(self[CHANNEL]) == 1 and bool((self[CHANNEL] != self[CDP]).all())
         return counted and self._is_constant(SHOT) and not self._stacked
 
     def _by_key(self, arrangement: Arrangement) -> Reading:
+        """Return the reading in which each run of the arrangement's key is a gather."""
         byte = arrangement.panel_byte
         cuts = changes(*(self[b] for b in (byte, arrangement.second_byte) if b))
-        clues = self._offset_clues(cuts, arrangement)
-        if byte == SHOT and not (clues or self._stacked):
-            clues = self._spreads(cuts, CHANNEL)
-        return Reading(arrangement, cuts, 1 + clues - self._marks_of_a_stack())
+        points = self._offset_points(cuts, arrangement)
+        if byte == SHOT and not (points or self._stacked):
+            points = self._runs_through_gathers(cuts, CHANNEL)
+        return Reading(arrangement, cuts, _KEY_IN_RUNS + points - self._stack_points())
 
     def _of_one_record(self) -> list[Reading]:
-        """One gather; and several spreads, if a key starts again."""
+        """Return the reading as one gather, and as several spreads if a key starts again."""
         # A constant CDP is a placeholder where the shot is constant too.
         record = next(filter(self._is_constant, (SHOT, CDP)), None)
 
         def reading(arrangement: Arrangement, cuts: Mask) -> Reading:
-            clues = self._offset_clues(cuts, arrangement) if record or cuts.any() else 0
-            clues += bool(record) and any(self._spreads(cuts, b) for b in (CHANNEL, OFFSET))
-            return Reading(arrangement, cuts, clues - self._marks_of_a_stack())
+            points = self._offset_points(cuts, arrangement) if record or cuts.any() else 0
+            points += bool(record) and any(
+                self._runs_through_gathers(cuts, b) for b in (CHANNEL, OFFSET)
+            )
+            return Reading(arrangement, cuts, points - self._stack_points())
 
         one = self._gathers_at(record) if record else _ONE_GATHER
         whole = reading(one, np.zeros(self.count - 1, bool))
@@ -144,14 +179,17 @@ class Keys:
                 return [whole._replace(support=whole.support - (spreads.support > 1)), spreads]
         return [whole]
 
-    def _marks_of_a_stack(self) -> int:
-        """The sorting code; and CDPs that never repeat, or that were given with no offsets."""
-        binned = not self._varies(OFFSET) and bool(even_step(self[CDP]))
-        return self._stacked + max(2 * self._own_cdps, binned)
+    def _stack_points(self) -> int:
+        """Return the points against gathers.
 
-    def _offset_clues(self, cuts: Mask, arrangement: Arrangement) -> int:
-        """For offsets that spread over each gather; along a shot they must also be in order."""
-        if not self._spreads(cuts, OFFSET):
+        They are for the sorting code, and for CDPs that never repeat or that come with no offsets.
+        """
+        binned = not self._varies(OFFSET) and bool(even_step(self[CDP]))
+        return self._stacked + max(_UNIQUE_CDPS * self._unique_cdps, binned)
+
+    def _offset_points(self, cuts: Mask, arrangement: Arrangement) -> int:
+        """Return the points for offsets that run through each gather, in order if it is a shot."""
+        if not self._runs_through_gathers(cuts, OFFSET):
             return 0
         if arrangement.panel_key in ("cdp", "inline"):
             return _BIN_OFFSETS
@@ -159,13 +197,15 @@ class Keys:
         turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
         return _SHOT_OFFSETS * int(turns <= 2 * cuts.sum() + 1 + (1 - NEARLY_ALL) * self.count)
 
-    def _spreads(self, cuts: Mask, byte: int) -> bool:
-        """Whether the key tells each gather's traces apart, over a range that the next shares."""
+    def _runs_through_gathers(self, cuts: Mask, byte: int) -> bool:
+        """Return whether a key tells each gather's traces apart, over the next one's range."""
         values, starts = self[byte], np.flatnonzero(np.r_[True, cuts])
         places = distinct(np.cumsum(np.r_[0, cuts]), values)
         low, high = (extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum))
         shared = np.maximum(low[1:], low[:-1]) < np.minimum(high[1:], high[:-1])
-        apart = places >= _HALF * self.count and places > 1.2 * len(starts)
+        apart = places >= _NEARLY_HALF * self.count and places > _LEAST_VALUES_PER_GATHER * len(
+            starts
+        )
         return bool(apart and 2 * shared.sum() >= len(shared))
 
     def _run(self, byte: int) -> float:
@@ -178,23 +218,25 @@ class Keys:
         return byte in self._runs and not self._varies(byte)
 
     def _in_runs(self, byte: int) -> bool:
-        """One long run among single traces is a stray value."""
-        if not self._varies(byte) or self._run(byte) < SHARED:
+        """Return whether a key comes in runs. One long run among single traces does not count."""
+        if not self._varies(byte) or self._run(byte) < SHARED_RUN:
             return False
         lengths = np.diff(np.flatnonzero(np.r_[True, changes(self[byte]), True]))
-        return bool((lengths > 1).mean() >= _HALF)
+        return bool((lengths > 1).mean() >= _NEARLY_HALF)
 
     def _are_binned(self, inline: int, crossline: int) -> bool:
-        """Whether consecutive traces share a place, as before stack."""
+        """Return whether consecutive traces share a place, as they do before stack."""
         placed = (self[inline] != 0) | (self[crossline] != 0)
         run = mean_run(self[inline][placed], self[crossline][placed])
-        return (self._varies(inline) or self._varies(crossline)) and run >= SHARED
+        return (self._varies(inline) or self._varies(crossline)) and run >= SHARED_RUN
 
     def _bins(self, inline: int, crossline: int) -> Arrangement:
+        """Return the arrangement with a gather for each inline and crossline."""
         name, byte = ("offset", OFFSET) if self._varies(OFFSET) else ("trace", None)
         return Arrangement("gathers", "inline", inline, name, byte, crossline)
 
     def _gathers_at(self, byte: int) -> Arrangement:
+        """Return the arrangement with a gather for each value of the key at this byte."""
         name = _GATHER_NAMES.get(byte, "gather")
         preferred = {"shot": (CHANNEL, OFFSET), "offset": (CDP, SHOT), "channel": (SHOT, CDP)}
         for inner in filter(self._varies, preferred.get(name, (OFFSET, CHANNEL))):
@@ -203,4 +245,5 @@ class Keys:
 
 
 def cube_at(inline: int, crossline: int, counted: bool = False) -> Arrangement:
+    """Return the arrangement of a cube whose keys are at these bytes."""
     return Arrangement("cube", "inline", inline, "crossline", crossline, counted=counted)

@@ -1,1 +1,1 @@
-"""Reading and writing traces."""
+"""The reading and writing of traces."""

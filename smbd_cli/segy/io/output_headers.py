@@ -7,7 +7,7 @@ from pathlib import PurePath
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.segy.format import extension, fields, seismic_unix, text, trace_headers
+from smbd_cli.segy.format import extension, fields, text, trace_headers
 from smbd_cli.segy.format.fields import (
     FILE_HEADER_BYTES,
     SHORT_MAX,
@@ -23,6 +23,9 @@ from smbd_cli.segy.format.layout import Layout
 from smbd_cli.segy.format.sample_formats import FORMATS
 
 _DELAY_MAX = 32767
+# The sizes of SU's own floats. Read as a float, an integer below 8.9e8 is under this range, and a
+# negative one is far above it.
+_SU_FLOAT_RANGE = (1e-6, 1e9)
 _SUFFIXES: dict[str, Container] = {".su": "su", ".sgy": "segy", ".segy": "segy"}
 
 
@@ -36,12 +39,12 @@ class OutputForm:
 
 
 def container_for(name: str) -> Container | None:
-    """The container that an output's name asks for, if any."""
+    """Return the container that an output's name asks for, or None."""
     return "su" if name == "-" else _SUFFIXES.get(PurePath(name).suffix.lower())
 
 
 @dataclass(frozen=True)
-class Shape:
+class Storage:
     """How an output's traces are stored."""
 
     container: Container
@@ -54,11 +57,12 @@ class Shape:
 
     @property
     def short_samples(self) -> int:
-        """For the 16-bit field; 0 where it does not fit."""
+        """Return the sample count for the 16-bit field, or 0 if it does not fit."""
         return self.samples if self.samples <= SHORT_MAX else 0
 
     @property
     def short_interval(self) -> int:
+        """Return the interval for the 16-bit field, or 0 if it does not fit."""
         return round(self.interval) if round(self.interval) <= SHORT_MAX else 0
 
     @property
@@ -66,6 +70,7 @@ class Shape:
         return not self.short_samples or abs(self.short_interval - self.interval) > 1e-6
 
     def require_short_fields(self) -> None:
+        """Raise DataError unless the 16-bit fields can hold the count and the interval."""
         if not (self.short_samples and self.short_interval):
             raise DataError(
                 f"{self.samples} samples at {self.interval / 1000:g} ms do not fit SU or plain "
@@ -74,13 +79,13 @@ class Shape:
             )
 
 
-def shape_of(layout: Layout, form: OutputForm, lengths: set[int]) -> Shape:
-    """`lengths` are those of the output's traces."""
+def storage_of(layout: Layout, form: OutputForm, lengths: set[int]) -> Storage:
+    """Return how an output is to be stored, given the lengths that its traces have."""
     container = form.container or layout.container
     # New SEG-Y is big-endian, since revision 1 knows no other order.
     standard = form.plain or (layout.container, container) == ("su", "segy")
     bare = form.plain or container == "su"
-    shape = Shape(
+    storage = Storage(
         container,
         "big" if standard else layout.byte_order,
         "ibm" if (layout.sample_format, container) == ("ibm", "segy") else "ieee",
@@ -90,56 +95,64 @@ def shape_of(layout: Layout, form: OutputForm, lengths: set[int]) -> Shape:
         len(lengths) > 1,
     )
     in_d1 = container == "su" and (layout.su_axis_scale or layout.unit.quantity == "depth")
-    if bare and not (in_d1 and shape.short_samples):
-        shape.require_short_fields()
-    return shape
+    if bare and not (in_d1 and storage.short_samples):
+        storage.require_short_fields()
+    return storage
 
 
-def new_file_header(shape: Shape, lines: Sequence[str], plain: bool = False) -> Bytes:
+def new_file_header(storage: Storage, lines: Sequence[str], plain: bool = False) -> Bytes:
+    """Return the text and binary headers of a new file, with these lines as its text."""
     header = np.zeros(FILE_HEADER_BYTES, np.uint8)
     header[:TEXT_BYTES] = np.frombuffer(text.composed(lines), np.uint8)
-    _make_revision(header, shape, 2 if shape.needs_revision_2 and not plain else 1)
-    _state_samples(header, shape)
+    _make_revision(header, storage, 2 if storage.needs_revision_2 and not plain else 1)
+    _state_samples(header, storage)
     return header
 
 
 def copied_file_header(
-    front: Bytes, layout: Layout, shape: Shape, plain: bool, traces: int
+    front: Bytes, layout: Layout, storage: Storage, plain: bool, traces: int
 ) -> Bytes:
-    """From the input's text and binary headers."""
-    order = shape.byte_order
+    """Return the text and binary headers of an output, given the input's as `front`."""
+    order = storage.byte_order
     header = front.copy() if order == layout.byte_order else fields.swapped(front, "file")
     extended = layout.revision.startswith("2")
     if plain:
         header[:TEXT_BYTES] = np.frombuffer(text.in_ebcdic(front[:TEXT_BYTES].tobytes()), np.uint8)
         fields.STANZAS.put(header, order, 0)
-        _make_revision(header, shape, 1)
-    elif shape.needs_revision_2 and not extended:
-        _make_revision(header, shape, 2)
+        _make_revision(header, storage, 1)
+    elif storage.needs_revision_2 and not extended:
+        _make_revision(header, storage, 2)
         fields.EXTENSIONS[1].put(header, order, layout.extensions)
     elif revision_of(header) is None:
         fields.MAJOR_REVISION.put(header, order, 2 if extended else 1)
         fields.MINOR_REVISION.put(header, order, 0)
     if extended and not plain and fields.TRACE_COUNT.get(header, order):
         fields.TRACE_COUNT.put(header, order, traces)
-    _state_samples(header, shape)
+    _state_samples(header, storage)
     return header
 
 
 def copied_trace_headers(
-    headers: Bytes, lengths: Integers, layout: Layout, shape: Shape, plain: bool, traces: int
+    headers: Bytes, lengths: Integers, layout: Layout, storage: Storage, plain: bool, traces: int
 ) -> Bytes:
-    """From the input's, for traces of these lengths in an output of so many `traces`."""
-    order, extended = shape.byte_order, shape.header_bytes > TRACE_HEADER_BYTES
+    """Return an output's trace headers, given the input's.
+
+    `lengths` are the sample counts of these traces, and `traces` is the number in the whole output.
+    """
+    order, extended = storage.byte_order, storage.header_bytes > TRACE_HEADER_BYTES
     if layout.has_extension_1 and not extended:
         kept = extension.merged(headers, layout.byte_order)
     else:
-        kept = headers[:, : shape.header_bytes].copy()
-    if (layout.container, shape.container) == ("su", "segy"):
-        seismic_unix.to_segy(kept, layout.byte_order, layout)
+        kept = headers[:, : storage.header_bytes].copy()
+    if (layout.container, storage.container) == ("su", "segy"):
+        _convert_from_su(kept, layout.byte_order, layout)
     out = kept if order == layout.byte_order else fields.swapped(kept, layout.container)
-    if shape.container == "su":
-        _fit_su(out, order, layout, trace_headers.delays_ms(headers, layout), traces)
+    if (layout.container, storage.container) == ("segy", "su"):
+        _convert_to_su(out, order, layout, trace_headers.delays_ms(headers, layout))
+    elif storage.container == "su":
+        if traces != layout.traces:
+            counts = fields.SU_TRACE_COUNT.get(out, order)
+            fields.SU_TRACE_COUNT.put(out, order, np.where(counts, traces, 0))
     elif layout.su_axis_scale:
         _put_delays(out, order, trace_headers.delays_ms(headers, layout))
     elif plain and not layout.scales_times:
@@ -150,13 +163,13 @@ def copied_trace_headers(
         fields.WEIGHTING.put(out, order, 0)
     stated = fields.TRACE_SAMPLES.get(out, order)
     fields.TRACE_SAMPLES.put(out, order, np.where(lengths <= SHORT_MAX, lengths, stated))
-    if shape.container == "su" and layout.su_axis_scale:
+    if storage.container == "su" and layout.su_axis_scale:
         if layout.interval_overridden:
-            seismic_unix.D1.put(out, order, layout.interval_ms / layout.su_axis_scale)
-    elif shape.short_interval:
-        fields.TRACE_INTERVAL.put(out, order, shape.short_interval)
+            fields.SU_D1.put(out, order, layout.interval_ms / layout.su_axis_scale)
+    elif storage.short_interval:
+        fields.TRACE_INTERVAL.put(out, order, storage.short_interval)
     if layout.has_extension_1 and extended:
-        intervals = np.full(len(out), shape.interval)
+        intervals = np.full(len(out), storage.interval)
         for field, value in ((extension.SAMPLES, lengths), (extension.INTERVAL, intervals)):
             stated = field.get(out, order)
             right = (stated == 0) | np.isclose(stated, value, 1e-12, 0)
@@ -165,7 +178,7 @@ def copied_trace_headers(
 
 
 def delay_fields(delay_ms: float, scaled: bool = True) -> tuple[int, int]:
-    """The delay field and its scalar: the simplest pair that is exact, or else the nearest."""
+    """Return the delay field and its scalar: the simplest exact pair, or else the nearest."""
     pairs = []
     for scalar in (0, -10, -100, -1000, -10000, 10) if scaled else (0,):
         unit = -1 / scalar if scalar < 0 else scalar or 1
@@ -186,38 +199,66 @@ def _put_delays(headers: Bytes, order: ByteOrder, delays_ms: np.ndarray) -> None
     fields.TIME_SCALAR.put(headers, order, pairs[places, 1])
 
 
-def _fit_su(out: Bytes, order: ByteOrder, layout: Layout, delays: np.ndarray, traces: int) -> None:
-    if layout.container == "segy":
-        # SU has no time scalar: its programs take times as whole milliseconds.
-        for field in fields.SCALED_TIMES:
-            times = trace_headers.times_ms(out, field, order, layout.scales_times)
-            field.put(out, order, np.clip(np.rint(times), -_DELAY_MAX - 1, _DELAY_MAX))
-        seismic_unix.from_segy(out, order, layout, delays)
-    elif traces != layout.traces:
-        seismic_unix.NTR.put(out, order, np.where(seismic_unix.NTR.get(out, order), traces, 0))
+def _convert_to_su(headers: Bytes, order: ByteOrder, layout: Layout, delays: np.ndarray) -> None:
+    """Turn SEG-Y trace headers into SU's, in place."""
+    # SU has no time scalar: its programs take times as whole milliseconds.
+    for field in fields.SCALED_TIMES:
+        times = trace_headers.times_ms(headers, field, order, layout.scales_times)
+        field.put(headers, order, np.clip(np.rint(times), -_DELAY_MAX - 1, _DELAY_MAX))
+    headers[:, fields.SU_BYTES] = 0
+    if layout.unit.quantity == "depth":
+        fields.SU_D1.put(headers, order, layout.interval_ms)
+        fields.SU_F1.put(headers, order, delays)
+        _replace_codes(headers, order, (0, 1, fields.DEPTH_CODE), fields.SU_DEPTH_CODE)
 
 
-def _make_revision(header: Bytes, shape: Shape, major: int) -> None:
+def _convert_from_su(headers: Bytes, order: ByteOrder, layout: Layout) -> None:
+    """Turn SU's trace headers into SEG-Y's, in place.
+
+    Inline numbers and coordinates that came into the SU file from SEG-Y are no floats, and stay.
+    """
+    for field in fields.SU_FLOATS:
+        with np.errstate(invalid="ignore"):
+            sizes = np.abs(field.get(headers, order))
+        is_float = (sizes >= _SU_FLOAT_RANGE[0]) & (sizes <= _SU_FLOAT_RANGE[1])
+        headers[is_float, field.byte - 1 : field.byte + 3] = 0
+    headers[:, fields.SU_TRACE_COUNT.byte - 1 : fields.SU_BYTES.stop] = 0
+    if layout.unit.quantity == "depth":
+        su_codes = (0, 1, fields.SU_DEPTH_CODE, fields.SU_OLD_DEPTH_CODE)
+        _replace_codes(headers, order, su_codes, fields.DEPTH_CODE)
+
+
+def _replace_codes(headers: Bytes, order: ByteOrder, old: tuple[int, ...], new: int) -> None:
+    codes = fields.TRACE_CODE.get(headers, order)
+    fields.TRACE_CODE.put(headers, order, np.where(np.isin(codes, old), new, codes))
+
+
+def _make_revision(header: Bytes, storage: Storage, major: int) -> None:
+    """Mark a file header as revision 1 or 2, and clear what revision 2 would misread."""
     for span in fields.REVISION_2_BYTES:
         header[span] = 0
-    fields.MAJOR_REVISION.put(header, shape.byte_order, major)
-    fields.MINOR_REVISION.put(header, shape.byte_order, 0)
-    fields.FIXED_LENGTH.put(header, shape.byte_order, 1)
+    fields.MAJOR_REVISION.put(header, storage.byte_order, major)
+    fields.MINOR_REVISION.put(header, storage.byte_order, 0)
+    fields.FIXED_LENGTH.put(header, storage.byte_order, 1)
     if major == 2:
-        fields.BYTE_ORDER_MARK.put(header, shape.byte_order, fields.ORDER_MARK)
+        fields.BYTE_ORDER_MARK.put(header, storage.byte_order, fields.ORDER_MARK)
 
 
-def _state_samples(header: Bytes, shape: Shape) -> None:
-    order = shape.byte_order
-    fields.FORMAT_CODE.put(header, order, FORMATS[shape.sample_format].code)
-    if shape.varying:
+def _state_samples(header: Bytes, storage: Storage) -> None:
+    """Put the format, count and interval of the samples into a file header."""
+    order = storage.byte_order
+    fields.FORMAT_CODE.put(header, order, FORMATS[storage.sample_format].code)
+    if storage.varying:
         fields.FIXED_LENGTH.put(header, order, 0)
-    if not (shape.varying and fields.FILE_SAMPLES.get(header, order)):
-        fields.FILE_SAMPLES.put(header, order, shape.short_samples)
-    fields.FILE_INTERVAL.put(header, order, shape.short_interval)
+    if not (storage.varying and fields.FILE_SAMPLES.get(header, order)):
+        fields.FILE_SAMPLES.put(header, order, storage.short_samples)
+    fields.FILE_INTERVAL.put(header, order, storage.short_interval)
     if revision_of(header) in ("2.0", "2.1"):
-        exact = {fields.EXTENDED_SAMPLES: shape.samples, fields.EXTENDED_INTERVAL: shape.interval}
+        exact = {
+            fields.EXTENDED_SAMPLES: storage.samples,
+            fields.EXTENDED_INTERVAL: storage.interval,
+        }
         for field, value in exact.items():
             stated = field.get(header, order)
-            if (stated or shape.needs_revision_2) and not np.isclose(stated, value, 1e-12, 0):
+            if (stated or storage.needs_revision_2) and not np.isclose(stated, value, 1e-12, 0):
                 field.put(header, order, value)

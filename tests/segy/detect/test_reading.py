@@ -1,6 +1,7 @@
 import gzip
 import pickle
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from segy_builder import LAYOUTS, REVISION_2, Recipe, ibm_word, load, saved, sec
 
 from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.segy import Overrides, Reader, probe, scan
+from smbd_cli.segy.format import sample_formats
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
@@ -19,6 +21,21 @@ def test_every_layout_reads_the_same(tmp_path, name):
     assert (layout.interval_ms, layout.byte_order) == (2, recipe.order)
     assert (layout.container == "su", layout.sample_format) == (recipe.su, recipe.format)
     assert pickle.loads(pickle.dumps(layout)) == layout
+
+
+ORDINARY = ["ibm big", "ibm little", "ieee big", "int16 little", "su little", "counted stanzas"]
+MISREAD_BY_SEGYIO = ["unnormalised ibm", "int24 big", "ieee labelled ibm", "swapped samples"]
+REFUSED_BY_SEGYIO = ["padding", "extensions", "stale count in the file header"]
+
+
+@pytest.mark.parametrize("name", ORDINARY + MISREAD_BY_SEGYIO + REFUSED_BY_SEGYIO)
+def test_segyio_reads_ordinary_files_and_the_decoder_the_others(tmp_path, name):
+    layout = probe(LAYOUTS[name].save(tmp_path))
+    spy = mock.patch.object(sample_formats, "decode", wraps=sample_formats.decode)
+    with spy as decode, Reader(layout) as reader:
+        samples = reader.read(np.arange(layout.traces)).samples
+    np.testing.assert_array_equal(samples, LAYOUTS[name].data)
+    assert decode.called == (name not in ORDINARY)
 
 
 def test_only_repairs_are_reported(tmp_path):

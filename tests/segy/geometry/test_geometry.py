@@ -4,7 +4,7 @@ from segy_builder import Recipe, ibm_word
 
 from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.segy import GeometryOptions, probe, scan
-from smbd_cli.segy.geometry import key_table
+from smbd_cli.segy.geometry import keys as key_module
 
 SLOW, FAST = np.divmod(np.arange(80), 20)
 COUNT = np.arange(80)
@@ -15,8 +15,8 @@ WHOLE = [COUNT.tolist()]
 @pytest.fixture(params=["in memory", "in chunks on disk"])
 def arranged(request, tmp_path, monkeypatch):
     if request.param != "in memory":
-        monkeypatch.setattr(key_table, "CHUNK", 7)
-        monkeypatch.setattr(key_table, "IN_MEMORY", 10)
+        monkeypatch.setattr(key_module, "CHUNK", 7)
+        monkeypatch.setattr(key_module, "IN_MEMORY", 10)
 
     def arrange(keys, code="i", **options):
         count = max((np.size(values) for values in keys.values()), default=80)
@@ -120,6 +120,7 @@ def test_gathers_across_the_sort_order_are_ordered_by_offset(arranged):
     assert (geometry.panel_key, geometry.trace_key) == ("cdp", "offset")
 
 
+# A kind of "gathers" is never refused: a lone gather may have no keys, and messages advise it.
 @pytest.mark.parametrize("options", [{"kind": "cube"}, {"gather_byte": 21}])
 def test_a_geometry_that_is_not_there_is_refused(arranged, options):
     with pytest.raises(DataError, match=r"geometry\.\w+_byte"):

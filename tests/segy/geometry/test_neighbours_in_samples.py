@@ -37,7 +37,7 @@ def arranged(tmp_path):
         (3, {21: N}),
     ],
 )
-def test_interleaved_sets_are_parted(arranged, count, keys):
+def test_interleaved_sets_are_separated(arranged, count, keys):
     geometry, panels = arranged(in_turn(count), keys)
     assert panels == N.reshape(-1, count).T.tolist()
     assert [geometry.component(k) for k in range(count)] == list(range(count))
@@ -65,7 +65,7 @@ def test_each_component_has_its_own_inlines_and_dead_traces_stand_apart(arranged
         {9: N // 6, 13: N % 6},
     ],
 )
-def test_a_stray_key_does_not_cut_a_panel(arranged, keys):
+def test_a_leftover_key_does_not_cut_a_panel(arranged, keys):
     geometry, panels = arranged(line(), keys)
     assert panels == [N.tolist()] and not geometry.warnings
 
@@ -142,7 +142,7 @@ def test_a_stack_in_pairs_with_no_cdps_or_sorting_code_is_a_line(arranged):
         {9: 12, 13: N, 17: FAST, 181: SLOW},
     ],
 )
-def test_raw_shots_are_neither_a_cube_nor_scraps(arranged, keys, repeated):
+def test_raw_shots_are_neither_a_cube_nor_short_lines(arranged, keys, repeated):
     """Repeated shots are as alike across as a cube's inlines, so only their moveout tells."""
     data = np.concatenate([shot(seed=0 if repeated else seed) for seed in range(4)])
     geometry, panels = arranged(data, keys)

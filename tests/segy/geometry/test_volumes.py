@@ -5,7 +5,7 @@ import pytest
 from segy_builder import Recipe
 
 from smbd_cli.segy import GeometryOptions, probe, scan
-from smbd_cli.segy.geometry import key_table
+from smbd_cli.segy.geometry import keys as key_module
 
 SLOW, FAST = np.divmod(np.arange(120), 15)
 GRID = np.arange(120).reshape(8, 15)
@@ -14,8 +14,8 @@ GRID = np.arange(120).reshape(8, 15)
 @pytest.fixture(params=["in memory", "in chunks on disk"])
 def grids(request, tmp_path, monkeypatch):
     if request.param != "in memory":
-        monkeypatch.setattr(key_table, "CHUNK", 7)
-        monkeypatch.setattr(key_table, "IN_MEMORY", 10)
+        monkeypatch.setattr(key_module, "CHUNK", 7)
+        monkeypatch.setattr(key_module, "IN_MEMORY", 10)
 
     def grids(keys, **options):
         count = max(np.size(values) for values in keys.values())
@@ -34,7 +34,7 @@ def test_steps_gaps_and_ragged_edges(grids):
     assert grids({189: inlines, 193: crosslines}) == [rows]
 
 
-def test_strays_neither_stretch_the_grid_nor_take_a_place(grids):
+def test_outliers_neither_stretch_the_grid_nor_take_a_place(grids):
     (grid,) = grids({189: np.r_[1 + SLOW, 3, 0, 10**9], 193: np.r_[1 + FAST, 3, 0, 1]})
     assert grid[:8] == GRID.tolist() and len(grid) < 30
     assert sorted(set(np.ravel(grid))) == [-1, *range(120), 122]

@@ -172,12 +172,22 @@ def test_segyio_writes_new_files_and_the_fallback_gives_its_bytes(tmp_path, monk
         raise OSError
 
     with monkeypatch.context() as patched:
-        for name in ("_write_front", "put_traces"):
-            patched.setattr(NewWriter, name, refuse)
+        patched.setattr(NewWriter, "_create_as_bytes", refuse)
+        patched.setattr("smbd_cli.segy.io.writer._put_traces", refuse)
         by_segyio = written("first")
     for name in ("create", "open"):
         monkeypatch.setattr(segyio, name, refuse)
     assert written("second") == by_segyio
+
+
+@pytest.mark.parametrize(("container", "opener"), [("segy", segyio.open), ("su", segyio.su.open)])
+def test_new_files_take_header_columns(tmp_path, container, opener):
+    columns = {21: 70_000 + np.arange(12), 29: 2, 37: -25 * np.arange(12), 71: -100, 189: 7}
+    with NewWriter(tmp_path / "new", 100, 2, container=container, stacked=False) as writer:
+        writer.append(section(), columns)
+    with opener(tmp_path / "new", ignore_geometry=True) as file:
+        assert [file.header[3][byte] for byte in (1, *columns)] == [4, 70_003, 2, -75, -100, 7]
+    assert not probe(tmp_path / "new").stacked
 
 
 def test_new_su(tmp_path):

@@ -1,7 +1,7 @@
-"""A wavelet that the user gives: its layouts on file, its place in time, and its fit."""
+"""A wavelet that the user gives: how it is read, placed in time, and checked against the data."""
 
-from .array import ARRAY_NAME, wavelet_samples
 from .checking import wavelet_warnings
 from .placing import read_wavelet
+from .stored import ARRAY_NAME, wavelet_samples
 
 __all__ = ["ARRAY_NAME", "read_wavelet", "wavelet_samples", "wavelet_warnings"]

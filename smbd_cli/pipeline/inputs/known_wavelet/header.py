@@ -1,4 +1,4 @@
-"""What the lines above a wavelet's samples state: the interval, time zero and the count."""
+"""Reads the interval, time zero and sample count from the lines above a wavelet's samples."""
 
 import math
 import re
@@ -34,11 +34,12 @@ _ZERO_SAMPLE = (
     "(?:index|sample) (?:of|at) (?:time zero|zero time|cent(?:er|re)(?: sample)?)",
 )
 _ZERO_TIME = ("time zero|zero time",)
+_LEAST_START_SAMPLES = 0.25  # no wavelet starts so little before its time zero
 
 
 @dataclass(frozen=True)
 class Header:
-    """None stands for what is not stated."""
+    """What a wavelet file's header states. None stands for what it leaves out."""
 
     interval_ms: float | None = None
     count: int | None = None
@@ -49,17 +50,21 @@ class Header:
     remarks: tuple[str, ...] = ()
 
     def start_ms(self, column_unit_ms: float | None = None) -> float | None:
+        """Return the time of the first sample, given the unit of any column of times."""
         if self.start is None:
             return None
         value, unit_ms = self.start
         start_ms = value * (unit_ms or self.unit_ms or column_unit_ms or 1.0)
-        # Beside "dt = 2 ms", "t0 = -0.04" is in seconds: no wavelet starts so near its time zero.
-        in_seconds = not unit_ms and -(self.interval_ms or 0) / 4 < start_ms < 0
+        # Beside "dt = 2 ms", "t0 = -0.04" must be in seconds.
+        in_seconds = not unit_ms and -(self.interval_ms or 0) * _LEAST_START_SAMPLES < start_ms < 0
         return start_ms * 1000 if in_seconds else start_ms
 
 
 def read_header(titles: list[str], path: Path, data_interval_ms: float) -> Header:
-    """From the keys of Petrel, Hampson-Russell, OpendTect and SynTool, or from plain words."""
+    """Return what these lines state, in plain words or by a package's keys.
+
+    The keys are those of Petrel, Hampson-Russell, OpendTect and SynTool.
+    """
     text = "\n".join(" ".join(title.lower().split()) for title in titles)
     text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", text)
     # No interval has a fraction of a microsecond, so "2,000 us" has no decimal comma.
@@ -70,6 +75,7 @@ def read_header(titles: list[str], path: Path, data_interval_ms: float) -> Heade
     )
 
     def find(*keys: str) -> tuple[float, str | None] | None:
+        """Return the number and the unit that follow the first of these keys that is present."""
         for key in keys:
             # A key begins its line or clause: "taper start 10" is not the wavelet's start.
             lead = r"(?:^[\W\d]*?|[,;(] ?|\d ?[a-z]{0,4} |wavelet:? )"
@@ -112,7 +118,10 @@ def read_header(titles: list[str], path: Path, data_interval_ms: float) -> Heade
 
 
 def _unit_of_step(step: float, may_be_rate: bool, data_interval_ms: float) -> str:
-    """The one that comes nearest to the data's interval. A "sample rate" is often an interval."""
+    """Return the unit in which a bare step comes nearest to the data's interval.
+
+    That may be "hz" if the file calls it a rate, though a "sample rate" is often an interval.
+    """
     unit = likeliest_unit(step, data_interval_ms)
     as_rate, as_interval = (
         abs(math.log(interval_ms / data_interval_ms))

@@ -1,4 +1,4 @@
-"""Reads the user's wavelet onto the data's own samples."""
+"""Reads the user's wavelet, finds its time zero, and resamples it to the data's interval."""
 
 import math
 from dataclasses import replace
@@ -15,15 +15,21 @@ from smbd_cli.segy import UNITS, AxisUnit
 from smbd_cli.settings.schema import LONGEST_WAVELET, Wavelet
 from smbd_cli.typed_text import is_text
 
-from .stored import MOST_SAMPLES, StoredWavelet
+from .stored import MOST_SAMPLES, StoredWavelet, from_traces
 from .text import from_text
-from .traces import from_traces
 
 # A shift of a quarter period turns a peak into a zero crossing.
 _MOST_SHIFT_PERIODS = 0.25
+_NEGLIGIBLE_AMPLITUDE = 1e-4  # of the peak; tails that are 80 dB down only lengthen the wavelet
+_CAUSAL_PEAK_POSITION = 1 / 3  # of its length; a wavelet that peaks earlier is not centred
+_MOST_EARLY_ENERGY = (
+    1e-3  # of the whole, before a causal wavelet's start; resampling leaks a little
+)
 
 
 class PlacedWavelet(NamedTuple):
+    """A wavelet at its file's own interval, with its time zero and what to tell the user."""
+
     values: Real
     interval_ms: float
     zero_ms: float  # after the first sample
@@ -34,16 +40,17 @@ class PlacedWavelet(NamedTuple):
 def read_wavelet(
     settings: Wavelet, interval_ms: float, unit: AxisUnit = UNITS["ms"], given: Real | None = None
 ) -> tuple[Real, PlacedWavelet]:
-    """The wavelet, with time zero at its centre sample, and how its file was read.
+    """Return the wavelet at the data's interval, and how its file was read.
 
-    Samples that are `given` stand for a file that holds them and says nothing else.
+    The wavelet's time zero is at its centre sample. Samples that are `given` stand for a file that
+    holds them and says nothing else.
     """
     path = Path(settings.file or "")
     stored = _read(path, settings, interval_ms, unit) if given is None else StoredWavelet(given)
     placed = _place_in_time(stored, settings, interval_ms, unit)
     values = placed.values
     times = (np.arange(len(values)) * placed.interval_ms - placed.zero_ms) / interval_ms
-    reach = np.abs(times[np.abs(values) > 1e-4 * np.abs(values).max()]).max()
+    reach = np.abs(times[np.abs(values) > _NEGLIGIBLE_AMPLITUDE * np.abs(values).max()]).max()
     if not reach < LONGEST_WAVELET / 2:
         raise SettingsError(
             f"{settings.file} reaches {reach:.0f} samples from time zero, past the limit of "
@@ -54,6 +61,7 @@ def read_wavelet(
 
 
 def _read(path: Path, settings: Wavelet, interval_ms: float, unit: AxisUnit) -> StoredWavelet:
+    """Return the wavelet as its file stores it, with any interval in the data's unit."""
     if not path.is_file():
         raise DataError(f"wavelet.file: {path} is not a file. Check the name.")
     if not is_text(path):
@@ -70,7 +78,10 @@ def _read(path: Path, settings: Wavelet, interval_ms: float, unit: AxisUnit) -> 
 def _place_in_time(
     stored: StoredWavelet, settings: Wavelet, interval_ms: float, unit: AxisUnit
 ) -> PlacedWavelet:
-    """The file's samples and their times: the user's word, else the file's, else a guess."""
+    """Return the wavelet with its interval and time zero.
+
+    Each comes from the settings, or else from the file, or else is assumed with a remark.
+    """
     path, given_ms = Path(settings.file or ""), settings.file_interval_ms
     values, remarks = stored.values, stored.remarks
     if not (2 <= len(values) <= MOST_SAMPLES and np.isfinite(values).all() and values.any()):
@@ -90,7 +101,7 @@ def _place_in_time(
     if zero is None:
         peak = peak_and_phase(values)[0] + len(values) // 2
         from_start = np.pad(values, (len(values) - 1, 0))
-        causal = peak < len(values) / 3 or (
+        causal = peak < _CAUSAL_PEAK_POSITION * len(values) or (
             time_zero_fits(from_start) and not time_zero_fits(values)
         )
         # An even length has two centre samples.
@@ -105,11 +116,11 @@ def _place_in_time(
 
 
 def time_zero_fits(wavelet: Real) -> bool:
-    """Whether the envelope peaks at the centre sample, or the wavelet starts there.
+    """Return whether the envelope peaks at the centre sample, or the wavelet starts there.
 
-    It starts there if next to none of its energy comes earlier, and if it peaks no later than
-    the minimum-phase wavelet with its spectrum does. The data cannot tell more: any shift of the
-    wavelet fits them as well, with the opposite shift of the reflectivity.
+    It starts there if next to none of its energy comes earlier, and if it peaks no later than the
+    minimum-phase wavelet with its spectrum does. The data cannot tell more: any shift of the
+    wavelet fits it as well, with the opposite shift of the reflectivity.
     """
     late, half = peak_and_phase(wavelet)[0], len(wavelet) // 2
     amplitude = np.abs(spectrum_of(wavelet, 4 * len(wavelet)))
@@ -117,5 +128,5 @@ def time_zero_fits(wavelet: Real) -> bool:
     slack = _MOST_SHIFT_PERIODS / frequency
     early = wavelet[:half]
     causal_peak = peak_and_phase(wavelet_of(minimum_phase(amplitude), len(wavelet)))[0]
-    causal = early @ early < 1e-3 * (wavelet @ wavelet)
+    causal = early @ early < _MOST_EARLY_ENERGY * (wavelet @ wavelet)
     return bool(-slack <= late <= slack + causal * max(causal_peak, 0))

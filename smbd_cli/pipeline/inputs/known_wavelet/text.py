@@ -1,4 +1,4 @@
-"""A wavelet in text: a table below a header, or the bare lists of Landmark and Jason."""
+"""Reads a wavelet from text: a table below a header, or the bare lists of Landmark and Jason."""
 
 import math
 import re
@@ -20,6 +20,9 @@ _ADVICE = (
     "Each line holds an amplitude, or each holds a time and an amplitude. A title needs # in front."
 )
 _NULL = -999.25
+_FEATURE_TOLERANCE = 0.25  # samples: nearer to the feature than to halfway to the next sample
+_INTERVAL_TOLERANCE = 0.02  # relative; it allows for an interval that is printed to two digits
+_STEP_TOLERANCE = 0.1  # of a step; it allows for times that are printed to few decimals
 _LANDMARK = re.compile(r"^.*landmark ascii wavelet.*$", re.IGNORECASE | re.MULTILINE)
 # Data type, data unit, axis and axis unit, such as "wavelet", "none", "time", "ms".
 _JASON = re.compile(r'^ *(?:"[^"\n]*"[ \t,;]+){2}"time"[ \t,;]+"(\w*)".*$', re.I | re.MULTILINE)
@@ -29,15 +32,18 @@ _INDEX_NAME = re.compile(r"(?<![a-z])(index|idx|samples?|number|row|no|nr|[ink])
 
 
 def from_text(path: Path, given_interval_ms: float | None, interval_ms: float) -> StoredWavelet:
-    """`interval_ms` is the data's, which settles a unit that the file leaves out."""
+    """Return the wavelet in a text file.
+
+    `given_interval_ms` is the user's setting, if any. `interval_ms` is the data's, which settles a
+    unit that the file leaves out.
+    """
     text = read_text(path, DataError)
     if title := _LANDMARK.search(text):
         count, zero, step, values = _listed(text, title.end(), path)
         step_ms = step * UNITS_MS[likeliest_unit(_positive(step, path), interval_ms)]
         return _with_header(values, Header(step_ms, int(count), zero_number=zero), path)
-    if (title := _JASON.search(text)) and len(
-        _words(text[title.end() :].strip().split("\n")[0])
-    ) == 1:
+    title = _JASON.search(text)
+    if title and len(_words(text[title.end() :].strip().split("\n")[0])) == 1:
         start, step, count, values = _listed(text, title.end(), path)
         unit = title[1].lower()
         unit = unit if unit in UNITS_MS else likeliest_unit(_positive(step, path), interval_ms)
@@ -59,7 +65,7 @@ def from_text(path: Path, given_interval_ms: float | None, interval_ms: float) -
 
 
 def _gap_warnings(table: Table, text: str) -> tuple[str, ...]:
-    """With no times beside them, only a blank line shows that an amplitude is missing."""
+    """Return a warning for a blank line among bare amplitudes, where one may be missing."""
     steps, lines = np.diff(table.lines), text.split("\n")
     if len(table.numbers) > 1 or not len(steps) or steps.min() > 1:
         return ()
@@ -74,7 +80,7 @@ def _gap_warnings(table: Table, text: str) -> tuple[str, ...]:
 
 
 def _without_keys(text: str) -> str:
-    """With lines such as `dt 4.0` turned to comments, so that none passes for a damaged row."""
+    """Return the text with lines such as `dt 4.0` as comments, lest they pass for damaged rows."""
     keys = (
         r"(?im)^(?=[ \t\"]*(?:sampl|wavelet|start|time|dt|t0|interval|delay)[\w-]*[ \t,;:=]+[-\d])"
     )
@@ -86,7 +92,7 @@ def _words(line: str) -> list[str]:
 
 
 def _listed(text: str, start: int, path: Path) -> tuple[float, float, float, Real]:
-    """Three numbers of header, then the samples, however many stand on a line."""
+    """Return the three numbers of a list's header and then its samples, however lines break."""
     numbers = []
     for line, content in enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1):
         for word in _words(content):
@@ -105,6 +111,7 @@ def _positive(step: float, path: Path) -> float:
 
 
 def _with_header(values: Real, header: Header, path: Path) -> StoredWavelet:
+    """Return the samples with the interval and time zero that the header gives them."""
     if header.count not in (None, len(values)):
         raise DataError(
             f"{path} states {header.count} samples, but holds {len(values)}. Export it again, or "
@@ -124,13 +131,17 @@ def _with_header(values: Real, header: Header, path: Path) -> StoredWavelet:
 
 
 def _numbered_zero(values: Real, number: float, path: Path) -> tuple[float, str | None]:
-    """Writers count samples from 0 or from 1. The wavelet's own shape may tell which."""
+    """Return the index of time zero from its sample number, and a warning if it is in doubt.
+
+    Writers count samples from 0 or from 1. The count is taken that puts time zero on a feature of
+    the wavelet: its envelope's peak, its centre, its largest sample or its start.
+    """
     if not 0 < number < len(values):
         return max(number - 1, 0), None
     envelope_peak = peak_and_phase(values)[0] + len(values) // 2
-    for landmark in (envelope_peak, (len(values) - 1) / 2, float(np.abs(values).argmax()), 0.0):
+    for feature in (envelope_peak, (len(values) - 1) / 2, float(np.abs(values).argmax()), 0.0):
         for zero in (number - 1, number):
-            if abs(zero - landmark) <= 0.25:  # nearer to it than to the halfway point
+            if abs(zero - feature) <= _FEATURE_TOLERANCE:
                 return zero, None
     return number - 1, (
         f"The wavelet file {path.name} puts time zero at sample {number:g}, taken to count from 1. "
@@ -141,9 +152,10 @@ def _numbered_zero(values: Real, number: float, path: Path) -> tuple[float, str 
 def _from_table(
     table: Table, header: Header, given_interval_ms: float | None, interval_ms: float
 ) -> StoredWavelet:
+    """Return the wavelet in a table of amplitudes, with or without times and an index."""
     path = table.path
     columns = _columns(table)
-    axes = [k for k, column in columns.items() if _step(column)]
+    axes = [k for k, column in columns.items() if _even_step(column)]
     if len(columns) == 2 and len(table.lines) < 3:
         axes = axes[:1]  # any two amplitudes are evenly spaced
     amplitudes = [k for k in columns if k not in axes]
@@ -162,7 +174,9 @@ def _from_table(
             "amplitudes. Correct it, or keep the amplitudes alone."
         )
     # Beside an index, the times are the column that does not merely count.
-    axis = min(reversed(axes), key=lambda k: (_is_index(table, k, columns[k]), _counts(columns[k])))
+    axis = min(
+        reversed(axes), key=lambda k: (_is_index(table, k, columns[k]), _is_counter(columns[k]))
+    )
     order = np.argsort(columns[axis])
     times, values = columns[axis][order], columns[amplitudes[0]][order]
     if _is_index(table, axis, times):
@@ -170,7 +184,7 @@ def _from_table(
         stated = _with_header(values, _in_data_samples(header, step_ms), path)
         zero = -times[0] if times[0] < 0 else stated.zero_sample
         return StoredWavelet(values, stated.interval_ms, zero, zero_doubt=stated.zero_doubt)
-    stated, step = _with_header(values, header, path), _step(times)
+    stated, step = _with_header(values, header, path), _even_step(times)
     if header.interval_ms and not given_interval_ms and step != 1:
         _require_agreement(step, header.interval_ms, path)
     unit_ms, remarks = _time_unit(
@@ -180,7 +194,7 @@ def _from_table(
     if zero is None and start_ms is not None:
         zero = -start_ms / (step * unit_ms)
     # Petrel and others count the column from the first sample, and state its time above.
-    if times[0] not in (0, step) or (zero is None and times[0] and not _counts(times)):
+    if times[0] not in (0, step) or (zero is None and times[0] and not _is_counter(times)):
         return StoredWavelet(values, step * unit_ms, -times[0] / step, remarks)
     if zero is None:
         doubt = (
@@ -193,8 +207,11 @@ def _from_table(
 
 
 def _require_agreement(step: float, stated_ms: float, path: Path) -> None:
-    """The step of the times must be the stated interval, in some unit and to within rounding."""
-    if not any(math.isclose(step * unit, stated_ms, rel_tol=0.02) for unit in UNITS_MS.values()):
+    """Refuse times whose step is not the stated interval in any unit, to within rounding."""
+    if not any(
+        math.isclose(step * unit, stated_ms, rel_tol=_INTERVAL_TOLERANCE)
+        for unit in UNITS_MS.values()
+    ):
         raise DataError(
             f"{path} states a sample interval of {stated_ms:g} ms, but its times step by "
             f"{step:g}. Correct the title, or say which is right with wavelet.file_interval_ms."
@@ -202,7 +219,7 @@ def _require_agreement(step: float, stated_ms: float, path: Path) -> None:
 
 
 def _in_data_samples(header: Header, step_ms: float) -> Header:
-    """A stated first time still places time zero where no interval is stated."""
+    """Return the header with time zero placed by `step_ms`, if it has a start but no interval."""
     start_ms = header.start_ms()
     if header.interval_ms or start_ms is None or header.zero_sample is not None:
         return header
@@ -210,6 +227,7 @@ def _in_data_samples(header: Header, step_ms: float) -> Header:
 
 
 def _columns(table: Table) -> dict[int, Real]:
+    """Return the table's numeric columns by their position. Refuses a missing or damaged value."""
     for row in range(len(table.lines)):
         words = [cells for k, cells in enumerate(table.cells) if k not in table.numbers]
         for k, column in table.numbers.items():
@@ -222,30 +240,31 @@ def _columns(table: Table) -> dict[int, Real]:
     return {k: np.array(column, float) for k, column in table.numbers.items()}
 
 
-def _step(column: Real) -> float:
-    """The size of the column's even step, to within rounding, or 0 if it has none."""
+def _even_step(column: Real) -> float:
+    """Return the size of the column's even step, to within rounding, or 0 if it has none."""
     if len(column) < 2 or not np.isfinite(column).all():
         return 0.0
     even = np.linspace(column[0], column[-1], len(column))
     step = abs(float(even[1] - even[0]))
-    return step if np.abs(column - even).max() <= step / 10 else 0.0
+    return step if np.abs(column - even).max() <= _STEP_TOLERANCE * step else 0.0
 
 
-def _counts(column: Real) -> bool:
-    return bool(column[0] in (0, 1) and _step(column) == 1)
+def _is_counter(column: Real) -> bool:
+    """Return whether the column counts by ones from 0 or 1."""
+    return bool(column[0] in (0, 1) and _even_step(column) == 1)
 
 
 def _is_index(table: Table, axis: int, column: Real) -> bool:
-    """Whether the heading calls it an index, or leaves it alone unnamed, as pandas does."""
+    """Return whether the heading calls the column an index, or names all others, as pandas does."""
     name = table.names[axis].lower()
     named = _INDEX_NAME.search(name) and not _UNIT.search(name) and "time" not in name
-    return _step(column) == 1 and bool(named or (not name and any(table.names)))
+    return _even_step(column) == 1 and bool(named or (not name and any(table.names)))
 
 
 def _time_unit(
     table: Table, axis: int, step: float, stated_ms: float | None, interval_ms: float
 ) -> tuple[float, tuple[str, ...]]:
-    """The column's unit in milliseconds, and a remark if it had to be assumed."""
+    """Return the column's unit in milliseconds, and a remark if it had to be assumed."""
     heading = table.names[axis] or (table.titles or [""])[-1]
     named = {UNITS_MS[unit] for unit in _UNIT.findall(heading.lower())}
     if stated_ms:

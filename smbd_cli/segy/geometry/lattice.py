@@ -10,26 +10,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .key_table import KeyTable, chunks, long_array
+from .keys import FIRST_TRACES, NEARLY_ALL, USUAL_GRID_FILL, KeyTable, chunks, is_grid, long_array
 from .model import Arrangement
 from .panels import COORDINATES
-from .patterns import NEARLY_ALL, WINDOW, is_grid
 from .readings import cube_at
 
 Vectors = NDArray[np.float64]
 
 # In bins. Points with no lattice are this near to one on both axes a quarter of the time.
 _OFF_CENTRE = 0.25
-_FEWEST_TRACES = 8
+_FEWEST_TRACES = 8  # two lines of four; fewer points fit some lattice by chance
 
 
 def counted_from_coordinates(
-    table: KeyTable, model: KeyTable
+    table: KeyTable, fitted_to: KeyTable
 ) -> tuple[KeyTable, Arrangement] | None:
-    """The table with a pair of coordinates replaced by inline and crossline, from 1, and the
-    cube that they make. The lattice is fitted to `model`, which is the table or part of it."""
+    """Return a table with counted keys and the cube that they make, or None.
+
+    In that table, inline and crossline numbers from 1 replace a pair of coordinates. The lattice is
+    fitted to `fitted_to`, which is the table or a part of it.
+    """
     for pair in COORDINATES:
-        points = _points(model, pair, WINDOW)
+        points = _points(fitted_to, pair, FIRST_TRACES)
         points = points[points[:, :2].any(axis=1)]
         if len(points) >= _FEWEST_TRACES and (to_bins := _fitted(points)) is not None:
             numbered = _numbered(table, pair, to_bins)
@@ -38,13 +40,13 @@ def counted_from_coordinates(
 
 
 def _points(table: KeyTable, pair: tuple[int, int], part: slice) -> Vectors:
-    """A row of (x, y, 1) for each trace."""
+    """Return a row of (x, y, 1) for each trace."""
     x, y = (table.values(byte, part) for byte in pair)
     return np.stack([x, y, np.ones(len(x))], axis=1)
 
 
 def _fitted(points: Vectors) -> Vectors | None:
-    """The (3, 2) matrix from (x, y, 1) to inline and crossline; None if the points are no grid."""
+    """Return the (3, 2) matrix from (x, y, 1) to inline and crossline, or None for no grid."""
     steps = np.diff(points[:, :2], axis=0)
     basis = _basis(steps)
     if basis is None:
@@ -56,11 +58,15 @@ def _fitted(points: Vectors) -> Vectors | None:
     to_bins = np.vstack([matrix, bins.mean(axis=0) - centre @ matrix])
     near = (np.abs(points @ to_bins - bins) < _OFF_CENTRE).all(axis=1)
     inlines, crosslines = (bins - bins.min(axis=0) + 1).astype(np.int64).T
-    return to_bins if near.mean() >= NEARLY_ALL and is_grid(inlines, crosslines, 0.3) else None
+    return (
+        to_bins
+        if near.mean() >= NEARLY_ALL and is_grid(inlines, crosslines, USUAL_GRID_FILL)
+        else None
+    )
 
 
 def _basis(steps: Vectors) -> Vectors | None:
-    """The vectors from one inline to the next, and from one crossline to the next, as rows."""
+    """Return as rows the vectors to the next inline and to the next crossline, or None."""
     lengths = np.hypot(*steps.T)
     typical = steps[np.argsort(lengths)[len(steps) // 2]]
     spacing = np.hypot(*typical)
@@ -82,22 +88,23 @@ def _basis(steps: Vectors) -> Vectors | None:
 
 
 def _numbered(table: KeyTable, pair: tuple[int, int], to_bins: Vectors) -> KeyTable | None:
-    """A trace off the lattice gets no keys, and many such give None.
+    """Return the table with counted keys, or None if many traces lie off the lattice.
 
-    X and Y of zero mean that a trace has no position, unless that point is within the survey.
+    Such a trace gets no keys. X and Y of zero mean that a trace has no position, unless that point
+    is within the survey.
     """
 
     def bins(points: Vectors) -> tuple[Vectors, Any]:
         exact = points @ to_bins
         return np.rint(exact), (np.abs(exact - np.rint(exact)) < _OFF_CENTRE).all(axis=1)
 
-    least, greatest, strays = np.full(2, np.inf), np.full(2, -np.inf), 0
+    least, greatest, outliers = np.full(2, np.inf), np.full(2, -np.inf), 0
     for points in (_points(table, pair, part) for part in chunks(table.traces)):
         found, near = bins(points[points[:, :2].any(axis=1)])
         least = np.minimum(least, found[near].min(axis=0, initial=np.inf))
         greatest = np.maximum(greatest, found[near].max(axis=0, initial=-np.inf))
-        strays += int((~near).sum())
-    if strays > (1 - NEARLY_ALL) * table.traces:
+        outliers += int((~near).sum())
+    if outliers > (1 - NEARLY_ALL) * table.traces:
         return None
     inlines, crosslines = (long_array(table.traces, np.int32) for _ in pair)
     for part in chunks(table.traces):
