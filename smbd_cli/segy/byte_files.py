@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from smbd_cli.errors import DataError, printable
-from smbd_cli.portable import read_at, read_into, write_at
+from smbd_cli.portable import read_at, write_at
 
 from .format.fields import TRACE_HEADER_BYTES, Bytes, Integers
 
@@ -55,24 +55,12 @@ class ByteReader(Closing):
         """Return the bytes at the offset, or fewer at the end of the file."""
         return read_at(self._file, offset, size)
 
-    def fill(self, offset: int, out: Bytes) -> None:
-        """Fill `out` with the bytes at the offset."""
-        view = out.data.cast("B")
-        while len(view):
-            count = read_into(self._file, offset, view)
-            if not count:
-                raise self._truncation_error()
-            view, offset = view[count:], offset + count
-
     def rows(self, offsets: Integers, size: int = TRACE_HEADER_BYTES) -> Bytes:
         """Return a read-only array with a row of `size` bytes from each offset."""
         joined = b"".join([read_at(self._file, offset, size) for offset in offsets.tolist()])
         if len(joined) != size * len(offsets):
-            raise self._truncation_error()
+            raise DataError(f"{self.name} was truncated while it was being read. Run again.")
         return np.frombuffer(joined, np.uint8).reshape(-1, size)
-
-    def _truncation_error(self) -> DataError:
-        return DataError(f"{self.name} was truncated while it was being read. Run again.")
 
 
 class ByteWriter(Closing):

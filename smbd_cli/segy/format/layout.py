@@ -116,9 +116,9 @@ class TraceIndex:
     def read_blocks(self, source: ByteReader, indices: Integers) -> Iterator[tuple[slice, Bytes]]:
         """Yield each block's slice of `indices`, and its bytes with a row for each trace."""
         for part, offset, samples in self.blocks(indices):
-            rows = np.empty((part.stop - part.start, self.stride(samples)), np.uint8)
-            source.fill(offset, rows)
-            yield part, rows
+            stride = self.stride(samples)
+            block = source.rows(np.array([offset]), (part.stop - part.start) * stride)
+            yield part, block.reshape(-1, stride)
 
     def read_headers(self, source: ByteReader, indices: Integers, size: int) -> Bytes:
         """Return the first `size` bytes of each of these traces."""
