@@ -1,3 +1,5 @@
+"""The `plot` command, which draws a run, a design or a file."""
+
 from pathlib import Path
 from typing import Any
 
@@ -62,10 +64,9 @@ def plot(source: Path, target: Path, **options: Any) -> None:
 
     from smbd_cli.pipeline.inputs.survey import open_survey
     from smbd_cli.qc.plots.drawing import style
-    from smbd_cli.qc.plots.figures import RunFigures, file_figure
+    from smbd_cli.qc.plots.figures import RunFigures, design_figure, file_figure
     from smbd_cli.qc.plots.finished import FinishedRun, is_run
     from smbd_cli.qc.plots.report import write_report
-    from smbd_cli.qc.plots.survey_design import design_figure
 
     require_distinct([target], [path for path in (source, options["config"]) if path])
     clip, key = options["clip"], options["inline"]

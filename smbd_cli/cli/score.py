@@ -1,3 +1,5 @@
+"""The `score` command, which measures a result against its truth or its input."""
+
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -13,7 +15,8 @@ from .options import FILE, Number, settings_options
 if TYPE_CHECKING:
     from smbd_cli.segy import AxisUnit
 
-_CHARACTER = (
+# The measures that are given for both result and input: label, JSON key, format and meaning.
+_MEASURES = (
     ("sparsity", "sparsity", "{:.3f}", "share of samples not needed for 95% of the energy"),
     ("bandwidth", "bandwidth_hz", "{:.4g} {}", "width of an equally concentrated flat spectrum"),
     ("continuity", "continuity", "{:.3f}", "correlation of adjacent traces"),
@@ -93,6 +96,7 @@ def score(
 
 
 def _lines(scores: dict[str, Any], unit: "AxisUnit") -> Iterator[str]:
+    """Yield the scores as lines for the terminal."""
     if "gamma" in scores:
         yield f"gamma       {scores['gamma']:.4f}"
         yield f"Q           {scores['q_db']:.2f} dB"
@@ -107,7 +111,7 @@ def _lines(scores: dict[str, Any], unit: "AxisUnit") -> Iterator[str]:
         yield f"misfit      {scores['misfit']:.3f} of the input's norm, by least-squares wavelets"
         width = 10 + len(unit.frequency)
         yield f"{'':12}{'result':{width}}input"
-        for label, key, form, meaning in _CHARACTER:
+        for label, key, form, meaning in _MEASURES:
             values = (scores[name][key] for name in ("result", "input"))
             cells = (
                 "none" if value is None else form.format(value, unit.frequency) for value in values

@@ -1,3 +1,5 @@
+"""The `synth` command, which makes data with a known truth."""
+
 import math
 from pathlib import Path
 
@@ -169,10 +171,12 @@ def synth(
 
 
 def _given(name: str) -> bool:
+    """Return whether the user gave the option with this parameter name."""
     return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
 
 
 def _refuse(name: str, useless: bool, reason: str) -> None:
+    """Refuse the option if it was given and is `useless`, naming what makes it so."""
     if useless and _given(name):
         options = click.get_current_context().command.params
         flag = next(option.opts[0] for option in options if option.name == name)

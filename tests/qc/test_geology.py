@@ -10,8 +10,8 @@ from smbd_cli.qc.synthetics.geology import (
     log_like_series,
     reflectivity,
     reflectivity_rows,
+    surface_at,
 )
-from smbd_cli.qc.synthetics.random_fields import surface_at
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet, attenuated, convolve_attenuating
 
 FLAT = replace(Geology().smooth(), fold=0)

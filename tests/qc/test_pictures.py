@@ -5,10 +5,11 @@ import pytest
 from PIL import Image
 from scenes import cli, read_rows, read_segy, ricker, section, write_segy
 
-from smbd_cli.qc.plots import finished, patches
+from smbd_cli.qc.plots import finished, runs
 from smbd_cli.qc.plots.figures import RunFigures
 from smbd_cli.qc.plots.finished import FinishedRun
 
+# For tests of files and tables, which are the same whichever method filled them.
 QUICK = ("--method", "predictive")
 
 
@@ -29,7 +30,7 @@ def test_plot_draws_each_figure(figure, suffix, magic, small):
 
 
 def pictured(name):
-    """Of out.sgy, panel after panel."""
+    """Return a section of the run out.sgy as its pictures read it, panel after panel."""
     run = FinishedRun(Path("out.sgy"))
     return np.concatenate([run.sections(run.cutter.panel(n))[name] for n in run.cutter.numbers])
 
@@ -44,7 +45,7 @@ def write_cube(inlines=6, crosslines=12):
 def test_sections_that_were_not_written_are_pictured_as_they_would_be(cube, small):
     if cube:
         write_cube()
-    options = ("--set", "patch.traces=8", "--traces", "1:60", *(() if cube else QUICK))
+    options = ("--set", "patch.traces=8", "--traces", "1:60")
     cli("run", "in.sgy", "other.sgy", "--residual", "r.sgy", "--shaped", "s.sgy", *options)
     cli("run", "in.sgy", "out.sgy", *options)
     assert np.array_equal(pictured("shaped"), read_segy("s.sgy"))
@@ -91,13 +92,12 @@ def test_a_cube_has_three_cuts_before_and_after_and_maps_in_plan_view(here):
 
 def test_a_table_of_many_batches_is_searched_as_one(small, monkeypatch):
     cli("run", "in.sgy", "out.sgy", "--set", "patch.traces=10", *QUICK)
-    whole, misfits = (
-        pictured("residual"),
-        [float(r["misfit"]) for r in read_rows("out.patches.csv")],
-    )
-    monkeypatch.setattr(patches, "_BATCH", 2)
-    assert len(misfits) > 4 and np.array_equal(pictured("residual"), whole)
-    worst = FinishedRun(Path("out.sgy")).table.highest(lambda rows: rows.misfit, 3)
+    misfits = [float(row["misfit"]) for row in read_rows("out.patches.csv")]
+    monkeypatch.setattr(runs, "_BATCH", 2)
+    run = FinishedRun(Path("out.sgy"))
+    assert len(misfits) > 4
+    assert [patch.misfit for patch, _ in run.placed(run.cutter.panel(0))] == misfits
+    worst = run.table.highest(lambda rows: rows.misfit, 3)
     assert worst.misfit.tolist() == sorted(misfits, reverse=True)[:3]
 
 

@@ -42,7 +42,7 @@ class Viewer:
             self.page.keyboard.press(key)
 
     def point(self, across, down):
-        """At these shares of the canvas."""
+        """Move the mouse to these shares of the canvas."""
         self.page.locator("#section").scroll_into_view_if_needed()
         box = self.page.locator("#section").bounding_box()
         self.page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"])
@@ -329,5 +329,6 @@ def test_a_run_of_version_1_has_a_viewer(here, open_report):
     viewer.page.click("#places a")
     viewer.press("Shift+ArrowDown")
     assert {"Input", "Result"} <= viewer.readout().keys() and "explains" in viewer.text("#verdict")
+    # Only the release that made a run can give its other sections, and no likeness stands in.
     assert viewer.text("#layers [aria-pressed=true]") == "Result"
     assert "Not shown: shaped and residual" in viewer.text("#lacking")

@@ -8,8 +8,7 @@ from click.testing import CliRunner
 from scipy.signal import fftconvolve, hilbert
 
 from smbd_cli.cli import command
-from smbd_cli.qc.synthetics.earth import layered_model
-from smbd_cli.qc.synthetics.section import Recipe, layered_earth, synthesize
+from smbd_cli.qc.synthetics.section import Recipe, layered_earth, layered_model, synthesize
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"

@@ -1,4 +1,4 @@
-"""A run on an array, with its report."""
+"""Deconvolves an array in memory, and writes the report of that run."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +20,7 @@ from .runs import Outputs, Run
 def deconvolve_with_report(
     survey: ArraySurvey, settings: Settings, wavelet: Real | None, path: Path, overwrite: bool
 ) -> Deconvolution:
-    """As `deconvolve_array`. A name that cannot be written is refused before the work."""
+    """Run `deconvolve_array` and write its report. A bad name is refused before the work."""
     require_page_name(path)
     try:
         with replacing(path, overwrite) as page:
@@ -32,7 +32,7 @@ def deconvolve_with_report(
 
 
 class ArrayRun(Run):
-    """The sections of `found` are (traces, samples)."""
+    """A run that is held in memory. The sections of `found` are (traces, samples)."""
 
     def __init__(
         self, name: str, survey: ArraySurvey, settings: Settings, found: Deconvolution

@@ -1,24 +1,34 @@
-"""Which traces a picture shows: a line, some gathers, or a cut through a cube."""
+"""Chooses the traces that a picture shows, reads them, and shrinks them to its size.
+
+A *cut* is a line, some gathers, or an inline, crossline or time slice of a cube. A *view* is a
+cut's samples, at no more than a picture's resolution.
+"""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from smbd_cli.errors import SettingsError
-from smbd_cli.numerics.arrays import Integers
+from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.pipeline.inputs.sources import Extent, PanelSequence, TraceSource, each
 from smbd_cli.segy import AxisUnit, Geometry
 
 MOST_SAMPLES = 30_000_000  # read for one picture; past that, traces are skipped evenly
-_GATHERS, _GATHER_TRACES = 8, 300  # side by side, so that each trace has a pixel or more
+# The most gathers, and their traces, that stand side by side: each trace then has a pixel or more.
+_GATHERS, _GATHER_TRACES = 8, 300
 _PER_TRACE = ("indices", "panel_keys", "trace_keys")
 _ALL = slice(None)
+# The share of a trace that is tapered at each end, or its cut ends would hide a spectrum's floor.
+_TAPER_SHARE = 0.05
+
+CHUNK_SAMPLES = 1_400_000  # read at once: some 6 MB of each section
 
 
 class Input(Protocol):
-    """A file's `Survey`, or an array."""
+    """What pictures need of a run's input, which is a file's `Survey` or an array."""
 
     @property
     def source(self) -> TraceSource: ...
@@ -32,7 +42,10 @@ class Input(Protocol):
 
 @dataclass(frozen=True)
 class Cut:
-    """Traces from left to right. A time slice has them row after row, `columns` to a row."""
+    """The traces of a picture, from left to right.
+
+    A time slice has them row after row, with `columns` to a row.
+    """
 
     title: str
     key_name: str  # of the horizontal axis
@@ -44,34 +57,36 @@ class Cut:
     unit: AxisUnit
     columns: int = 0
     panel_name: str = ""  # of a time slice's rows, or of gathers that stand side by side
-    across_panels: bool = False  # as a crossline is
+    across_panels: bool = False  # whether the traces come from successive panels, as in a crossline
 
     @property
     def keys(self) -> Integers:
-        """Along the horizontal axis."""
+        """The header values along the horizontal axis."""
         return self.panel_keys if self.across_panels else self.trace_keys
 
     @property
     def drawn_unit(self) -> tuple[str, float]:
         """The vertical axis's unit, and how many of the file's make one. Time is in seconds."""
-        return _drawn(self.unit)
+        return _drawn_unit(self.unit)
 
     def label(self, place: int) -> str:
+        """Return the tick label of the trace at this place, counted from 0."""
         several = self.panel_name and not self.columns
         return f"{self.panel_keys[place]}/{self.keys[place]}" if several else str(self.keys[place])
 
     def part(self, traces: slice, times_ms: tuple[float, float] | None = None) -> "Cut":
+        """Return the cut with only these traces, and if they are given, these times."""
         start_ms, end_ms = times_ms or (self.start_ms, self.end_ms)
         arrays = {name: getattr(self, name)[traces] for name in _PER_TRACE}
         return replace(self, start_ms=start_ms, end_ms=end_ms, **arrays)
 
 
-def _drawn(unit: AxisUnit) -> tuple[str, float]:
+def _drawn_unit(unit: AxisUnit) -> tuple[str, float]:
     return ("s", 1000) if unit.symbol == "ms" else (unit.symbol, 1)
 
 
 def step_for(count: int, most: float) -> int:
-    """The least step that leaves no more than `most` of `count` things, and at least one."""
+    """Return the least step that keeps no more than `most` of `count` things, and at least one."""
     return max(-(-count // max(int(most), 1)), 1)
 
 
@@ -104,10 +119,11 @@ class Cutter:
         self.is_cube = len(self.crosslines) > 0 and len(self.numbers) > 1
 
     def component(self, number: int) -> int:
+        """Return the component or offset volume of the panel with this number, from 0."""
         return self._geometry.component(int(self.panels.panel(number).indices.max()))
 
     def find(self, key: int | None) -> int:
-        """The number of the panel with this key, or of the middle one."""
+        """Return the number of the panel with this key, or with no key, of the middle one."""
         if key is None:
             return int(self.numbers[len(self.numbers) // 2])
         if key in self.keys:
@@ -118,7 +134,7 @@ class Cutter:
         )
 
     def panel(self, number: int, crosslines: slice = _ALL) -> Cut:
-        """A line or a gather; or an inline, on some or all of the cube's crosslines."""
+        """Return a line or a gather, or an inline on some or all of the cube's crosslines."""
         geometry, panel = self._geometry, self.panels.panel(number)
         indices, keys = panel.indices, panel.trace_keys
         if self.is_cube and np.isin(keys, self.crosslines).any():
@@ -132,12 +148,13 @@ class Cutter:
         return Cut(title, geometry.trace_key, indices, panel_keys, keys, *self.times_ms, self._unit)
 
     def lattice(self, inlines: slice, crosslines: slice) -> Cut:
-        """Whole traces of a cube, inline after inline."""
+        """Return those inlines and crosslines of a cube, inline after inline."""
         rows = [self.panel(number, crosslines) for number in self.numbers[inlines].tolist()]
         columns, name = len(rows[0].indices), self._geometry.panel_key
         return replace(_joined(rows), title="", columns=columns, panel_name=name)
 
     def crossline(self, place: int) -> Cut:
+        """Return the crossline at this place in `crosslines`."""
         return replace(
             self.lattice(_ALL, slice(place, place + 1)),
             title=f"{self._geometry.trace_key} {self.crosslines[place]}",
@@ -148,14 +165,17 @@ class Cutter:
         )
 
     def thinned_lattice(self, most: float) -> tuple[Cut, int, int]:
-        """At most so many traces, evenly spread; and the steps between inlines and crosslines."""
+        """Return at most so many evenly spread traces, with their inline and crossline steps."""
         inlines, crosslines = len(self.numbers), len(self.crosslines)
         down = step_for(inlines, min(max((most * inlines / crosslines) ** 0.5, 1), most))
         across = step_for(crosslines, most / -(-inlines // down))
         return self.lattice(slice(None, None, down), slice(None, None, across)), down, across
 
     def pictured(self, key: int | None = None) -> list[Cut]:
-        """The middle line or gathers, or the one with this key. A cube also gets two more cuts."""
+        """Return the cuts that figures show: the middle line or gathers, or the one with this key.
+
+        A cube also gives its middle crossline and time slice.
+        """
         middle, most = self.find(key), MOST_SAMPLES // self.survey.extent.samples
         cuts = [self.panel(middle)]
         if self._geometry.kind == "gathers" and key is None:
@@ -177,6 +197,86 @@ class Cutter:
     def _time_slice(self, most: int) -> Cut:
         (start, end), interval = self.times_ms, self.survey.extent.interval_ms
         time_ms = start + (end - start) // (2 * interval) * interval
-        symbol, size = _drawn(self._unit)
+        symbol, size = _drawn_unit(self._unit)
         title = f"{self._unit.quantity} slice at {time_ms / size:g} {symbol}"
         return replace(self.thinned_lattice(most)[0], title=title, start_ms=time_ms, end_ms=time_ms)
+
+
+# Returns the named (traces, samples) sections of a cut that is small enough to hold.
+Sections = Callable[[Cut], dict[str, Real]]
+
+
+@dataclass(frozen=True)
+class View:
+    """The images and the spectra of a cut, by the names of its sections."""
+
+    cut: Cut
+    interval_ms: float
+    images: dict[str, Real]  # (columns, rows)
+    powers: dict[str, Real]  # mean spectra, 0 to Nyquist
+
+
+def sample_count(cut: Cut, interval_ms: float) -> int:
+    return round((cut.end_ms - cut.start_ms) / interval_ms) + 1
+
+
+def read_window(source: TraceSource, indices: Integers, start_ms: float, samples: int) -> Real:
+    """Read traces onto one time axis. Gaps, NaN and what lies outside a trace become zero."""
+    section = np.zeros((len(indices), samples), np.float32)
+    present = np.flatnonzero(indices >= 0)
+    if not len(present):
+        return section
+    traces = source.read(indices[present])
+    offsets = np.rint((traces.delays_ms - start_ms) / source.interval_ms).astype(int)
+    for row, offset, trace in zip(present, offsets, traces.samples, strict=True):
+        first, stop = max(offset, 0), min(offset + len(trace), samples)
+        if first < stop:
+            section[row, first:stop] = trace[first - offset : stop - offset]
+    return np.nan_to_num(section, copy=False, posinf=0, neginf=0)
+
+
+def shrink(section: Real, across: int, down: int) -> Real:
+    """Keep each block's sample of largest magnitude. A mean, or skipping, would lose spikes."""
+    if across == down == 1:
+        return section
+    starts = [
+        np.arange(0, size, step) for size, step in zip(section.shape, (across, down), strict=True)
+    ]
+    high, low = (
+        pick.reduceat(pick.reduceat(section, starts[1], axis=1), starts[0], axis=0)
+        for pick in (np.maximum, np.minimum)
+    )
+    return np.where(high >= -low, high, low)
+
+
+def make_view(cut: Cut, sections: Sections, extent: Extent, pixels: tuple[int, int]) -> View:
+    """Read a cut a few traces at a time, into images of at most (width, height) pixels."""
+    traces, samples = len(cut.indices), sample_count(cut, extent.interval_ms)
+    across, down = 1 if cut.columns else step_for(traces, pixels[0]), step_for(samples, pixels[1])
+    step = across * max(CHUNK_SAMPLES // (across * max(samples, extent.samples)), 1)
+    from_end = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / (_TAPER_SHARE * samples), 1)) ** 2
+    parts: dict[str, list[Real]] = {}
+    powers: dict[str, Real] = {}
+    for first in range(0, traces, step):
+        chunk = cut.part(slice(first, first + step))
+        for name, section in sections(chunk).items():
+            parts.setdefault(name, []).append(shrink(section, across, down))
+            spectra = np.fft.rfft(section[::across] * taper, 2 * samples)
+            powers[name] = powers.get(name, 0) + (np.abs(spectra) ** 2).sum(axis=0)
+    images = {name: np.concatenate(pieces) for name, pieces in parts.items()}
+    if cut.columns:
+        images = {name: image.reshape(-1, cut.columns).T for name, image in images.items()}
+        steps = step_for(cut.columns, pixels[0]), step_for(traces // cut.columns, pixels[1])
+        images = {name: shrink(image, *steps) for name, image in images.items()}
+    return View(cut, extent.interval_ms, images, powers)
+
+
+def file_sections(source: TraceSource) -> Sections:
+    """Return a reader of cuts whose one section, named "file", holds the source's samples."""
+
+    def sections(cut: Cut) -> dict[str, Real]:
+        samples = sample_count(cut, source.interval_ms)
+        return {"file": read_window(source, cut.indices, cut.start_ms, samples)}
+
+    return sections

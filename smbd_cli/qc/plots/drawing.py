@@ -14,10 +14,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from smbd_cli.errors import printable
 from smbd_cli.numerics.arrays import Real
 
-from .cuts import Cut
-from .views import View
+from .cuts import Cut, View
 
 DPI = 100
+_BACKDROP_OPACITY = 0.3  # of a section that only stands behind something else
 # Okabe and Ito's colours, and a red to blue scale: colour-blind readers can tell both apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
 AMPLITUDES, MAGNITUDES = "RdBu_r", "cividis"
@@ -31,24 +31,25 @@ _STYLE: dict[Any, Any] = {
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
+    """Set Matplotlib up for these figures, while they are drawn and saved."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def new_figure(width: int, height: int) -> Figure:
-    """In pixels. It has no window, so it needs no screen."""
+    """Return a figure of this size in pixels. It has no window, so it needs no screen."""
     return Figure((width / DPI, height / DPI), DPI, layout="constrained")
 
 
 def clip_level(image: Real, percentile: float) -> float:
-    """Of the samples that are not zero, since a sparse section is mostly zeros."""
+    """Return a percentile of the magnitudes, without the zeros that fill a sparse section."""
     sizes = np.abs(image[image != 0])
     return float(np.percentile(sizes, percentile)) if sizes.size else 1.0
 
 
 def extent(cut: Cut, interval_ms: float) -> tuple[float, float, float, float]:
-    """Left, right, bottom and top, for `imshow`."""
+    """Return the left, right, bottom and top of a cut's image, for `imshow`."""
     if cut.columns:
         return -0.5, cut.columns - 0.5, len(cut.indices) // cut.columns - 0.5, -0.5
     size = cut.drawn_unit[1]
@@ -57,7 +58,10 @@ def extent(cut: Cut, interval_ms: float) -> tuple[float, float, float, float]:
 
 
 def label_axes(axes: Axes, cut: Cut, title: str) -> None:
-    """Traces stand side by side, since their keys may jump; the ticks give the keys."""
+    """Give the axes their title, names and ticks.
+
+    Traces stand evenly side by side, since their keys may jump, and the ticks give the keys.
+    """
 
     def key_ticks(axis: Any, count: int, label: Any) -> None:
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
@@ -77,6 +81,7 @@ def label_axes(axes: Axes, cut: Cut, title: str) -> None:
 def draw_section(
     axes: Axes, view: View, name: str, title: str, percentile: float, faint: bool = False
 ) -> Any:
+    """Draw one of a view's sections, and return its image. A `faint` one is a grey backdrop."""
     # The residual shares the input's clip, or it would look as strong.
     level = clip_level(view.images["input" if name == "residual" else name], percentile)
     image = axes.imshow(
@@ -85,7 +90,7 @@ def draw_section(
         interpolation="nearest",
         extent=extent(view.cut, view.interval_ms),
         cmap="gray_r" if faint else AMPLITUDES,
-        alpha=0.3 if faint else None,
+        alpha=_BACKDROP_OPACITY if faint else None,
         vmin=-level,
         vmax=level,
     )
@@ -94,6 +99,7 @@ def draw_section(
 
 
 def draw_wiggle(axes: Axes, centre: float, values: Real, times: Real, colour: str) -> None:
+    """Draw a trace down the axes at `centre`, with its positive swings filled."""
     axes.plot(centre + values, times, color=colour, linewidth=0.8)
     axes.fill_betweenx(
         times, centre, centre + values, values > 0, interpolate=True, color=colour, linewidth=0

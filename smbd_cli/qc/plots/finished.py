@@ -1,4 +1,4 @@
-"""A finished run, opened from its files."""
+"""Opens a finished run from its files, and repeats it for any section that it did not write."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,16 +16,20 @@ from smbd_cli.pipeline.products.record import Record, read_record
 from smbd_cli.pipeline.products.table import read_table
 from smbd_cli.segy import Overrides, Scratch, probe
 
+from .cuts import CHUNK_SAMPLES
 from .runs import Outputs, Run
-from .views import CHUNK_SAMPLES
 
-PICTURED_EXTRAS = ("shaped", "residual")
+EXTRA_SECTIONS = ("shaped", "residual")
 _MOST_REPEATED = 50_000_000  # samples of a run that is repeated for a picture: a minute or so
 _SAME_RESULT = 1e-3  # of the norm. Two machines round differently, and the viewer is no finer
 
 
 class FinishedRun(Run):
-    """`extras` are files of the run's other sections. Any more are looked for beside `output`."""
+    """A run whose result is the file `output`.
+
+    `extras` names files of its other sections, and any more are looked for beside `output`.
+    `source` is the run's input, if that has moved.
+    """
 
     def __init__(
         self,
@@ -59,10 +63,10 @@ class FinishedRun(Run):
         return self._wavelets.read(np.array(numbers)).samples
 
     def outputs(self) -> Outputs:
-        """What the run did not write comes from repeating it: `OUT` alone cannot give it back."""
+        """Return the run's sections. `OUT` alone cannot give the others, so the run is repeated."""
         if self._outputs is None:
             paths, lacking = self._extras, ""
-            if missing := [name for name in PICTURED_EXTRAS if name not in paths]:
+            if missing := [name for name in EXTRA_SECTIONS if name not in paths]:
                 try:
                     paths = paths | self._repeated(missing)
                 except SmbdError as fault:
@@ -72,9 +76,7 @@ class FinishedRun(Run):
                         "--report."
                     )
             sources: dict[str, TraceSource] = {"result": self._result}
-            sources |= {
-                name: self._opened(paths[name]) for name in PICTURED_EXTRAS if name in paths
-            }
+            sources |= {name: self._opened(paths[name]) for name in EXTRA_SECTIONS if name in paths}
             self._outputs = Outputs(sources, lacking)
         return self._outputs
 
@@ -87,17 +89,20 @@ class FinishedRun(Run):
         return FileSource(written)
 
     def _written_beside(self, output: Path) -> dict[str, Path]:
-        """The record is written last, so a file that is newer belongs to some later run."""
+        """Return the extra sections that the run wrote, if they are still beside `output`.
+
+        The record is written last, so a file that is newer belongs to some later run.
+        """
         ended = self._files["record"].stat().st_mtime_ns
         found: dict[str, Path] = {}
-        for name in set(PICTURED_EXTRAS).intersection(self.record.signature.outputs):
+        for name in set(EXTRA_SECTIONS).intersection(self.record.signature.outputs):
             path = output.parent / self.record.signature.outputs[name]
             if path.is_file() and (status := path.stat()).st_mtime_ns <= ended:
                 found |= {name: path} if status.st_size == self.record.output_bytes[name] else {}
         return found
 
     def _repeated(self, names: list[str]) -> dict[str, Path]:
-        """Temporary files of these sections. Raises SmbdError unless the result is the same."""
+        """Repeat the run into temporary files. Raise SmbdError unless its result is the same."""
         if self.record.signature.program != VERSION:
             raise DataError("another release made it.")
         if self._selection.traces * self._layout.samples > _MOST_REPEATED:
@@ -123,7 +128,7 @@ def _agree(first: FileSource, second: FileSource) -> bool:
 
 
 def is_run(path: Path) -> bool:
-    """Whether the file is the result that the record beside it describes."""
+    """Return whether the file is the result that the record beside it describes."""
     record = side_files(path)["record"]
     return record.is_file() and read_record(record).signature.outputs["reflectivity"] == path.name
 

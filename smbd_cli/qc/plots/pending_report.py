@@ -12,16 +12,21 @@ from smbd_cli.pipeline.products.record import read_record
 from smbd_cli.settings import Settings
 
 from . import CLIP_PERCENTILE
-from .finished import PICTURED_EXTRAS, FinishedRun
+from .finished import EXTRA_SECTIONS, FinishedRun
 
 
 def require_page_name(path: Path) -> None:
+    """Refuse a name for the report that a browser would not open as a page."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise SettingsError(f"end the report's name in .html, unlike {path}.")
 
 
 class PendingReport(ExitStack):
-    """Run its `request`, which also keeps the sections that only the report needs; then `write`."""
+    """A report that waits for its run.
+
+    Run its `request`, which also keeps the sections that only the report needs, and then call
+    `write`. Leaving the context removes those sections.
+    """
 
     def __init__(self, path: Path, request: Request, settings: Settings) -> None:
         super().__init__()
@@ -35,7 +40,7 @@ class PendingReport(ExitStack):
         with ExitStack() as opened:
             self._page, scratch = Partial(path), {}
             opened.callback(self._page.discard)
-            for name in (name for name in PICTURED_EXTRAS if name not in request.extras):
+            for name in (name for name in EXTRA_SECTIONS if name not in request.extras):
                 section = Partial(Path(f"{request.target}.{name}-for-report"))
                 opened.callback(section.discard)
                 section.path.write_bytes(b"")  # a killed run may have left part of one
@@ -44,7 +49,7 @@ class PendingReport(ExitStack):
         self.request = replace(request, scratch=scratch)
 
     def write(self) -> SmbdError | None:
-        """Returns the fault, if any: the run is finished, and its summary is still owed."""
+        """Write the report. A fault is returned, not raised, since the summary is still owed."""
         from .report import write_report  # Matplotlib is slow to load, and workers do not need it
 
         request = self.request
@@ -64,7 +69,7 @@ class PendingReport(ExitStack):
         return None
 
     def _is_up_to_date(self) -> bool:
-        """Whether the page there is of this very run. Each report quotes its run's record."""
+        """Return whether the existing page quotes the record of this very run."""
         record = read_record(self.request.files["record"]).to_yaml()
         page = self._page.target.read_text(encoding="utf-8", errors="replace")
         return html.escape(printable(record)) in page

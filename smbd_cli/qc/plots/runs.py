@@ -1,7 +1,11 @@
 """A run as the pictures see it, in files or in memory: its sections, patches and wavelets."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,22 +15,102 @@ from smbd_cli.pipeline.inputs.trial import Selection, Trial
 from smbd_cli.pipeline.products.record import Record
 from smbd_cli.pipeline.products.table import PatchRow
 
-from .cuts import Cut, Cutter, Input
-from .patches import Patch, Patches, PatchTable, Placed, bell, key_range, panel_range
-from .views import read_window, sample_count
+from .cuts import Cut, Cutter, Input, read_window, sample_count
+
+# A NumPy record with the fields of `PatchRow`, `number` (from 0) and `component`. None becomes NaN.
+Patch = Any
+Patches = np.recarray[Any, Any]
+
+_BATCH = 10_000  # rows in memory at once
+_NAMES = [field.name for field in fields(PatchRow)]
+_RECORD = np.dtype(
+    [(name, "S16" if name == "status" else "f8") for name in _NAMES]
+    + [("number", "i8"), ("component", "i8")]
+)
 
 SECTIONS = {"input": "Input", "result": "Result", "shaped": "Shaped", "residual": "Residual"}
 
 
+class Placed(NamedTuple):
+    """A patch, with its weight on each trace of a cut."""
+
+    row: Patch
+    weights: Real
+
+
+class PatchTable:
+    """A run's patch table, which can be searched without holding it all in memory.
+
+    The rows are parsed once, into a temporary file that each search reads in batches.
+    """
+
+    def __init__(self, rows: Iterable[PatchRow], component_of: Callable[[PatchRow], int]) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_BATCH * _RECORD.itemsize)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._panel_ranges: list[tuple[float, float]] = []
+        records = (
+            (*(getattr(row, name) for name in _NAMES), number, component_of(row))
+            for number, row in enumerate(rows)
+        )
+        while len(batch := np.array(list(islice(records, _BATCH)), _RECORD).view(np.recarray)):
+            self._file.write(batch.tobytes())
+            low, high = panel_range(batch)
+            self._panel_ranges.append((low.min(), high.max()))
+
+    def batches(self, low: float = -np.inf, high: float = np.inf) -> Iterator[Patches]:
+        """Yield every batch that may hold patches of the panels with keys from `low` to `high`."""
+        size = _BATCH * _RECORD.itemsize
+        for index, (first, last) in enumerate(self._panel_ranges):
+            if first <= high and last >= low:
+                self._file.seek(index * size)
+                yield np.frombuffer(self._file.read(size), _RECORD).view(np.recarray)
+
+    def where(self, wanted: Callable[[Patches], Mask], *panel_keys: float) -> Patches:
+        """Return the patches that `wanted` marks. Two panel keys bound the search."""
+        return _joined([batch[wanted(batch)] for batch in self.batches(*panel_keys)])
+
+    def highest(self, score: Callable[[Patches], Real], count: int) -> Patches:
+        """Return the patches that score most, in falling order, without those that score NaN."""
+        best = _joined([])
+        for batch in self.batches():
+            best = _joined([best, batch[~np.isnan(score(batch))]])
+            best = _joined([best[np.argsort(-score(best), kind="stable")[:count]]])
+        return best
+
+
+def _joined(parts: list[Any]) -> Patches:
+    return np.concatenate([np.empty(0, _RECORD), *parts]).view(np.recarray)
+
+
+def panel_range(patch: Patch) -> tuple[Any, Any]:
+    """Return the least and the greatest panel key of a patch, or of each of several."""
+    ends = patch.panel_key, patch.last_panel_key
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+def key_range(patch: Patch) -> tuple[Any, Any]:
+    """Return the least and the greatest crossline of a cube's patch, or of each of several."""
+    return np.minimum(patch.first_key, patch.last_key), np.maximum(patch.first_key, patch.last_key)
+
+
+def hann_weight(values: Integers | Real, first: float, last: float, step: float = 1) -> Real:
+    """Return a Hann window over a patch's range, and zero outside it.
+
+    It says which of several patches counts most at a place, for maps and labels.
+    """
+    share = (values - first + step / 2) / (last - first + step)
+    return np.where((share > 0) & (share < 1), np.sin(np.pi * share) ** 2, 0).astype(np.float32)
+
+
 class Outputs(NamedTuple):
-    """The run's own samples. Nothing else is ever shown in their place."""
+    """The sections that a run wrote. Nothing else is ever shown in their place."""
 
     sources: dict[str, TraceSource]  # by their names in `SECTIONS`
     lacking: str = ""  # if some are not to be had: why, and what to do
 
 
 class Run:
-    """A subclass says where the outputs and the wavelets are."""
+    """A finished run, as pictures read it. A subclass finds its outputs and its wavelets."""
 
     def __init__(self, name: str, record: Record, survey: Input, rows: Iterable[PatchRow]) -> None:
         self.output_name, self.record, self.survey, extent = name, record, survey, survey.extent
@@ -42,40 +126,41 @@ class Run:
         self.table = PatchTable(rows, self._component)
 
     def outputs(self) -> Outputs:
+        """Return the result, and those of the shaped result and the residual that can be had."""
         raise NotImplementedError
 
     def wavelets(self, numbers: Integers) -> Real:
-        """Of these rows of the patch table, from 0: (patches, samples)."""
+        """Return the wavelets of these rows of the patch table, from 0, as (patches, samples)."""
         raise NotImplementedError
 
     @property
     def layers(self) -> dict[str, str]:
-        """Those of `SECTIONS` that can be shown."""
+        """The names and titles of the sections that can be shown."""
         held = {"input", *self.outputs().sources}
         return {name: title for name, title in SECTIONS.items() if name in held}
 
     def cuts(self, key: int | None = None) -> list[Cut]:
-        """Those that the figures show."""
+        """Return the cuts that figures show, through the panel with this key or the middle one."""
         return self.cutter.pictured(key)
 
     def positions(self, cut: Cut) -> Integers:
-        """Where the cut's traces lie in the output, from 0. A gap is -1."""
+        """Return the places of the cut's traces in the output, from 0, with -1 for a gap."""
         return np.where(cut.indices >= 0, self._selection.positions(cut.indices), -1)
 
     def _component(self, row: PatchRow) -> int:
-        """Components share their keys, and their traces lie among each other's."""
+        """Return a patch's component, which its first trace tells and its keys do not."""
         kept, first = self._selection.kept, min(max(row.first_trace, 1), self._selection.traces) - 1
         return self.survey.geometry.component(first if kept is None else int(kept[first]))
 
     def weights(self, patch: Patch, cut: Cut) -> Real:
-        """The patch's weight on each trace of a cut of its component; zero outside the patch."""
-        across = bell(self.positions(cut) + 1, patch.first_trace, patch.last_trace)
+        """Return the patch's weight on each trace of a cut of its component, or zero outside it."""
+        across = hann_weight(self.positions(cut) + 1, patch.first_trace, patch.last_trace)
         if self.cutter.is_cube:
-            across = bell(cut.trace_keys, *key_range(patch)) * (across > 0)
-        return across * bell(cut.panel_keys, *panel_range(patch))
+            across = hann_weight(cut.trace_keys, *key_range(patch)) * (across > 0)
+        return across * hann_weight(cut.panel_keys, *panel_range(patch))
 
     def placed(self, cut: Cut) -> list[Placed]:
-        """The patches that the cut passes through. Those of one block share their `weights`."""
+        """Return the patches that the cut passes through. Those of one block share `weights`."""
         numbers = self.positions(cut) + 1
         if not len(live := np.flatnonzero(numbers)):
             return []
@@ -85,15 +170,19 @@ class Run:
         def near(patches: Patches) -> Mask:
             found = (
                 (patches.component == component)
-                & _meet((patches.start_ms, patches.end_ms), cut.start_ms, cut.end_ms)
-                & _meet((patches.first_trace, patches.last_trace), *_ends(numbers[live]))
-                & _meet(panel_range(patches), *_ends(panels))
+                & _overlaps((patches.start_ms, patches.end_ms), cut.start_ms, cut.end_ms)
+                & _overlaps((patches.first_trace, patches.last_trace), *_span(numbers[live]))
+                & _overlaps(panel_range(patches), *_span(panels))
             )
-            return found & _meet(key_range(patches), *_ends(keys)) if self.cutter.is_cube else found
+            return (
+                found & _overlaps(key_range(patches), *_span(keys))
+                if self.cutter.is_cube
+                else found
+            )
 
         weights: dict[tuple[float, ...], Real] = {}
         found = []
-        for patch in self.table.where(near, *_ends(panels)):
+        for patch in self.table.where(near, *_span(panels)):
             block = (patch.first_trace, patch.last_trace, *panel_range(patch), *key_range(patch))
             if block not in weights:
                 weights[block] = self.weights(patch, cut)
@@ -102,7 +191,7 @@ class Run:
         return found
 
     def sections(self, cut: Cut) -> dict[str, Real]:
-        """Each of `layers`, as (traces, samples), for a cut that is small enough to hold."""
+        """Read each of `layers` as (traces, samples), for a cut that is small enough to hold."""
         times = cut.start_ms, sample_count(cut, self.survey.extent.interval_ms)
         positions = self.positions(cut)
         return {"input": read_window(self.survey.source, cut.indices, *times)} | {
@@ -111,9 +200,9 @@ class Run:
         }
 
 
-def _ends(values: Integers) -> tuple[int, int]:
+def _span(values: Integers) -> tuple[int, int]:
     return int(values.min()), int(values.max())
 
 
-def _meet(ranges: tuple[Real, Real], low: float, high: float) -> Mask:
+def _overlaps(ranges: tuple[Real, Real], low: float, high: float) -> Mask:
     return (ranges[0] <= high) & (ranges[1] >= low)

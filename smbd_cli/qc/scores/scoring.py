@@ -12,13 +12,14 @@ from smbd_cli.segy import Geometry, Layout, Reader
 
 from .metrics import MOST_SHIFT, Agreement, Character, Misfit, band_top
 
-_BLOCK_TRACES, _BLOCK_SAMPLES = 128, 2**19
+_BLOCK_TRACES = 128  # at most: about a patch's width, since a block shares its misfit's wavelets
+_BLOCK_SAMPLES = 2**19  # at most, which bounds the memory where traces are long
 
 
 def against_truth(
     result: Layout, truth: Layout, most_shift_ms: float | None, high_hz: float | None = None
 ) -> dict[str, Any]:
-    """The paper's scores, and gamma up to `high_hz`, or without it up to half of Nyquist."""
+    """Return the paper's scores, and gamma up to `high_hz` or else up to half of Nyquist."""
     _require_same_grid(result, truth)
     most_shift = MOST_SHIFT if most_shift_ms is None else int(most_shift_ms / truth.interval_ms)
     agreement, step = Agreement(truth.samples, most_shift), _block_traces(truth)
@@ -28,7 +29,7 @@ def against_truth(
             agreement.add(_finite(ours, indices), _finite(true, indices))
     if not agreement.truth_energy:
         raise DataError(f"{truth.path} is all zero, so nothing can match it. Check --truth.")
-    high_hz = high_hz or 250 / truth.interval_ms
+    high_hz = high_hz or 0.25 * 1000 / truth.interval_ms
     found, in_band = agreement.match(), agreement.match_in_band(high_hz * truth.interval_ms / 1000)
     return asdict(found) | {
         "shift_ms": round(found.shift_samples * truth.interval_ms, 9),
@@ -42,14 +43,14 @@ def against_truth(
 
 
 def band_top_hz(wavelet: Layout) -> float:
-    """Where the spectrum of a file's first trace has fallen by 20 dB, to three figures."""
+    """Return the frequency at which a wavelet file's spectrum has fallen by 20 dB."""
     with Reader(wavelet) as reader:
         top = band_top(_finite(reader, np.arange(1))[0])
     return float(f"{1000 * top / wavelet.interval_ms:.3g}")
 
 
 def against_input(result: Layout, source: Layout, geometry: Geometry) -> dict[str, Any]:
-    """The measures that need no truth, gathered a strip at a time from two files on one grid."""
+    """Return the measures that need no truth, for a result and its input on one grid."""
     _require_same_grid(result, source)
     misfit = Misfit()
     characters = {
@@ -79,7 +80,7 @@ def against_input(result: Layout, source: Layout, geometry: Geometry) -> dict[st
 
 
 def _strips(geometry: Geometry, step: int) -> Iterator[tuple[Integers, bool]]:
-    """Runs of neighbours, and whether each begins with the last slot of the run before."""
+    """Yield runs of adjacent traces, and whether each repeats the last of the run before."""
     for number in range(len(geometry)):
         slots = geometry.panel(number).indices
         for first in range(0, len(slots), step):
@@ -115,7 +116,7 @@ def _finite(reader: Reader, indices: Integers) -> Real:
 
 
 def _live(reader: Reader, indices: Integers) -> Real:
-    """An input may be damaged: what `run` could not read counts as muted."""
+    """Read traces of an input, with zeros in place of what is flagged dead or not finite."""
     traces = reader.read(indices)
     usable = np.isfinite(traces.samples) & ~traces.flagged[:, None]
     return np.where(usable, traces.samples, np.float32(0))

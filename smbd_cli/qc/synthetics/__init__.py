@@ -1,1 +1,1 @@
-"""Sections with a known truth."""
+"""Synthetic data with a known truth."""

@@ -1,4 +1,4 @@
-"""A synthetic's three files, and a user's own reflectivity."""
+"""Writes a synthetic's three files, and reads a user's own reflectivity."""
 
 import struct
 from contextlib import ExitStack
@@ -18,13 +18,13 @@ _INLINE_BYTE = 189  # and the crossline follows it, as the standard has them
 
 
 def companions(target: Path) -> tuple[Path, Path]:
-    """The names of a section's true reflectivity and of its wavelet."""
+    """Return the names of a synthetic's true reflectivity and of its wavelet."""
     suffix = ".su" if container_for(target.name) == "su" else ".sgy"
     return target.with_suffix(f".truth{suffix}"), target.with_suffix(".wavelet.sgy")
 
 
 def wavelet_beside(truth: Path) -> Path | None:
-    """The wavelet that was written with this true reflectivity, if it is still there."""
+    """Return the wavelet file that was written with this true reflectivity, if it is there."""
     if not truth.stem.endswith(".truth"):
         return None
     wavelet = truth.with_name(f"{truth.stem.removesuffix('.truth')}.wavelet.sgy")
@@ -32,7 +32,7 @@ def wavelet_beside(truth: Path) -> Path | None:
 
 
 def read_earth(path: Path, interval_ms: float | None) -> Earth:
-    """From SEG-Y or SU, where an interval overrides the file's, or from a NumPy array."""
+    """Open reflectivity in SEG-Y, SU or a NumPy file. A given interval overrides the file's."""
     if path.suffix.lower() == ".npy":
         if interval_ms is None:
             raise SettingsError(f"{path} states no sample interval. Give --interval-ms.")
@@ -54,6 +54,7 @@ def read_earth(path: Path, interval_ms: float | None) -> Earth:
 
 
 def write_synthetic(target: Path, earth: Earth, recipe: Recipe, overwrite: bool) -> None:
+    """Write the section to `target`, with its true reflectivity and its wavelet beside it."""
     wavelet, interval_ms = recipe.source.wavelet(earth.interval_ms), earth.interval_ms
     container = container_for(target.name) or "segy"
     if container == "su" and earth.inlines > 1:

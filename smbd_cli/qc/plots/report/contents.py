@@ -1,38 +1,132 @@
-"""Chooses the samples that the viewer holds, within a budget of characters.
+"""Chooses what the viewer holds: the places that the verdict names, and samples within a budget.
 
 A direction is a list of sections to step through. A section is drawn from tiles: the first covers
-it all, and any others are windows at full resolution on top of it. All of a small file is held.
-Of a larger one, some sections are held whole; and if five of them do not fit, each is an overview.
+it all, and any others are windows at full resolution on top of it. All of a small file is held. Of
+a larger one, some sections are held whole; and if five of them do not fit, each is an overview.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Real
+from smbd_cli.pipeline.products.findings import BLANK_TRACES, NAMED, SIGNAL_LOST, WORST
+from smbd_cli.pipeline.products.table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, OK
 
 from ..cuts import MOST_SAMPLES, Cut
-from ..runs import Run
-from .packing import COARSE, FINE, KEY_COST, SECTION_COST, Json, Packer, tile
-from .places import Place
-from .tiles import Box, TileMaker, whole_cost
+from ..runs import Patch, Patches, Run, panel_range
+from .tiles import (
+    COARSE,
+    FINE,
+    KEY_COST,
+    SECTION_COST,
+    Box,
+    Json,
+    Packer,
+    TileMaker,
+    tile,
+    whole_cost,
+)
 
-_FEWEST, _MOST = 5, 200  # sections to step through in each direction, where not all are held
-_WINDOWS, _WINDOW_SHARE = 4, 1 / 3  # of a survey that is held as overviews, and of its budget
+_POOREST_FIT = "poorest_fit"
+_LABELS = {
+    FAILED: "Failed",
+    NO_FIT: "No fit",
+    BLANK_TRACES: "Blank",
+    SIGNAL_LOST: "Signal lost",
+    NOT_CONVERGED: "Not converged",
+    WORST: "Most signal lost",
+    _POOREST_FIT: "Poorest fit",
+}
+
+_FEWEST_SECTIONS, _MOST_SECTIONS = 5, 200  # in each direction, where not all are held
+# A survey that is held as overviews also has so many windows, which take this share of the budget.
+_WINDOWS, _WINDOW_SHARE = 4, 1 / 3
+
+
+@dataclass(frozen=True)
+class Place:
+    """A box on one line, inline or gather that the report links to. Its ranges are inclusive."""
+
+    words: str  # as a warning names it: "patch 12" or "trace 7"
+    label: str
+    panel: int  # by number
+    traces: tuple[int, int]  # along `Cutter.panel(panel)`, from 0
+    times_ms: tuple[float, float]
+
+    @property
+    def name(self) -> str:
+        """The fragment of a link to it."""
+        return self.words.replace(" ", "-")
+
+
+def find_places(run: Run) -> list[Place]:
+    """Return the places that the verdict names: the worst of each kind, then the next worst."""
+    named = run.record.summary.places or _poorest_fits(run)
+    kinds = [found["kind"] for found in named]
+    order = sorted(range(len(named)), key=lambda index: kinds[:index].count(kinds[index]))
+    numbers = [found["patch"] - 1 for found in named]
+    patches = {p.number: p for p in run.table.where(lambda rows: np.isin(rows.number, numbers))}
+    places: dict[str, Place] = {}
+    for index in (index for index in order if numbers[index] in patches):
+        if place := _located(run, named[index], patches[numbers[index]]):
+            places.setdefault(place.name, place)
+    return list(places.values())
+
+
+def _poorest_fits(run: Run) -> list[dict[str, Any]]:
+    """Return places for a verdict that names none. Any status but `ok` outranks any misfit."""
+
+    def severity(patches: Patches) -> Real:
+        score = patches.misfit / (1 + patches.misfit) + (patches.status != OK.encode())
+        return np.where(patches.status == EMPTY.encode(), np.nan, score)
+
+    return [
+        {"kind": _POOREST_FIT, "patch": p.number + 1, "start_ms": p.start_ms, "end_ms": p.end_ms}
+        for p in run.table.highest(severity, NAMED)
+    ]
+
+
+def _located(run: Run, found: dict[str, Any], patch: Patch) -> Place | None:
+    """Place a patch on the middle one of its panels, and a trace on its own panel."""
+    cutter, (low, high), is_trace = run.cutter, panel_range(patch), found["kind"] == BLANK_TRACES
+    words = f"trace {found['first_trace']}" if is_trace else f"patch {found['patch']}"
+    label = f"{_LABELS.get(found['kind'], 'Warning')}: {words}"
+    if found["kind"] in (SIGNAL_LOST, WORST):
+        label += f" ({patch.signal_lost:.0%})"
+    numbers = np.flatnonzero((cutter.keys >= low) & (cutter.keys <= high))
+    from_middle = np.abs(cutter.keys[numbers] - (low + high) / 2)
+    for number in numbers[np.argsort(from_middle, kind="stable")].tolist():
+        if cutter.component(number) != patch.component:
+            continue
+        cut = cutter.panel(number)
+        held = (
+            run.positions(cut) + 1 == found["first_trace"] if is_trace else run.weights(patch, cut)
+        )
+        if len(traces := np.flatnonzero(held).tolist()):
+            times_ms = float(found["start_ms"]), float(found["end_ms"])
+            return Place(words, label, number, (traces[0], traces[-1]), times_ms)
+    return None
 
 
 def viewer_contents(run: Run, places: list[Place], key: int | None, budget: float) -> Json:
-    """`key` names the line, inline or gather to open on; None is the middle one."""
-    return _Chooser(run, places, key, budget).contents()
+    """Return what the viewer holds, as JSON of at most `budget` characters.
+
+    `key` names the line, inline or gather to open on, and None is the middle one.
+    """
+    return _ContentsBuilder(run, places, key, budget).contents()
 
 
 def _spread(count: int, wanted: int) -> Integers:
-    """So many of `count` things, each in the middle of an equal share."""
+    """Return the indices of `wanted` of `count` things, each in the middle of an equal share."""
     shares = min(wanted, count)
     return (2 * np.arange(shares) + 1) * count // max(2 * shares, 1)
 
 
-class _Chooser:
+class _ContentsBuilder:
+    """Decides which sections fit in the page, and has their tiles made."""
+
     def __init__(self, run: Run, places: list[Place], key: int | None, budget: float) -> None:
         self._run, self._cutter, self._places = run, run.cutter, places
         self._budget = budget - SECTION_COST * (len(places) + _WINDOWS)
@@ -43,14 +137,11 @@ class _Chooser:
         if run.cutter.is_cube:  # the same inline in other components or offset volumes
             same = np.flatnonzero(run.cutter.keys == run.cutter.keys[self._home]).tolist()
             firsts = [*{run.cutter.component(number): number for number in same[::-1]}.values()]
-            self._wanted.update(firsts[index] for index in _spread(len(firsts), _FEWEST))
+            self._wanted.update(firsts[index] for index in _spread(len(firsts), _FEWEST_SECTIONS))
 
     def contents(self) -> Json:
-        cutter, geometry, unit = (
-            self._cutter,
-            self._run.survey.geometry,
-            self._run.survey.extent.unit,
-        )
+        cutter, geometry = self._cutter, self._run.survey.geometry
+        unit = self._run.survey.extent.unit
         panels, *others = self._whole_cube() if self._cube_fits() else self._some_sections()
         across, down = {"name": geometry.trace_key}, {"name": unit.quantity, "unit": unit.symbol}
         inlines = {"name": geometry.panel_key}
@@ -96,7 +187,7 @@ class _Chooser:
         return cutter.is_cube and cost <= self._budget and self._wanted <= set(cutter.numbers)
 
     def _whole_cube(self) -> list[dict[int, Json]]:
-        """Every inline, crossline and slice, as views of one block."""
+        """Describe every inline, crossline and slice as a view of one block of samples."""
         cutter, packer = self._cutter, self._packer
         lattice = cutter.lattice(slice(None), slice(None))
         keys = lattice.panel_keys[:: lattice.columns], cutter.crosslines, self._times_ms
@@ -121,9 +212,12 @@ class _Chooser:
         ]
 
     def _some_sections(self) -> list[dict[int, Json]]:
-        cutter, tiles, count = self._cutter, self._tiles, _MOST
-        while not (whole := self._cost_if_whole(count) <= self._budget) and count > _FEWEST:
-            count = max(count * 9 // 10, _FEWEST)
+        """Describe as many whole sections in each direction as fit, or else a few overviews."""
+        cutter, tiles, count = self._cutter, self._tiles, _MOST_SECTIONS
+        while (
+            not (whole := self._cost_if_whole(count) <= self._budget) and count > _FEWEST_SECTIONS
+        ):
+            count = max(count * 9 // 10, _FEWEST_SECTIONS)
         panels = self._panels(count)
         columns = _spread(len(cutter.crosslines), count * cutter.is_cube).tolist()
         samples = _spread(len(self._times_ms), count * cutter.is_cube)
@@ -141,7 +235,7 @@ class _Chooser:
         return [sections, crosslines, self._slices(samples, share)]
 
     def _cost_if_whole(self, count: int) -> float:
-        """Of so many sections in each direction."""
+        """Return the characters that so many whole sections in each direction would take."""
         cutter, samples = self._cutter, len(self._times_ms)
         cost = sum(whole_cost(len(cut.indices), samples) for cut in self._panels(count).values())
         if cutter.is_cube:
@@ -152,7 +246,7 @@ class _Chooser:
         return cost
 
     def _panels(self, count: int) -> dict[int, Cut]:
-        """Evenly spread ones, among which those that must be held replace their nearest."""
+        """Return evenly spread panels. Those that must be held replace their nearest."""
         cutter = self._cutter
         numbers = cutter.numbers if cutter.is_cube else np.arange(len(cutter.panels))
         chosen = numbers[_spread(len(numbers), count)]
@@ -161,7 +255,7 @@ class _Chooser:
         return {number: self._panel(number) for number in sorted(kept)}
 
     def _add_windows(self, panels: dict[int, Cut], sections: dict[int, Json]) -> None:
-        """On the first places, and then along the section on which the viewer opens."""
+        """Add windows to overviews: on the first places, and then along the opening section."""
         boxes = [(place.panel, self._box(place)) for place in self._places[: _WINDOWS - 1]]
         along = _spread(len(panels[self._home].indices), _WINDOWS - len(boxes))
         middle = len(self._times_ms) // 2

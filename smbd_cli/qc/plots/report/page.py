@@ -19,30 +19,19 @@ from smbd_cli.settings import changed
 from ..drawing import style
 from ..figures import RunFigures
 from ..runs import Run
-from .contents import viewer_contents
-from .places import Place, find_places
+from .contents import Place, find_places, viewer_contents
 
 MOST_BYTES = 14_900_000  # of the page: small enough to send by mail
 _MOST_TEXT = 100_000  # characters of the input's text header
 # They are joined into one script, in which each may use those before it.
-_SCRIPTS = (
-    "samples",
-    "levels",
-    "colours",
-    "raster",
-    "axes",
-    "state",
-    "section",
-    "spectra",
-    "readout",
-    "pointer",
-    "controls",
-    "main",
-)
+_SCRIPTS = ("samples", "drawing", "state", "section", "spectra", "pointer", "controls")
 
 
 def write_report(run: Run, path: Path, percentile: float, key: int | None = None) -> None:
-    """`key` names the line, inline or gather to show first. Colours saturate at the percentile."""
+    """Write the run's report, whose colours saturate at this percentile of the magnitudes.
+
+    `key` names the line, inline or gather to show first.
+    """
     places, extent = find_places(run), run.survey.extent
     parts = {name: _text(text) for name, text in _words(run).items()}
     parts["verdict"] = _verdict(run)
@@ -75,6 +64,7 @@ def _asset(name: str) -> str:
 
 
 def _words(run: Run) -> dict[str, str]:
+    """Return the page's plain texts, by their names in the template."""
     record, survey = run.record, run.survey
     source = "stdin" if record.input_path == "-" else Path(record.input_path).name
     settings = ", ".join(f"{key} = {value}" for key, value in changed(record.settings).items())
@@ -94,6 +84,7 @@ def _words(run: Run) -> dict[str, str]:
 
 
 def _pictures(figures: RunFigures, layers: dict[str, str]) -> dict[str, str]:
+    """Return the page's fixed pictures as HTML, by their names in the template."""
     names = ("spectra", "wavelets", "maps")
     parts = {name: _image(getattr(figures, name)(), name) for name in names}
     parts["sections"] = "".join(
@@ -111,7 +102,7 @@ def _verdict(run: Run) -> str:
 
 
 def _warning(text: str, places: list[Place]) -> str:
-    """Each patch or trace that it names is a link to that place in the viewer."""
+    """Return a warning as HTML, in which each patch or trace links to its place in the viewer."""
     links = {place.words: f'<a href="#{place.name}">{place.words}</a>' for place in places}
     linked = re.sub(
         r"\b(patch|trace) \d+", lambda found: links.get(found[0], found[0]), _sentence(text)
@@ -120,7 +111,7 @@ def _warning(text: str, places: list[Place]) -> str:
 
 
 def _sentence(text: str) -> str:
-    """A message of the terminal's, with its commands set as code."""
+    """Return a message of the terminal's as HTML, with its commands set as code."""
     return re.sub(r"`(smbd-cli [^`]*)`", r"<code>\1</code>", _text(text))
 
 
@@ -129,7 +120,10 @@ def _text(text: str) -> str:
 
 
 def _image(figure: Figure, name: str, lossy: bool = False) -> str:
-    """Sections are lossy and the rest have a palette, to leave room for the viewer's samples."""
+    """Return a figure as an HTML image: JPEG if `lossy`, and else PNG with a palette.
+
+    Both leave more of the page's room for the viewer's samples than a full-colour PNG would.
+    """
     drawn, packed = io.BytesIO(), io.BytesIO()
     figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
     image = Image.open(drawn).convert("RGB")

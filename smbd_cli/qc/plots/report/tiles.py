@@ -1,29 +1,121 @@
-"""Reads a cut, a few traces at a time, into the viewer's tiles: whole, an overview, or a window."""
+"""Packs a run's samples into the tiles that the viewer reads (`assets/samples.js`).
 
+A tile is a rectangle of a section: all of it, an overview, or a window at full resolution.
+
+A sample x is stored on a logarithmic scale, so that weak traces keep their detail beside strong
+ones. Its code is 2 * level + (x < 0), where |x| = peak * 2 ** ((level - top) / steps), and level 0
+is exactly zero. The codes are split into planes of bytes, low first, deflated and put in base 64.
+"""
+
+import base64
+import zlib
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.arrays import Integers, Real
 
-from ..cuts import MOST_SAMPLES, Cut, step_for
-from ..runs import Run
-from ..views import CHUNK_SAMPLES, shrink
-from .packing import COARSE, FINE, KEY_COST, SECTION_COST, Json, Packer, Precision, tile
+from ..cuts import CHUNK_SAMPLES, MOST_SAMPLES, Cut, shrink, step_for
+from ..runs import SECTIONS, Run
 
-# An overview's shrunk traces have no spectrum, so a few whole ones are held beside it.
+Json = dict[str, Any]
+_CHARACTERS_PER_BYTE = 4 / 3 * 1.001  # base 64, and deflate's framing of what it cannot shrink
+
+# An overview's shrunk traces have no spectrum, so this share of its room holds some whole ones.
 _SPECTRUM_SHARE = 0.2
-_WINDOW_SHAPES = (1, 12)  # samples for each trace: a thinner strip shows no event
+_WINDOW_SHAPES = (1, 12)  # least and most samples for each trace: a thin strip shows no event
+# Left, right, top and bottom, in traces and samples from 0. Right and bottom lie outside the box.
 Box = tuple[int, int, int, int]
-"""Left, right, top and bottom, in traces and samples from 0. Right and bottom lie outside it."""
+
+
+class Precision(NamedTuple):
+    """How finely samples are stored."""
+
+    bytes: int
+    steps: int  # to a doubling of amplitude
+
+    @property
+    def top(self) -> int:
+        """The highest level, which stands for the peak."""
+        return 2 ** (8 * self.bytes - 1) - 1
+
+    @property
+    def cost(self) -> float:
+        """The characters that one sample of every section takes, if they do not deflate."""
+        return len(SECTIONS) * self.bytes * _CHARACTERS_PER_BYTE
+
+
+FINE = Precision(2, 256)  # within 0.14%, down to 770 dB below the peak
+COARSE = Precision(1, 5)  # within 7.2%, down to 150 dB below the peak
+KEY_COST = 24  # characters, at most, for one trace's key and its number
+SECTION_COST = 500  # characters, at most, for the rest that describes a section of one tile
+
+
+class Packer:
+    """Collects blocks of samples and axes. Tiles refer to both by their numbers."""
+
+    def __init__(self) -> None:
+        self.blocks: list[Json] = []
+        self.axes: list[Json] = []
+        self._axis_numbers: dict[str, int] = {}
+
+    def block(self, sections: dict[str, Real], precision: Precision) -> int:
+        """Store the same block of each named section, and return the block's number."""
+        packed = {name: _packed(section, precision) for name, section in sections.items()}
+        self.blocks.append(precision._asdict() | {"layers": packed})
+        return len(self.blocks) - 1
+
+    def axis(
+        self, keys: Integers | Real, first: float = 0, step: int = 1, traces: Integers | None = None
+    ) -> int:
+        """Store a tile's axis unless an equal one is held, and return its number.
+
+        Cell i of the tile spans `step` traces or samples of its section, from first + i * step.
+        """
+        axis = {"first": first, "step": step, "count": len(keys), "keys": _series(keys)}
+        axis |= {} if traces is None else {"traces": _series(traces)}
+        number = self._axis_numbers.setdefault(repr(axis), len(self.axes))
+        if number == len(self.axes):
+            self.axes.append(axis)
+        return number
+
+
+def tile(block: int, across: int, down: int, strides: tuple[int, int], offset: int = 0) -> Json:
+    """Describe a tile whose cell (i, j) is sample offset + (i, j) . strides of its block."""
+    return {"block": block, "across": across, "down": down, "strides": strides, "offset": offset}
+
+
+def _series(values: Integers | Real) -> Json | list[float]:
+    """Return evenly spaced values as a first value and an increment, and others as a list."""
+    increment = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 1
+    if increment and np.allclose(np.diff(values), increment, rtol=1e-7, atol=0):
+        return {"first": float(values[0]), "increment": float(f"{increment:.12g}")}
+    return values.tolist()
+
+
+def _packed(section: Real, precision: Precision) -> Json:
+    sizes = np.abs(section.ravel())
+    peak = float(sizes.max()) or 1.0
+    with np.errstate(divide="ignore"):
+        below = np.log2(sizes) - np.float32(np.log2(peak))
+    levels = np.clip(np.rint(below * precision.steps) + precision.top, 0, precision.top)
+    codes = (2 * levels + (section.ravel() < 0)).astype(f"<u{precision.bytes}")
+    planes = codes.view(np.uint8).reshape(-1, precision.bytes).T.tobytes()
+    # Seismic samples hardly repeat, so a search for longer matches would only cost time.
+    deflater = zlib.compressobj(strategy=zlib.Z_RLE)
+    stream = deflater.compress(planes) + deflater.flush()
+    return {"peak": peak, "codes": base64.b64encode(stream).decode()}
 
 
 def whole_cost(traces: int, samples: int) -> float:
-    """Characters for a section at full resolution."""
+    """Return the characters that a section takes at full resolution."""
     return traces * (samples * FINE.cost + KEY_COST) + SECTION_COST
 
 
 class TileMaker:
+    """Reads a run's cuts, a few traces at a time, into tiles that fit a budget of characters."""
+
     def __init__(self, run: Run, packer: Packer) -> None:
         self._run, self._packer, self._interval = run, packer, run.survey.extent.interval_ms
         start_ms, end_ms = run.cutter.times_ms
@@ -31,10 +123,12 @@ class TileMaker:
         self.times_ms = start_ms + self._interval * np.arange(samples)
 
     def sample_at(self, time_ms: float) -> int:
+        """Return the number of the sample that is nearest to this time."""
         sample = round((time_ms - self.times_ms[0]) / self._interval)
         return min(max(sample, 0), len(self.times_ms) - 1)
 
     def read(self, cut: Cut, reduced: Callable[[Real], Real] = np.asarray) -> dict[str, Real]:
+        """Read every layer of a cut. Each chunk of traces is `reduced` before it is kept."""
         step = max(CHUNK_SAMPLES // max(len(self.times_ms), self._run.survey.extent.samples), 1)
         parts: dict[str, list[Real]] = {name: [] for name in self._run.layers}
         for first in range(0, len(cut.indices), step):
@@ -43,7 +137,7 @@ class TileMaker:
         return {name: np.concatenate(parts.pop(name)) for name in self._run.layers}
 
     def section(self, cut: Cut, key: int, budget: float) -> Json:
-        """Whole if it fits in so many characters, and else as an overview."""
+        """Describe a section: whole if it fits in `budget` characters, and else as an overview."""
         traces, samples = len(cut.indices), len(self.times_ms)
         section: Json = {"title": cut.title, "at": key, "size": [traces, samples]}
         if whole_cost(traces, samples) <= budget:
@@ -64,7 +158,7 @@ class TileMaker:
         return section | {"tiles": [overview], "overview": True}
 
     def window(self, cut: Cut, box: Box, budget: float) -> Json:
-        """A tile at full resolution, centred on the box and as near to its shape as is useful."""
+        """Return a tile at full resolution, centred on the box and of about its shape."""
         shape = np.clip((box[3] - box[2]) / (box[1] - box[0]), *_WINDOW_SHAPES)
         traces, samples, cells = len(cut.indices), len(self.times_ms), budget / FINE.cost
         rows = int(np.clip(max((shape * cells) ** 0.5, cells / traces - KEY_COST), 1, samples))
@@ -74,7 +168,7 @@ class TileMaker:
         return self._tile(cut, slice(left, left + columns, 1), slice(top, top + rows, 1))
 
     def _tile(self, cut: Cut, traces: slice, times: slice, precision: Precision = FINE) -> Json:
-        """A step skips traces. In time it keeps each block's sample of largest magnitude."""
+        """Pack a tile. A step skips traces, and in time keeps each block's largest magnitude."""
         first_ms, last_ms = self.times_ms[[times.start, times.stop - 1]].tolist()
         part = cut.part(traces, (first_ms, last_ms))
         sections = self.read(part, lambda section: shrink(section, 1, times.step))

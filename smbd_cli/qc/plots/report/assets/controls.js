@@ -1,4 +1,40 @@
-// The buttons, the keys and the links to places.
+// The page round the canvases: the readout, the buttons, the keys, the links, and the viewer's start.
+
+/** Makes an element. All text goes in as text, never as markup. */
+function element(tag, text, properties = {}) {
+  return Object.assign(document.createElement(tag), { textContent: text }, properties);
+}
+
+/** Returns the cursor's trace and time, and every layer's amplitude there before any gain. */
+function readout(state) {
+  if (!state.cursor) return [element("span", "Point at the section to read its amplitudes.", { className: "hint" })];
+  const { direction, section, cursor } = state;
+  const tile = tileAt(section, cursor);
+  const [column, row] = [tile.across.cell(cursor[0]), tile.down.cell(cursor[1])];
+  const keyed = ({ name, unit }, key) => [name, plain(key), unit].filter(Boolean).join(" ");
+  const place = [keyed(direction.across, tile.across.key(column)), keyed(direction.down, tile.down.key(row))];
+  if (tile.across.traces && direction.across.name !== "trace") {
+    const number = tile.across.key(column, tile.across.traces);
+    place[0] += number ? ` (trace ${number})` : " (no trace)";
+  }
+  const amplitudes = Object.entries(state.contents.layers).map(([layer, title]) => {
+    const value = tile.value(layer, column, row);
+    const text = tile.coarse ? `≈ ${amplitudeText(Number(value.toPrecision(2)))}` : amplitudeText(value);
+    return element("span", `${title} ${text}`, { className: layer === state.layer ? "shown" : "" });
+  });
+  return [...place.map((text) => element("span", text)), ...amplitudes].flatMap((span) => [span, " "]);
+}
+
+/** Says whether the view holds every sample, and if not, what it holds. */
+function resolution(state) {
+  const { across, down, coarse } = tileFor(state.section, state.box);
+  if (!coarse) return "Full resolution.";
+  const kept = [];
+  if (across.step > 1) kept.push(`1 ${state.isSlice ? state.direction.across.name : "trace"} in ${across.step}`);
+  if (down.step > 1) kept.push(state.isSlice ? `1 ${state.direction.down.name} in ${down.step}` : `the largest of each ${down.step} samples`);
+  const windows = state.section.tiles.length > 1 ? " Dashed boxes hold full resolution." : "";
+  return `An overview, with ${kept.join(" and ") || "rounded amplitudes"}.${windows}`;
+}
 
 const byId = (id) => document.getElementById(id);
 const [ZOOM_STEP, PAN_STEP, WIPE_STEP, GAIN_STEP_DB] = [1.5, 0.2, 0.05, 3];
@@ -7,7 +43,7 @@ const SWITCHES = { a: "agc", g: "wiggles", s: "smooth" };
 
 const following = (list, item) => list[(list.indexOf(item) + 1) % list.length];
 
-/** What each key does, wherever the focus is. */
+/** Returns what each key does, wherever the focus is. */
 function keyActions(state) {
   const { layers, directions } = state.contents;
   const moveWipe = (by) => { state.wipe = clamp((state.wipe ?? 0.5) + by, 0, 1); };
@@ -120,3 +156,37 @@ function updateControls(state) {
   // On a touch screen, a finger scrolls the page until there is something to pan.
   byId("section").style.touchAction = state.isWhole ? "pan-y" : "none";
 }
+
+// The viewer starts here. If the browser cannot unpack the samples, the pictures stay instead.
+const contents = await loadContents(byId("contents").textContent);
+const state = new ViewState(contents);
+const levels = new Levels(contents);
+state.agc = levels.needsAgc;
+const sectionView = new SectionView(byId("section"), state, levels);
+const locator = new Locator(byId("locator"), state, levels);
+const spectraView = new SpectraView(byId("window-spectra"), byId("spectra-note"), state, levels);
+
+function draw() {
+  byId("viewer").ariaBusy = "false";
+  for (const view of [sectionView, locator, spectraView]) view.draw();
+  byId("readout").replaceChildren(...readout(state));
+  byId("resolution").textContent = resolution(state);
+  updateControls(state);
+}
+
+/** Draws once for each frame, however many events ask. */
+function redraw() {
+  if (byId("viewer").ariaBusy !== "true") requestAnimationFrame(draw);
+  byId("viewer").ariaBusy = "true";
+}
+
+byId("viewer").hidden = false;
+byId("pictures").hidden = true;
+const actions = keyActions(state);
+attachButtons(state, actions, redraw);
+draw();
+attachKeys(state, actions, redraw);
+attachPointer(sectionView.plot, state, redraw);
+attachLocator(locator.plot, state, redraw);
+attachPlaces(state, redraw);
+new ResizeObserver(redraw).observe(byId("section"));

@@ -1,4 +1,5 @@
-// Unpacks the samples that packing.py stored, and finds them by their place in a section.
+// Unpacks the samples that tiles.py stored, finds them by their place in a section, and sets the
+// levels at which colours saturate, with or without automatic gain control (AGC).
 //
 // A position counts traces or samples from a section's top left corner, so sample n spans
 // n to n + 1. A box is [left, right, top, bottom] in positions.
@@ -36,7 +37,7 @@ class TileAxis {
     return clamp(Math.floor((position - this.first) / this.step), 0, this.count - 1);
   }
 
-  /** The first and the last cell between two positions. */
+  /** Returns the first and the last cell between two positions. */
   cells(from, to) {
     return [this.cell(from), this.cell(to - 1e-6)];
   }
@@ -49,7 +50,7 @@ class TileAxis {
     return Array.isArray(series) ? series[cell] : series.first + cell * series.increment;
   }
 
-  /** The position whose key is nearest. */
+  /** Returns the position whose key is nearest. */
   positionOf(key) {
     let best = 0;
     for (let cell = 1; cell < this.count; cell++) {
@@ -67,7 +68,7 @@ class Tile {
     this.box = [this.across.first, this.across.end, this.down.first, this.down.end];
   }
 
-  /** The samples of a layer, with the index of each column's first and the step down a column. */
+  /** Returns a layer's samples, with the index of each column's first and the step down a column. */
   grid(layer) {
     const [across, down] = this.strides;
     return { samples: this.layers[layer], start: (column) => this.offset + column * across, down };
@@ -85,7 +86,7 @@ function overlap(a, b) {
 
 const area = (box) => (box ? (box[1] - box[0]) * (box[3] - box[2]) : 0);
 
-/** The finest tile that holds this share of the box. */
+/** Returns the finest tile that holds this share of the box. */
 function tileFor(section, box, share = 0.999) {
   const holds = (tile) => area(overlap(tile.box, box)) >= share * area(box);
   return section.tiles.findLast(holds) ?? section.tiles[0];
@@ -108,4 +109,81 @@ async function loadContents(text) {
     section.box = [0, section.size[0], 0, section.size[1]];
   }
   return contents;
+}
+
+const LEVEL_SAMPLES = 60000; // enough for a steady percentile
+const AGC_PERIODS = 12; // long against a wavelet, so that AGC does not change its shape
+const FAINT = 0.02; // of the colour scale: within three shades of zero
+
+/** Returns a percentile of the magnitudes, without the zeros that fill a sparse section. */
+function clipLevel(grids, percentile) {
+  const sizes = [];
+  for (const { tile, grid } of grids) {
+    const cells = tile.across.count * tile.down.count;
+    const wanted = Math.min(cells, Math.ceil(LEVEL_SAMPLES / grids.length));
+    for (let i = 0; i < wanted; i++) {
+      // Steps of the golden ratio never fall in with the length of a trace.
+      const cell = wanted === cells ? i : Math.floor(((i * 0.6180339887498949) % 1) * cells);
+      const row = cell % tile.down.count;
+      const value = grid.samples[grid.start((cell - row) / tile.down.count) + row * grid.down];
+      if (value) sizes.push(Math.abs(value));
+    }
+  }
+  const sorted = Float32Array.from(sizes).sort();
+  return sorted.length ? sorted[Math.round((percentile / 100) * (sorted.length - 1))] : 1;
+}
+
+/** Divides a layer by the input's running mean magnitude. Every layer gets the same gain. */
+function balanced(tile, layer, period) {
+  const rows = tile.down.count;
+  const reach = Math.ceil((AGC_PERIODS * period) / tile.down.step / 2);
+  const samples = new Float32Array(tile.across.count * rows);
+  const sums = new Float64Array(rows + 1);
+  const live = new Int32Array(rows + 1);
+  for (let column = 0; column < tile.across.count; column++) {
+    for (let row = 0; row < rows; row++) {
+      const size = Math.abs(tile.value("input", column, row));
+      sums[row + 1] = sums[row] + size;
+      live[row + 1] = live[row] + (size > 0);
+    }
+    for (let row = 0; row < rows; row++) {
+      const [first, stop] = [Math.max(row - reach, 0), Math.min(row + reach + 1, rows)];
+      const mean = (sums[stop] - sums[first]) / (live[stop] - live[first]);
+      samples[column * rows + row] = mean > 0 ? tile.value(layer, column, row) / mean : 0;
+    }
+  }
+  return { samples, start: (column) => column * rows, down: 1 };
+}
+
+/** Scales are set once, from lines, inlines or gathers, so that stepping shows true changes. */
+class Levels {
+  #levels = new Map();
+  #balanced = new WeakMap();
+
+  constructor(contents) {
+    this.contents = contents;
+  }
+
+  grid(tile, layer, agc) {
+    if (!agc) return tile.grid(layer);
+    if (!this.#balanced.has(tile)) this.#balanced.set(tile, {});
+    return (this.#balanced.get(tile)[layer] ??= balanced(tile, layer, this.contents.period));
+  }
+
+  /** Returns the amplitude at which colours saturate. The residual shares the input's. */
+  level(layer, agc, percentile = this.contents.percentile) {
+    const source = layer === "residual" ? "input" : layer;
+    const name = `${source} ${agc} ${percentile}`;
+    if (!this.#levels.has(name)) {
+      const tiles = this.contents.directions[0].sections.map((section) => section.spectra ?? section.tiles[0]);
+      const grids = tiles.map((tile) => ({ tile, grid: this.grid(tile, source, agc) }));
+      this.#levels.set(name, clipLevel(grids, percentile));
+    }
+    return this.#levels.get(name);
+  }
+
+  /** Whether most of the input would be too faint to see, as in a raw shot. */
+  get needsAgc() {
+    return this.level("input", false, 50) < this.level("input", false, 98) * FAINT;
+  }
 }

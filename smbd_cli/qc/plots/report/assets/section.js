@@ -14,7 +14,7 @@ class SectionPainter {
     return this.levels.level(layer, this.state.usesAgc) / 10 ** (this.state.gainDb / 20);
   }
 
-  /** Every tile of a layer, coarsest first. */
+  /** Paints every tile of a layer, coarsest first. */
   paint(layer, smooth) {
     const { plot, state } = this;
     const pixels = [plot.width, plot.height].map((size) => Math.ceil(size * plot.ratio));
@@ -45,7 +45,7 @@ class Locator extends SectionPainter {
     super(canvas, [2, 2, 2, 2], state, levels);
   }
 
-  /** Samples that share a pixel partly cancel, so it has more gain. */
+  /** Samples that share a pixel partly cancel, so the locator has more gain. */
   level(layer) {
     return super.level(layer) / (this.state.section.size[1] > 2 * this.plot.height ? 2 : 1);
   }
@@ -98,7 +98,7 @@ class SectionView extends SectionPainter {
     if (this.showsWiggles) this.#drawWiggles(layer, tileFor(state.section, state.box, 0.5));
   }
 
-  /** Positive amplitudes swing to the right, and are filled. */
+  /** Draws wiggles, whose positive amplitudes swing to the right and are filled. */
   #drawWiggles(layer, tile) {
     const { plot, state } = this;
     const { samples, start, down } = this.levels.grid(tile, layer, state.usesAgc);
@@ -142,7 +142,7 @@ class SectionView extends SectionPainter {
     plot.text("‹ ›", x, y, "center", "#fff");
   }
 
-  /** The names of what is shown; and, if there is room, the colour scale of the chosen layer. */
+  /** Names what is shown, and draws the chosen layer's colour scale if there is room. */
   #drawHeading() {
     const { plot, state } = this;
     const { context } = plot;

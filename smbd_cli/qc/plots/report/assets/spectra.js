@@ -5,7 +5,7 @@ const SPECTRUM_PERIODS = 10; // in a segment, which sets the resolution to a ten
 const FEWEST_SAMPLES = 8;
 const FLOOR_DB = -60;
 
-/** In place, by radix-2 decimation in frequency. Frequency k ends at k with its bits reversed. */
+/** Transforms in place, by radix-2 decimation in frequency. Frequency k ends at k with its bits reversed. */
 function fft(real, imaginary) {
   for (let half = real.length >> 1; half; half >>= 1) {
     for (let k = 0; k < half; k++) {
@@ -29,7 +29,7 @@ function bitsReversed(index, size) {
   return reversed;
 }
 
-/** Welch's estimate, from 0 to Nyquist: the power of half-overlapping segments under Hann tapers. */
+/** Returns Welch's power spectrum, 0 to Nyquist, from half-overlapping segments under Hann tapers. */
 function powerSpectrum({ samples, start, down }, columns, [top, bottom], segment) {
   const rows = bottom - top + 1;
   const length = Math.min(segment, rows);
@@ -50,7 +50,7 @@ function powerSpectrum({ samples, start, down }, columns, [top, bottom], segment
   return Array.from({ length: size / 2 + 1 }, (_, k) => total[bitsReversed(k, size)]);
 }
 
-/** At most so many cells, evenly from the first to the last. */
+/** Returns at most so many cells, evenly from the first to the last. */
 function spread([first, last], most) {
   return multiples(Math.ceil((last - first + 1) / most), 0, last - first).map((offset) => first + offset);
 }
@@ -63,7 +63,7 @@ class SpectraView {
     this.segment = Math.max(Math.round(SPECTRUM_PERIODS * state.contents.period), FEWEST_SAMPLES);
   }
 
-  /** Whole traces of a section within a box: as many as `most`, from the finest tile. */
+  /** Chooses up to `most` whole traces of a section within a box, from the finest tile. */
   #tracesOf(section, box, most) {
     const finest = tileFor(section, box, 0.5);
     const tile = finest.coarse ? section.spectra : finest;
@@ -108,7 +108,7 @@ class SpectraView {
     this.note.textContent = this.#drawCurves(this.#traces());
   }
 
-  /** Returns their caption. */
+  /** Draws the spectra, and returns their caption. */
   #drawCurves(parts) {
     if (!parts.length) return "The page holds no whole traces here, so there are no spectra.";
     const { plot, state } = this;

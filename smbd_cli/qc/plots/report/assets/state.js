@@ -63,7 +63,7 @@ class ViewState {
     this.gainDb = clamp(decibels, LEAST_GAIN_DB, MOST_GAIN_DB);
   }
 
-  /** A view of this size, with `point` at these shares of it, as far as the section allows. */
+  /** Takes a view of this size, with `point` at these shares of it, as far as the section allows. */
   look(point, size, shares = [0.5, 0.5]) {
     this.box = this.section.size.flatMap((whole, axis) => {
       const span = clamp(size[axis], Math.min(FEWEST_CELLS, whole), whole);
@@ -88,7 +88,7 @@ class ViewState {
     this.look(point, this.size.map((span, axis) => span / factors[axis]), shares);
   }
 
-  /** By shares of the view's size. */
+  /** Moves the view by these shares of its size. */
   pan(shares) {
     this.look(this.centre.map((at, axis) => at + shares[axis] * this.size[axis]), this.size);
   }
@@ -105,7 +105,7 @@ class ViewState {
     }
   }
 
-  /** By cells of the tile under it. The view follows. */
+  /** Moves the cursor by cells of the tile under it. The view follows. */
   moveCursor(cells) {
     const tile = tileAt(this.section, this.focus);
     this.cursor = [tile.across, tile.down].map((axis, i) =>
@@ -114,7 +114,7 @@ class ViewState {
     this.look(this.centre.map((at, i) => clamp(at, this.cursor[i] - reach[i], this.cursor[i] + reach[i])), this.size);
   }
 
-  /** Another section in the same direction, under the same view. */
+  /** Shows another section in the same direction, under the same view. */
   stepTo(index) {
     const wholeWidth = this.size[0] >= this.section.size[0];
     this.index = clamp(index, 0, this.direction.sections.length - 1);
@@ -122,7 +122,7 @@ class ViewState {
     if (this.cursor?.[0] >= this.section.size[0]) this.cursor = null;
   }
 
-  /** The section in another direction that passes nearest to the cursor. */
+  /** Shows the section in another direction that passes nearest to the cursor. */
   turnTo(direction) {
     const [from, tile, focus, size] = [this.direction, tileAt(this.section, this.focus), this.focus, this.size];
     const keys = {

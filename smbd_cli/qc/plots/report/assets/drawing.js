@@ -1,9 +1,84 @@
-// A plot on a canvas: its frame, the map from positions to pixels, and its ticks.
+// What every canvas is drawn with: colours, images of samples, and a plot with its frame and ticks.
 
-/** A number as people write it: 0.3, not 0.30000000000000004. */
+// From the most negative amplitude to the most positive. Colour-blind readers can tell the ends of
+// each scale apart, and Okabe and Ito's line colours too.
+const COLOUR_STOPS = {
+  "blue to red": ["#0a2f66", "#2f7bb8", "#a3cbe2", "#f8f8f8", "#f5b394", "#c8423a", "#66041f"],
+  grey: ["#ffffff", "#000000"],
+  "black to orange": ["#000000", "#7d7d7d", "#ffffff", "#f7a23b", "#a52c00"],
+};
+const LINE_COLOURS = { input: "#0072B2", result: "#D55E00", shaped: "#009E73", residual: "#777777" };
+const [INK, MARK] = ["#1a1a1a", "#E69F00"];
+const SHADES = 255; // odd, so that zero has a shade of its own
+
+/** Returns each shade of a colour scale as the four bytes of a canvas pixel. */
+function palette(stops) {
+  const channel = (stop, index) => parseInt(stops[stop].substr(1 + 2 * index, 2), 16);
+  const bytes = new Uint8ClampedArray(4 * SHADES).fill(255);
+  for (let shade = 0; shade < SHADES; shade++) {
+    const place = (shade / (SHADES - 1)) * (stops.length - 1);
+    const stop = Math.min(Math.floor(place), stops.length - 2);
+    for (let index = 0; index < 3; index++) {
+      const [from, to] = [channel(stop, index), channel(stop + 1, index)];
+      bytes[4 * shade + index] = from + (to - from) * (place - stop);
+    }
+  }
+  return new Uint32Array(bytes.buffer);
+}
+
+const PALETTES = Object.fromEntries(
+  Object.entries(COLOUR_STOPS).map(([name, stops]) => [name, palette(stops)]));
+
+/** Returns, for each pixel between two positions, its first cell and the weights from that cell on. */
+function resampling(axis, from, to, pixels, smooth) {
+  const width = (to - from) / pixels / axis.step; // of a pixel, in cells
+  // A box of one cell gives linear interpolation; a wider one gives the mean under the pixel.
+  const size = Math.max(width, smooth ? 1 : 1e-6);
+  return Array.from({ length: pixels }, (_, pixel) => {
+    const centre = (from - axis.first) / axis.step + (pixel + 0.5) * width;
+    const low = clamp(centre - size / 2, 0, axis.count - 1e-6);
+    const high = clamp(centre + size / 2, low + 1e-6, axis.count);
+    const first = Math.floor(low);
+    const weights = [];
+    for (let cell = first; cell < Math.min(high, axis.count); cell++) {
+      weights.push((Math.min(high, cell + 1) - Math.max(low, cell)) / (high - low));
+    }
+    return { first, weights };
+  });
+}
+
+/** Returns an image of a tile inside `box`. Amplitudes are resampled, then coloured up to `level`. */
+function rasterise(tile, grid, box, [width, height], { level, shades, smooth }) {
+  const columns = resampling(tile.across, box[0], box[1], width, smooth);
+  const rows = resampling(tile.down, box[2], box[3], height, smooth);
+  const [left, last] = [columns[0].first, columns.at(-1)];
+  const count = last.first + last.weights.length - left;
+  const starts = Int32Array.from({ length: count }, (_, i) => grid.start(left + i));
+  const { samples, down } = grid;
+  const image = new ImageData(width, height);
+  const pixels = new Uint32Array(image.data.buffer);
+  const line = new Float32Array(count);
+  const middle = (SHADES - 1) / 2;
+  for (let y = 0; y < height; y++) {
+    line.fill(0);
+    rows[y].weights.forEach((weight, k) => {
+      const [offset, scale] = [(rows[y].first + k) * down, (weight * middle) / level];
+      for (let i = 0; i < count; i++) line[i] += scale * samples[starts[i] + offset];
+    });
+    for (let x = 0; x < width; x++) {
+      const { first, weights } = columns[x];
+      let shade = middle + 0.5;
+      for (let k = 0; k < weights.length; k++) shade += weights[k] * line[first - left + k];
+      pixels[y * width + x] = shades[shade > 0 ? (shade < SHADES ? shade | 0 : SHADES - 1) : 0];
+    }
+  }
+  return image;
+}
+
+/** Writes a number as people write it: 0.3, not 0.30000000000000004. */
 const plain = (value, digits = 10) => String(Number(value.toPrecision(digits)));
 
-/** An amplitude to three digits, which is what the page holds. */
+/** Writes an amplitude to three digits, which is what the page holds. */
 function amplitudeText(value) {
   const size = Math.abs(value);
   return size && (size < 1e-3 || size >= 1e6) ? value.toExponential(2) : plain(value, 3);
@@ -11,7 +86,7 @@ function amplitudeText(value) {
 
 const axisTitle = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
 
-/** The least of 1, 2, 5, 10, 20 and so on that is no less than `least`. */
+/** Returns the least of 1, 2, 5, 10, 20 and so on that is no less than `least`. */
 function roundStep(least) {
   const decade = 10 ** Math.floor(Math.log10(least));
   return decade * [1, 2, 5, 10].find((factor) => factor * decade >= least * (1 - 1e-9));
@@ -22,7 +97,7 @@ function multiples(step, low, high) {
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
 }
 
-/** Pairs of a position and its text. Times may fall between samples; keys stand on traces. */
+/** Returns each tick's position and text. Times may fall between samples; keys stand on traces. */
 function ticks(axis, from, to, most, continuous) {
   if (Array.isArray(axis.keys)) {
     const [first, last] = axis.cells(from, to);
@@ -42,6 +117,7 @@ function ticks(axis, from, to, most, continuous) {
   return traces.map((trace) => [trace + 0.5, plain(keyAt(trace + 0.5))]);
 }
 
+/** A frame on a canvas, which maps a box of positions to pixels. */
 class Plot {
   /** Margins are [left, right, top, bottom], in CSS pixels. */
   constructor(canvas, margins) {
@@ -71,7 +147,7 @@ class Plot {
     return this.top + ((position - this.box[2]) / (this.box[3] - this.box[2])) * this.height;
   }
 
-  /** A pointer's place as shares of the frame's width and height. */
+  /** Returns a pointer's place as shares of the frame's width and height. */
   shares({ clientX, clientY }) {
     const { left, top } = this.canvas.getBoundingClientRect();
     return [(clientX - left - this.left) / this.width, (clientY - top - this.top) / this.height];
