@@ -11,4 +11,5 @@ __all__ = ["PIECES", "Design", "Estimate", "Method", "Patch", "Scales", "load"]
 
 @cache
 def load(name: str) -> Method:
+    """Return the module of the method that the settings call by this name."""
     return cast(Method, import_module(f".{name.replace('-', '_')}", __name__))

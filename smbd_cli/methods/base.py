@@ -12,7 +12,7 @@ PIECES = 8  # the most patches in the sample of one file, so that its design tak
 
 @dataclass(frozen=True)
 class Scales:
-    """What holds for the whole file."""
+    """The sampling, the dominant period and the other facts that hold for a whole file."""
 
     interval_ms: float
     period: float  # the dominant period, in samples
@@ -25,7 +25,7 @@ class Scales:
 
 @dataclass(frozen=True)
 class Patch:
-    """Neighbouring traces, (traces, samples) in float32, with a peak magnitude of 1.
+    """A section of neighbouring traces: (traces, samples) in float32, with a peak magnitude of 1.
 
     It may be as small as one sample of one trace, but is never all zero.
     """
@@ -38,7 +38,7 @@ class Patch:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """(inlines, crosslines, samples). A line or a gather has one inline."""
+        """Return (inlines, crosslines, samples). A line or a gather has one inline."""
         return self.inlines, len(self.data) // self.inlines, self.data.shape[1]
 
 
@@ -75,8 +75,10 @@ class Estimate:
 
 
 class Method(Protocol):
+    """The three functions that the module of a method defines."""
+
     def uses(self, settings: Settings) -> tuple[str, ...]:
-        """The keys, or groups of keys, that it reads beyond those of the pipeline."""
+        """Return the keys, or groups of keys, that the method reads beyond the pipeline's."""
 
     def design(self, sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
         """Look once at a bounded sample of the design window. It holds at least one patch."""

@@ -21,27 +21,30 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_DESIGN_SAMPLES = 2**16  # it bounds the work
-_DAMPING = 1e-2  # Halved or doubled, gamma on three synthetics is the same to 0.001
+_DESIGN_SAMPLES = 2**16  # the most that the filter is designed on, which bounds the work
+_DAMPING = 1e-2  # the prewhitening of the wavelet that checks the fit. Its size is not critical
 
 
 def uses(settings: Settings) -> tuple[str, ...]:
+    """Return the groups of settings that the method reads."""
     return ("f_smbd", "design")
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
-    """The filter, and one least-squares wavelet, so that every patch has the same gain."""
+    """Find the filter, and one least-squares wavelet, so that every patch has the same gain."""
     data, observed = pooled(((piece.data, piece.observed) for piece in sample), _DESIGN_SAMPLES)
     own = settings.f_smbd
     walker = FilterWalker(data, observed, own.length_samples, own.epsilon)
 
-    def look() -> tuple[Real, float]:
+    def taps_and_misfit() -> tuple[Real, float]:
         return walker.taps, explain(data, walker.output, scales.half_length, _DAMPING)[1]
 
     # On dense earth the sparsest output lies in a band that holds almost none of the signal.
     shares = [noise_share(p.data, p.observed, adjacent_level(p.data, p.observed)) for p in sample]
     allowance = Allowance(min(shares), own.signal_loss)  # a noisy piece must not excuse the rest
-    taps, steps = last_faithful(descend(walker, own.step_rad, own.iterations), look, allowance)
+    taps, steps = last_faithful(
+        descend(walker, own.step_rad, own.iterations), taps_and_misfit, allowance
+    )
     output = convolve(data, taps) * observed
     wavelet, shift, sign = centred(inverse_wavelet(data, output, scales.half_length))
     taps = sign * moved(np.pad(taps, abs(shift)), -shift)
@@ -50,6 +53,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
 
 
 def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
+    """Apply the design's filter to one patch."""
     taps, wavelet, steps = design.state
     noise_rms = adjacent_level(patch.data, patch.observed)
     return Estimate(convolve(patch.data, taps), wavelet, noise_rms, steps)

@@ -11,15 +11,16 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_DESIGN_SAMPLES = 2**17  # it bounds the work
+_DESIGN_SAMPLES = 2**17  # the most that the wavelet is estimated on, which bounds the work
 
 
 def uses(settings: Settings) -> tuple[str, ...]:
+    """Return the groups of settings that the method reads."""
     return ("modified_smbd", "design")
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
-    """One wavelet, from which every patch starts."""
+    """Estimate the one wavelet from which every patch starts."""
     data, observed = pooled(((piece.data, piece.observed) for piece in sample), _DESIGN_SAMPLES)
     start = starting_wavelet(data, observed, scales.half_length)
     found = alternate(data, observed, start, _weights(settings), settings.modified_smbd.iterations)
@@ -27,6 +28,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
 
 
 def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
+    """Run the alternation on one patch, and keep the time and sign of the design's wavelet."""
     data, observed, rounds = patch.data, patch.observed, settings.modified_smbd.iterations
     found = alternate(data, observed, design.state, _weights(settings), rounds)
     reflectivity, wavelet = anchored(found.reflectivity, found.wavelet, design.state)

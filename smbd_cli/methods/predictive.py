@@ -16,16 +16,17 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_OPERATOR_PERIODS = 4  # the paper's wavelet. Halved or doubled, gamma moves by 0.01
+_OPERATOR_PERIODS = 4  # the default operator is as long as the paper's wavelet
 _CAUSAL = "The filter is causal: time zero is the wavelet's onset, not its envelope peak."
 
 
 def uses(settings: Settings) -> tuple[str, ...]:
+    """Return the groups of settings that the method reads."""
     return ("predictive", "design")
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
-    """The filter, and one least-squares wavelet, so that every patch has the same gain."""
+    """Find the filter, and one least-squares wavelet, so that every patch has the same gain."""
     data, observed = pooled((piece.data, piece.observed) for piece in sample)
     own, interval, samples = settings.predictive, scales.interval_ms, data.shape[1]
     gap = max(round((own.gap_ms or 0) / interval), 1)
@@ -49,6 +50,7 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
 
 
 def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
+    """Apply the design's filter to one patch."""
     taps, wavelet = design.state
     noise_rms = adjacent_level(patch.data, patch.observed)
     return Estimate(convolve(patch.data, taps), wavelet, noise_rms, 1)

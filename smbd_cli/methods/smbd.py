@@ -20,17 +20,18 @@ from smbd_cli.settings import Settings
 
 from .base import Design, Estimate, Patch, Scales
 
-_DESIGN_SAMPLES = 2**16  # it bounds the work
-_DAMPING = 1e-4  # Halved or doubled, gamma on three synthetics is the same to 0.001
+_DESIGN_SAMPLES = 2**16  # the most that the wavelet is estimated on, which bounds the work
+_DAMPING = 1e-4  # the prewhitening of the least-squares wavelet. Its size is not critical
 _ALONE = "smbd compares traces, and these have no neighbours. Try --method smbd-spg or predictive."
 
 
 def uses(settings: Settings) -> tuple[str, ...]:
+    """Return the groups of settings that the method reads."""
     return ("smbd", "noise", "design")
 
 
 def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Design:
-    """A rough wavelet. Its phase starts every patch, so that they agree in time and sign."""
+    """Estimate a rough wavelet, whose phase makes all the patches agree in time and sign."""
     data, observed = pooled(((piece.data, piece.observed) for piece in sample), _DESIGN_SAMPLES)
     alone = all(piece.data.any(axis=1).sum() < 2 for piece in sample)
     anchor = starting_wavelet(data, observed, scales.half_length)
@@ -38,16 +39,19 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
 
 
 def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
+    """Descend from the data towards a sparse reflectivity, while that still explains the data."""
     data, observed, own = patch.data, patch.observed, settings.smbd
     noise_rms = adjacent_level(data, observed) if patch.noise_rms is None else patch.noise_rms
     _, phase_deg = peak_and_phase(design.state)
     walker = EuclidWalker(data, observed, own.sparsity_weight, own.epsilon, phase_deg)
 
-    def look() -> tuple[tuple[Real, Real], float]:
+    def pair_and_misfit() -> tuple[tuple[Real, Real], float]:
         reflectivity = walker.reflectivity()
         wavelet, misfit = explain(data, reflectivity, scales.half_length, _DAMPING)
         return (reflectivity, wavelet), misfit
 
     allowance = Allowance(noise_share(data, observed, noise_rms), own.signal_loss)
-    pair, steps = last_faithful(descend(walker, own.step_rad, own.iterations), look, allowance)
+    pair, steps = last_faithful(
+        descend(walker, own.step_rad, own.iterations), pair_and_misfit, allowance
+    )
     return Estimate(*anchored(*pair, design.state), noise_rms, steps)

@@ -18,52 +18,52 @@ PATCH_TRACES = 256  # along a line: enough that a patch's fixed cost is small be
 
 @dataclass(frozen=True)
 class Reference:
-    """What holds for the whole file. Spectra run from 0 to Nyquist."""
+    """The wavelet and the prior that hold for the whole file. Spectra run from 0 to Nyquist."""
 
     pulse: Real  # every patch's pulse starts from it, and keeps its time and sign
-    trains: tuple[Ringing, ...]  # of echoes, which follow each pulse
+    trains: tuple[Ringing, ...]  # the trains of echoes that follow each pulse
     causality: float  # how far a patch's loss of high frequencies is causal, from 0 to 1
     given_phase: Complex | None  # exp(i phase) of every pulse, if a number or a design gives it
     spectrum: Real  # the power of the denoised data
-    sparseness: float  # of the earth, from 0 to 1
+    sparseness: float  # how far the earth is sparse enough to fit a pulse to, from 0 to 1
     sparsity: float  # the setting, or what was chosen for it
     filtering: FilterOptions
-    only_noise: bool
+    only_noise: bool  # no signal was found, so the result is zero
 
 
 @dataclass(frozen=True)
 class References:
-    """A survey's, whose reference changes with time."""
+    """The references of a survey's design, which change with time."""
 
     times: Real  # in samples
     each: tuple[Reference, ...]
 
     def at(self, time: float) -> Reference:
-        """The nearest."""
+        """Return the reference that is nearest to this time, in samples."""
         return self.each[int(np.abs(self.times - time).argmin())]
 
 
 def given_noise(patch: Patch, settings: Settings) -> float | None:
-    """The noise's rms, unless it is to be measured in f-k."""
+    """Return the noise's rms, or None if it is to be measured in f-k."""
     if settings.noise.source == "adjacent":
         return adjacent_level(patch.data, patch.observed)
     return patch.noise_rms
 
 
 def denoised(patch: Patch, scales: Scales, settings: Settings, options: FilterOptions) -> Denoised:
-    """The patch through the f-k filter, with the noise that the settings ask for."""
+    """Return the patch after the f-k filter, with the noise level that the settings ask for."""
     data, observed = patch.data.reshape(patch.shape), patch.observed.reshape(patch.shape)
     return denoise(data, observed, scales.period, options, given_noise(patch, settings))
 
 
 def follows_patch(scales: Scales, settings: Settings) -> bool:
-    """Whether each patch has a wavelet of its own."""
+    """Return whether each patch has a wavelet of its own."""
     held = scales.known_wavelet is not None and settings.wavelet.fixed
     return settings.refine.local_wavelet and not held
 
 
 def solver_type(settings: Settings) -> SolverType:
-    """The BPDN solver that the settings name."""
+    """Return the BPDN solver that the settings name."""
     if settings.solver == "fast":
         return FastSolver
     from smbd_cli.numerics.solvers.spgl1_solver import Spgl1Solver  # SciPy is slow to load
@@ -72,7 +72,7 @@ def solver_type(settings: Settings) -> SolverType:
 
 
 def with_given_phase(pulse: Real, phase: Complex | None, settings: Settings) -> Real:
-    """The pulse with the user's phase, if there is one, in place of its own."""
+    """Return the pulse with the user's phase, if there is one, in place of its own."""
     if phase is None and settings.wavelet.phase_deg is None:
         return pulse
     amplitude = np.abs(fine_spectrum(pulse))

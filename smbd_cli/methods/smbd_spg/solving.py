@@ -7,7 +7,6 @@ import numpy as np
 from smbd_cli.methods.base import Estimate, Patch, Scales
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.lateral.denoising import Denoised
 from smbd_cli.numerics.signal.band import BAND_EDGE
 from smbd_cli.numerics.signal.convolution import wavelet_of
@@ -22,10 +21,16 @@ from smbd_cli.settings import Settings
 from .shared import Reference, denoised, follows_patch, solver_type, with_given_phase
 
 _SPARSE_ROUNDS = 3  # of the alternation on each patch, whose start is already close
+_PULSE_TRACES = 32  # of a patch give its pulse. Its other traces repeat the same reflectors
+_FIRST_SOLVE_SLACK = 3  # times the tolerance: the first solve only sets the second's scales
+_SPARSE_TIGHTENING = 0.5  # the share taken off the tolerance on sparse earth: spikes settle slowly
 
 
 def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings) -> Estimate:
-    """One patch. The reflectivity is in the patch's units, and the wavelet peaks at 1."""
+    """Denoise one patch, estimate its wavelet, and solve for its reflectivity.
+
+    The reflectivity is in the patch's units, and the wavelet peaks at 1.
+    """
     if reference.only_noise:
         rms = float(patch.data[patch.observed].std())
         wavelet = with_echoes(reference.pulse, reference.trains, scales.half_length)
@@ -33,17 +38,17 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
     clean = denoised(patch, scales, settings, reference.filtering)
     pulse = local_pulse(clean, reference, scales, settings)
     wavelet = with_echoes(pulse, reference.trains, scales.half_length)
-    found = _reflectivity(clean, patch.shape, wavelet, reference.sparsity, scales, settings)
+    found = _solve_reflectivity(clean, patch.shape, wavelet, reference.sparsity, scales, settings)
     return Estimate(found.reflectivity, wavelet, clean.noise_rms, found.steps, found.converged)
 
 
 def local_pulse(clean: Denoised, reference: Reference, scales: Scales, settings: Settings) -> Real:
-    """The reference pulse with the patch's spectral trend, then refined by the alternation."""
+    """Return the reference pulse with the patch's spectral trend, refined by the alternation."""
     if not follows_patch(scales, settings):
         return reference.pulse
     half_length = len(reference.pulse) // 2
     size = fast_size(clean.data.shape[1] + 2 * half_length)
-    design_traces = balanced(clean, WIDTH, scales.period, size)
+    design_traces = balanced(clean, _PULSE_TRACES, scales.period, size)
     trend = spectral_trend(reference.spectrum, design_traces.power, scales.period)
     # A patch of water has no signal to follow.
     trend **= max(1 - design_traces.stray.sum() / (design_traces.power.sum() + TINY), 0)
@@ -60,7 +65,7 @@ def local_pulse(clean: Denoised, reference: Reference, scales: Scales, settings:
     return with_given_phase(unit_peak(pulse), reference.given_phase, settings)
 
 
-def _reflectivity(
+def _solve_reflectivity(
     clean: Denoised,
     shape: tuple[int, int, int],
     wavelet: Real,
@@ -68,10 +73,11 @@ def _reflectivity(
     scales: Scales,
     settings: Settings,
 ) -> Solution:
+    """Solve BPDN under the prior, and again with weights from the first answer."""
     refine, tolerance = settings.refine, settings.tolerance
     clean = clean if refine.denoise else clean.undone()
     data, observed = clean.data, clean.observed
-    solver = solver_type(settings)(data, observed, scales.half_length, True)
+    solver = solver_type(settings)(data, observed, scales.half_length, True)  # with open ends
     if not refine.local_prior:
         bound = clean.noise_rms * float(np.sqrt(observed.sum() * np.mean(clean.gain**2)))
         # No estimated wavelet fits what lies beyond the edges of its band.
@@ -84,9 +90,8 @@ def _reflectivity(
     prior = Prior(clean, wavelet, scales.period, sparsity, is_known, refine.blueing)
     if not refine.reweight:
         return solver.solve(wavelet, prior.plain(), tolerance)
-    first = solver.solve(wavelet, prior.provisional(), tolerance * 3)  # it only sets the scales
-    # Spikes settle more slowly than a dense result does.
-    accuracy = tolerance * (1 - min(sparsity / SPARSE_EARTH, 1) / 2)
+    first = solver.solve(wavelet, prior.provisional(), tolerance * _FIRST_SOLVE_SLACK)
+    accuracy = tolerance * (1 - _SPARSE_TIGHTENING * min(sparsity / SPARSE_EARTH, 1))
     problem = prior.reweighted(first.reflectivity, shape if refine.denoise else None)
     final = solver.solve(wavelet, problem, accuracy)
     return replace(final, steps=first.steps + final.steps)

@@ -1,47 +1,59 @@
-"""One design for many files: from their pooled sample to a `SurveyDesign`, and back for each."""
+"""One design for many files: making it from their sample, applying it, and checking its fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 
 from smbd_cli.methods.base import Design, Patch, Scales
-from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.lateral.denoising import Denoised, FilterOptions
 from smbd_cli.numerics.lateral.redundancy import Piece, pooled_evidence
 from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.numerics.signal.convolution import resampled
 from smbd_cli.numerics.signal.phase import fine_spectrum, resampled_wavelet
+from smbd_cli.numerics.signal.smoothing import smooth_spectrum
+from smbd_cli.numerics.wavelet.contradiction import contradiction
 from smbd_cli.numerics.wavelet.source import with_echoes
 from smbd_cli.numerics.wavelet.spectrum import balanced, spectral_trend
 from smbd_cli.settings import Settings
 from smbd_cli.settings.survey_design import Found, Prior, SurveyDesign, WaveletAt
 
 from . import designing
+from .designing import SPECTRUM_TRACES, Analysis, Neighbours
 from .shared import PATCH_TRACES, Reference, References, denoised
 from .solving import local_pulse
 
-_FEW = 9  # files on which the earth's sparseness is measured. More would only take longer
-_FAINTEST = 1e-12  # of the data's peak power: far below what a 4-byte sample can hold of a signal
+_SPARSENESS_FILES = 9  # the most on which sparseness is measured. More would only take longer
+_FAINTEST_POWER = 1e-12  # of the data's peak: far below what a 4-byte sample can hold of a signal
+_LEAST_COVER = 1 / 3  # the share of a window that a trace must have, to count in its wavelet
+
+_LEAST_BAND_MATCH = 0.9  # the correlation of two Ricker spectra that are 0.4 octaves apart
+_SPECTRUM_FLOOR = 0.1  # of a spectrum's peak amplitude. What is below it is mostly noise
+_TIMES_COMPARED = np.linspace(0.1, 0.9, 5)  # shares of a piece's length, clear of its ends
+_SAME_PERIOD = 0.15  # the share by which the water's depth or a bubble's period may vary
+_LOUD_ECHO = 0.35  # of the pulse's size. The layers of one short line can pass for a fainter one
 
 
 def pooled_design(
     sample: Sequence[tuple[int, Patch]], files: int, scales: Scales, settings: Settings
 ) -> tuple[Design, Found, Prior]:
-    """From patches of so many files, each with the number of its own."""
+    """Make one design from the patches of several files, each given with its file's number."""
     evidence, options = 1.0, FilterOptions(local=settings.refine.local_noise)
-    numbers, few = sorted({file for file, _ in sample}), []
+    numbers, by_file = sorted({file for file, _ in sample}), []
     if len(numbers) > 1:
-        few = [[patch for file, patch in sample if file == number] for number in numbers[:_FEW]]
+        by_file = [
+            [patch for file, patch in sample if file == number]
+            for number in numbers[:_SPARSENESS_FILES]
+        ]
         pieces = [
             Piece(file, p.first_sample, denoised(p, scales, settings, options).data, p.observed)
             for file, p in sample
         ]
         evidence = pooled_evidence(pieces, scales.period)
-    design = designing.design([patch for _, patch in sample], scales, settings, evidence, few)
+    design = designing.design([patch for _, patch in sample], scales, settings, evidence, by_file)
     chosen: dict[str, Any] = design.chosen | {"files": files, "evidence": evidence}
     found = Found(**{member.name: chosen[member.name] for member in fields(Found)})
     own: Reference = design.state
@@ -60,7 +72,7 @@ def wavelets_in_time(
     scales: Scales,
     settings: Settings,
 ) -> tuple[WaveletAt, ...]:
-    """For each window of samples, what a patch would find that held all the sample's traces.
+    """Return, for each window of samples, the wavelet of a patch that held the whole sample.
 
     A window that they hardly reach has no wavelet. There is only one if it is to be held.
     """
@@ -68,7 +80,7 @@ def wavelets_in_time(
     def wavelet_at(window: range, pulse: Real, power: Real) -> WaveletAt:
         wavelet = with_echoes(pulse, reference.trains, scales.half_length)
         power = resampled(power, 2 * round(WAVELET_PERIODS * scales.period))
-        decibels = 10 * np.log10(np.maximum(power / power.max(), _FAINTEST))
+        decibels = 10 * np.log10(np.maximum(power / power.max(), _FAINTEST_POWER))
         return WaveletAt(
             float(f"{(window.start + window.stop) / 2 * scales.interval_ms:.9g}"),
             tuple((wavelet.astype(float).round(5) + 0).tolist()),
@@ -81,7 +93,9 @@ def wavelets_in_time(
     wavelets = []
     for window in windows:
         if traces := _traces_in(window, pieces):
-            power = balanced(traces, 4 * WIDTH, scales.period, 2 * fast_size(len(window))).power
+            power = balanced(
+                traces, SPECTRUM_TRACES, scales.period, 2 * fast_size(len(window))
+            ).power
             trend = spectral_trend(reference.spectrum, power, scales.period)
             power = resampled(reference.spectrum, 2 * len(trend) - 2) * trend**2
             pulse = local_pulse(traces, reference, scales, settings)
@@ -90,12 +104,17 @@ def wavelets_in_time(
 
 
 def _traces_in(window: range, pieces: Sequence[tuple[int, Denoised]]) -> Denoised | None:
-    """Of pieces with their first samples, the traces that have a third of the window or more."""
+    """Return the traces that cover enough of the window, or None if there are none.
+
+    Each piece is given with its first sample.
+    """
     parts = []
     for first, piece in pieces:
         places = np.array(window) - first
         inside = (places >= 0) & (places < piece.data.shape[1])
-        rows = np.flatnonzero(piece.observed[:, places[inside]].sum(axis=1) > len(window) / 3)
+        rows = np.flatnonzero(
+            piece.observed[:, places[inside]].sum(axis=1) > _LEAST_COVER * len(window)
+        )
         if len(rows):
             sections = piece.raw, piece.data, piece.observed, piece.variance
             parts.append((piece, [v[rows].take(places, 1, mode="clip") * inside for v in sections]))
@@ -108,7 +127,10 @@ def _traces_in(window: range, pieces: Sequence[tuple[int, Denoised]]) -> Denoise
 
 
 def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
-    """At the file's sample interval. Each patch keeps the phase, time and sign of its wavelet."""
+    """Return a survey's design at this file's sample interval.
+
+    Each patch then keeps the phase, time and sign of its wavelet.
+    """
     prior, found, half_length = survey.prior, survey.found, scales.half_length
     step = survey.interval_ms / scales.interval_ms
     lags = (np.arange(survey.wavelet_samples) - survey.wavelet_samples // 2) * step
@@ -119,29 +141,31 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
         known = np.linspace(0, 0.5 / step, len(stored.data_db))
         references.append(
             Reference(
-                wavelet,
-                (),
-                prior.causal_loss,
-                np.exp(1j * np.angle(fine_spectrum(wavelet))),
-                10 ** (np.interp(frequencies, known, stored.data_db) / 10),
-                prior.earth_sparseness,
-                prior.sparsity,
-                FilterOptions(
+                pulse=wavelet,
+                trains=(),
+                causality=prior.causal_loss,
+                given_phase=np.exp(1j * np.angle(fine_spectrum(wavelet))),
+                spectrum=10 ** (np.interp(frequencies, known, stored.data_db) / 10),
+                sparseness=prior.earth_sparseness,
+                sparsity=prior.sparsity,
+                filtering=FilterOptions(
                     prior.white_noise_only, prior.incoherent_kept, settings.refine.local_noise
                 ),
-                False,
+                only_noise=False,
             )
         )
     times = np.array([stored.time_ms for stored in survey.wavelets]) / scales.interval_ms
     chosen = asdict(found) | {"ringing_ms": list(found.ringing_ms), "sparsity": prior.sparsity}
     chosen |= {"design_files": chosen.pop("files"), "earth_sparseness": prior.earth_sparseness}
-    sure = "" if found.phase_confidence is None else f", confidence {found.phase_confidence:g}"
+    confidence = (
+        "" if found.phase_confidence is None else f", confidence {found.phase_confidence:g}"
+    )
     held = "" if settings.refine.local_wavelet else " Its wavelets are held fixed."
     periods = " and ".join(f"{period:g}" for period in found.ringing_ms)
     rings = f" Its wavelet rings with a period of {periods} {scales.unit}." if periods else ""
     remark = (
         f"The design of {found.files:,} file{'s' * (found.files > 1)} is applied, with a phase of "
-        f"{found.phase_deg:g} deg ({found.phase_source}{sure}).{rings}{held}"
+        f"{found.phase_deg:g} deg ({found.phase_source}{confidence}).{rings}{held}"
     )
     return Design(
         References(times, tuple(references)),
@@ -153,3 +177,65 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
         if survey.geometry == scales.geometry
         else None,
     )
+
+
+def misfits(
+    sample: Sequence[Patch], design: Design, scales: Scales, settings: Settings, hertz: str
+) -> Iterator[str]:
+    """Yield a clause for each way in which the file's band, ringing or phase is not the design's.
+
+    `hertz` is the unit of frequency.
+    """
+    references: References = design.state
+    middles = [patch.first_sample + patch.data.shape[1] / 2 for patch in sample]
+    reference = references.at(float(np.median(middles)))
+    analysis = Analysis(sample, reference.filtering, scales, settings)
+    is_cube = sample[0].inlines > 1
+    if all(Neighbours.of([p], is_cube, scales, settings).only_noise for p in analysis.patches):
+        yield "it seems to hold only noise"
+        return
+    spectrum = analysis.source.spectrum
+    size = 2 * len(spectrum.pulse) - 2
+
+    periods = np.array(design.chosen["ringing_ms"])
+    for train in spectrum.trains:
+        period, echo = train.lag * scales.interval_ms, train.feedback(np.array([1 / train.period]))
+        expected = (np.abs(periods / period - 1) < _SAME_PERIOD).any()
+        if train.order * abs(echo[0]) > _LOUD_ECHO and not expected:
+            yield f"it rings with a period of {period:.3g} {scales.unit}, which the design lacks"
+            return  # since that changes the spectrum and the phase too
+
+    times = (p.first_sample + _TIMES_COMPARED * p.data.shape[1] for p in sample)
+    powers = [references.at(time).spectrum for some in times for time in some]
+    wanted = resampled(np.mean([power / power.sum() for power in powers], axis=0), size)
+    found_band, expected_band = (
+        _band_shape(power, scales.period) for power in (spectrum.power + spectrum.noise, wanted)
+    )
+    if found_band @ expected_band < _LEAST_BAND_MATCH:
+        bands = [_band_in_words(band, scales.interval_ms) for band in (found_band, expected_band)]
+        yield f"its band is {bands[0]} {hertz}, where the design expects {bands[1]}"
+
+    # Sparse earth has more evidence, of which half is taken, since a survey has many files to try.
+    against = contradiction(
+        analysis.source,
+        reference.pulse,
+        (1 + analysis.phase_evidence_weight(reference.sparseness)) / 2,
+    )
+    if against.other_shape:
+        yield "its phase changes with frequency in another way than the design's"
+    elif against.rotation_deg:
+        yield f"its phase is about {round(against.rotation_deg, -1)} deg from the design's"
+
+
+def _band_shape(power: Real, period: float) -> Real:
+    """Return the smooth amplitude spectrum above its floor, with a norm of 1."""
+    power = smooth_spectrum(power, WAVELET_PERIODS * period / 2)
+    amplitude = np.maximum(np.sqrt(power / power.max()) - _SPECTRUM_FLOOR, 0)
+    return amplitude / (np.linalg.norm(amplitude) + TINY)
+
+
+def _band_in_words(amplitude: Real, interval_ms: float) -> str:
+    """Return the frequencies between which nine tenths of the amplitude spectrum lie."""
+    frequencies = np.linspace(0, 500 / interval_ms, len(amplitude))
+    low, high = np.interp((0.05, 0.95), np.cumsum(amplitude) / amplitude.sum(), frequencies)
+    return f"{float(f'{low:.2g}'):g} to {float(f'{high:.2g}'):g}"

@@ -11,7 +11,7 @@ from scenes import blurred, ricker, section
 from smbd_cli.numerics.editing.damage import EDITS, KINDS, edit
 from smbd_cli.numerics.signal.band import measure_band
 from smbd_cli.segy import Overrides, Reader, probe
-from smbd_cli.settings.input_file import Edit
+from smbd_cli.settings.schema import Edit
 
 CLEAN = section(traces=32, samples=600).data
 TIMES = 0.002 * np.arange(600)
