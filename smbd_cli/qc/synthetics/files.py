@@ -1,20 +1,24 @@
 """Writes a synthetic's three files, and reads a user's own reflectivity."""
 
-import struct
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
+from segyio import TraceField
 
 from smbd_cli.atomic import replacing
 from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.segy import MAX_SAMPLES, NewWriter, Overrides, Reader, container_for, probe
-from smbd_cli.segy.format.fields import FILE_HEADER_BYTES, TRACE_HEADER_BYTES
 
 from .section import Earth, Recipe, blocks
+from .shots import Shots
 
-_INLINE_BYTE = 189  # and the crossline follows it, as the standard has them
+_STEPS_PER_METRE = 100  # coordinates are written in centimetres
+_LENGTH_UNITS = 1  # the standard's code for coordinates that are lengths, and not angles
 
 
 def companions(target: Path) -> tuple[Path, Path]:
@@ -53,12 +57,69 @@ def read_earth(path: Path, interval_ms: float | None) -> Earth:
     return Earth(layout.traces, layout.samples, layout.interval_ms, read, layout.usual_delay_ms)
 
 
+def read_log(path: Path, interval_ms: float | None) -> tuple[Real, float]:
+    """Return the one trace of reflectivity that a file holds, and its sample interval."""
+    earth = read_earth(path, interval_ms)
+    if earth.traces != 1:
+        raise DataError(
+            f"{path} holds {earth.traces:,} traces, but shots are made from one. "
+            "Give the reflectivity of a single well."
+        )
+    return earth.read(slice(None))[0], earth.interval_ms
+
+
 def write_synthetic(target: Path, earth: Earth, recipe: Recipe, overwrite: bool) -> None:
     """Write the section to `target`, with its true reflectivity and its wavelet beside it."""
-    wavelet, interval_ms = recipe.source.wavelet(earth.interval_ms), earth.interval_ms
-    container = container_for(target.name) or "segy"
-    if container == "su" and earth.inlines > 1:
+    if container_for(target.name) == "su" and earth.inlines > 1:
         raise SettingsError("SU has no fields for a cube's inlines. Give OUT a .sgy name.")
+    axis = earth.samples, earth.interval_ms, earth.delay_ms
+    with _three_files(target, "section", recipe, *axis, overwrite) as (section, truth):
+        for block in blocks(earth, recipe):
+            inline, crossline = np.divmod(
+                truth.traces + np.arange(len(block.data)), earth.shape[-2]
+            )
+            columns = {TraceField.INLINE_3D: inline + 1, TraceField.CROSSLINE_3D: crossline + 1}
+            section.append(block.data, columns if earth.inlines > 1 else None)
+            truth.append(block.reflectivity, columns if earth.inlines > 1 else None)
+
+
+def write_shots(target: Path, shots: Shots, overwrite: bool = False) -> None:
+    """Write the shots to `target`, with their true reflectivity and their wavelet beside it."""
+    headers = shots.headers
+    columns: dict[int, ArrayLike] = {
+        TraceField.FieldRecord: headers.shot,
+        TraceField.TraceNumber: headers.channel,
+        TraceField.EnergySourcePoint: headers.shot,
+        TraceField.CDP: headers.cdp,
+        TraceField.offset: np.rint(headers.offset_m).astype(int),
+        TraceField.SourceGroupScalar: -_STEPS_PER_METRE,
+        TraceField.CoordinateUnits: _LENGTH_UNITS,
+    }
+    for byte, metres in (
+        (TraceField.SourceX, headers.source_x_m),
+        (TraceField.SourceY, headers.source_y_m),
+        (TraceField.GroupX, headers.receiver_x_m),
+        (TraceField.GroupY, headers.receiver_y_m),
+    ):
+        columns[byte] = np.rint(_STEPS_PER_METRE * metres).astype(int)
+    axis, recipe = (shots.data.shape[1], shots.interval_ms, 0.0), shots.survey.recipe
+    with _three_files(target, "shot survey", recipe, *axis, overwrite) as (data, truth):
+        data.append(shots.data, columns)
+        truth.append(shots.truth, columns)
+
+
+@contextmanager
+def _three_files(
+    target: Path,
+    kind: Literal["section", "shot survey"],
+    recipe: Recipe,
+    samples: int,
+    interval_ms: float,
+    delay_ms: float,
+    overwrite: bool,
+) -> Iterator[tuple[NewWriter, NewWriter]]:
+    """Write the wavelet, and yield writers for the data and the truth. A fault leaves no file."""
+    wavelet = recipe.source.wavelet(interval_ms)
     colour = "band-limited" if recipe.band_limited else "white"
     made = [
         f"Wavelet: {recipe.source.describe()}",
@@ -67,38 +128,25 @@ def write_synthetic(target: Path, earth: Earth, recipe: Recipe, overwrite: bool)
     if recipe.q < np.inf:
         made.append(f"Attenuation: Q {recipe.q:g}, from the first sample")
     with ExitStack() as stack:
-        names = [
-            stack.enter_context(replacing(p, overwrite)) for p in (target, *companions(target))
-        ]
-        section, truth = (
-            stack.enter_context(
-                NewWriter(name, earth.samples, interval_ms, earth.delay_ms, text, container)
-            )
-            for name, text in (
-                (names[0], ("Synthetic section, made by smbd-cli synth", *made)),
-                (names[1], ("True reflectivity of a synthetic section",)),
-            )
+        data_path, truth_path, wavelet_path = (
+            stack.enter_context(replacing(path, overwrite))
+            for path in (target, *companions(target))
         )
-        for block in blocks(earth, recipe):
-            section.append(block.data)
-            truth.append(block.reflectivity)
         start_ms = -(len(wavelet) // 2) * interval_ms
-        text = ("True wavelet of a synthetic section; time zero is the centre sample", made[0])
-        with NewWriter(names[2], len(wavelet), interval_ms, start_ms, text) as writer:
+        text = (f"True wavelet of a synthetic {kind}; time zero is the centre sample", made[0])
+        with NewWriter(wavelet_path, len(wavelet), interval_ms, start_ms, text) as writer:
             writer.append(wavelet[None].astype(np.float32))
-        if earth.inlines > 1:
-            _number_cube(names[0], earth)
-            _number_cube(names[1], earth)
 
+        def opened(path: Path, *text: str) -> NewWriter:
+            container, stacked = container_for(target.name) or "segy", kind == "section"
+            return stack.enter_context(
+                NewWriter(path, samples, interval_ms, delay_ms, text, container, stacked=stacked)
+            )
 
-def _number_cube(path: Path, earth: Earth) -> None:
-    """Give each trace of a new file its inline and crossline, from 1."""
-    with path.open("r+b", buffering=0) as file:
-        for trace in range(earth.traces):
-            start = FILE_HEADER_BYTES + trace * (TRACE_HEADER_BYTES + 4 * earth.samples)
-            inline, crossline = divmod(trace, earth.shape[1])
-            file.seek(start + _INLINE_BYTE - 1)
-            file.write(struct.pack(">2i", inline + 1, crossline + 1))
+        yield (
+            opened(data_path, f"Synthetic {kind}, made by smbd-cli synth", *made),
+            opened(truth_path, f"True reflectivity of a synthetic {kind}"),
+        )
 
 
 def _load_array(path: Path) -> Real:

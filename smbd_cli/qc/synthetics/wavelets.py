@@ -115,12 +115,13 @@ class SourceWavelet:
             )
 
 
-def attenuated(wavelet: Real, q: float, samples: float) -> Real:
+def attenuated(wavelet: Real, q: float, samples: float, causal: bool = False) -> Real:
     """Return the wavelet after so many samples of travel at a constant Q.
 
     The spectrum is multiplied by exp(-pi f t / Q), and each frequency is delayed by t ln(f0 / f) /
-    (pi Q), where f0 is the source's peak frequency. The peak is then put back to 1, as gain
-    recovery would. The result is about three times as long.
+    (pi Q), where f0 is the source's peak frequency. If `causal`, the loss has minimum phase
+    instead, so that the wavelet's onset keeps its time and its peak comes later. The peak is then
+    put back to 1, as gain recovery would. The result is about three times as long.
     """
     half_length = 3 * (len(wavelet) // 2)
     size = 2 ** math.ceil(math.log2(8 * len(wavelet)))
@@ -128,10 +129,12 @@ def attenuated(wavelet: Real, q: float, samples: float) -> Real:
     peak = frequencies[np.abs(spectrum).argmax()]
     decay = np.pi * (frequencies - frequencies[0])
     exponent = decay + 2j * frequencies * np.log(peak / frequencies)
+    if causal:
+        exponent = decay - 1j * minimum_phase_angle(np.exp(-np.pi * np.r_[0, frequencies]))[1:]
     return unit_peak(wavelet_of(np.r_[0, spectrum * np.exp(-exponent * samples / q)], half_length))
 
 
-def convolve_attenuating(reflectivity: Real, wavelet: Real, q: float) -> Real:
+def convolve_attenuating(reflectivity: Real, wavelet: Real, q: float, causal: bool = False) -> Real:
     """Convolve (traces, samples) with a wavelet that is `attenuated` from the first sample on.
 
     Wavelets are interpolated between times Q / 4 samples apart, over which a frequency of a fifth
@@ -142,7 +145,7 @@ def convolve_attenuating(reflectivity: Real, wavelet: Real, q: float) -> Real:
     samples, step = reflectivity.shape[1], max(round(q / 4), 1)
     section = np.zeros(reflectivity.shape, np.float32)
     for time in range(0, samples + step - 1, step):
-        local = attenuated(wavelet, q, time)
+        local = attenuated(wavelet, q, time, causal)
         reach = step + len(local) // 2
         near = slice(max(time - reach, 0), min(time + reach, samples))
         share = np.maximum(1 - np.abs(np.arange(near.start, near.stop) - time) / step, 0)
@@ -150,15 +153,15 @@ def convolve_attenuating(reflectivity: Real, wavelet: Real, q: float) -> Real:
     return section
 
 
-def high_cut(ratios: Real, order: int) -> Complex:
+def _high_cut(ratios: Real, order: int) -> Complex:
     """Return an analogue Butterworth low-pass filter, at these frequencies over its corner."""
     poles = np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))
     return np.prod(-poles / (1j * ratios[:, None] - poles), axis=1)
 
 
-def low_cut(ratios: Real, order: int) -> Complex:
+def _low_cut(ratios: Real, order: int) -> Complex:
     """Return an analogue Butterworth high-pass filter, at these frequencies over its corner."""
-    return (1j * ratios) ** order * high_cut(ratios, order)
+    return (1j * ratios) ** order * _high_cut(ratios, order)
 
 
 def _delay(ratios: Real, periods: float) -> Complex:
@@ -167,22 +170,22 @@ def _delay(ratios: Real, periods: float) -> Complex:
 
 def _dynamite(ratios: Real) -> Complex:
     """Return the spectrum of an impulse, recorded through minimum-phase filters."""
-    geophone, anti_alias = low_cut(ratios / 0.4, order=2), high_cut(ratios / 1.2, order=5)
+    geophone, anti_alias = _low_cut(ratios / 0.4, order=2), _high_cut(ratios / 1.2, order=5)
     return geophone * anti_alias
 
 
 def _airgun(ratios: Real) -> Complex:
     """Return the spectrum of a pulse with two ghosts and a bubble of low frequencies."""
     ghosts = math.prod(1 + _SEA_SURFACE_COEFFICIENT * _delay(ratios, lag) for lag in _GHOST_PERIODS)
-    bubble = 1 - _BUBBLE_DECAY * _delay(ratios, _BUBBLE_PERIODS) * high_cut(ratios, 1)
-    pulse = low_cut(ratios / 0.125, order=2) * high_cut(ratios / 1.1, order=6)
+    bubble = 1 - _BUBBLE_DECAY * _delay(ratios, _BUBBLE_PERIODS) * _high_cut(ratios, 1)
+    pulse = _low_cut(ratios / 0.125, order=2) * _high_cut(ratios / 1.1, order=6)
     return pulse * ghosts / bubble
 
 
 def _vibroseis(ratios: Real) -> Complex:
     """Return the spectrum of a correlated sweep, after a geophone and an absorbing earth."""
     sweep = np.sin(np.pi / 2 * np.interp(ratios, (0.2, 0.35, 2, 2.3), (0, 1, 1, 0))) ** 2
-    geophone = low_cut(3 * ratios, order=2)
+    geophone = _low_cut(3 * ratios, order=2)
     absorption = np.exp(-1.5 * ratios) + 1e-6  # 13 dB at the nominal frequency, and never zero
     return sweep * geophone * absorption * np.exp(1j * minimum_phase_angle(absorption))
 
