@@ -1,6 +1,5 @@
-"""The process: its streams, its threads, its signals and its garbage collector."""
+"""The entry point, which sets up the process's streams, signals and threads for the command."""
 
-import gc
 import os
 import signal
 import sys
@@ -10,11 +9,14 @@ from types import FrameType
 from .errors import INTERRUPTED
 from .portable import INTERRUPTS, prepare_streams, signal_again
 
-_TERMINATED = 143
+_TERMINATED = 143  # the exit code that a shell gives after SIGTERM
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    """Raise; but later if within LLVM's callbacks or a finaliser, which swallow exceptions."""
+    """Handle a signal by raising an exception, so that the run's files are closed in order.
+
+    A finaliser, or a callback from LLVM, would swallow it. There the signal is sent again later.
+    """
     codes = [caller.f_code for caller, _ in traceback.walk_stack(frame)]
     if any("llvmlite" in code.co_filename or code.co_name in ("__del__", "cb") for code in codes):
         signal_again(signal.Signals(number))
@@ -25,22 +27,19 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    """Run the command with this process's arguments."""
     prepare_streams()
     for number in (*INTERRUPTS, signal.SIGTERM):
         signal.signal(number, _stop)
     # Before NumPy loads: processes are the only parallelism, and idle BLAS threads spin.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    # Imports make objects by the hundred thousand, and none of them is garbage.
-    gc.set_threshold(200_000)
     try:
         from .cli import command
 
         command(prog_name="smbd-cli")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
-    finally:
-        gc.freeze()
 
 
 if __name__ == "__main__":

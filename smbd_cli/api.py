@@ -10,16 +10,22 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import DataError, SettingsError
-from .pipeline.design.writing import DesignSummary, design_files
+from .pipeline.design.files import DesignSummary, design_files
 from .pipeline.execute.in_memory import Deconvolution, deconvolve_array
+from .pipeline.execute.on_files import run_files
 from .pipeline.inputs.given_array import open_array
 from .pipeline.inputs.known_wavelet import ARRAY_NAME, wavelet_samples
+from .pipeline.inputs.request import Request
 from .pipeline.products.sections import PRODUCTS
 from .pipeline.products.summary import Summary
 from .pipeline.products.table import PatchRow
+from .qc.plots.pending_report import PendingReport
 from .settings import Settings, from_mapping, resolve
-from .wells import MOST_SHIFT_MS
+from .wells import joint
 from .wells.findings import JointTie, Tie
+from .wells.request import TieRequest
+from .wells.tying import open_surveys, tie_well
+from .wells.well_list import read_well_list
 
 __all__ = [
     "Deconvolution",
@@ -36,31 +42,6 @@ __all__ = [
 ]
 
 FileName = str | os.PathLike[str]
-
-
-def _settings(
-    settings: Mapping[str, Any] | None,
-    config: FileName | None,
-    design: FileName | None = None,
-    *,
-    redesign: bool = False,
-) -> Settings:
-    if _split_wavelet(settings or {})[1] is not None:
-        raise SettingsError(
-            "wavelet.file must be a file's name here. Save the array with np.savetxt, or give it "
-            "to deconvolve."
-        )
-    return resolve(_path(config), from_mapping(settings or {}), _path(design), redesign=redesign)
-
-
-def _split_wavelet(settings: Mapping[str, Any]) -> tuple[dict[str, Any], ArrayLike | None]:
-    """The settings, dotted, without any array that stands in wavelet.file; and that array."""
-    rest = dict(settings)
-    if isinstance(rest.get("wavelet"), Mapping):
-        rest |= {f"wavelet.{key}": value for key, value in rest.pop("wavelet").items()}
-    file = rest.get("wavelet.file")
-    is_array = isinstance(file, Sized) and not isinstance(file, str)
-    return rest, rest.pop("wavelet.file") if is_array else None
 
 
 def deconvolve(
@@ -116,38 +97,16 @@ def deconvolve(
     """
     resolved, samples = _with_wavelet(settings or {}, config, design, wavelet)
     survey = open_array(traces, interval_ms, start_ms, resolved)
-    for slip in survey.source.warnings:
-        warnings.warn(slip, stacklevel=2)
+    for warning in survey.source.warnings:
+        warnings.warn(warning, stacklevel=2)
     if report is None:
         found = deconvolve_array(survey, resolved, samples)
     else:
+        # Imported here, since Matplotlib writes a cache of fonts and may print as it loads.
         from .qc.plots.array_run import deconvolve_with_report
 
         found = deconvolve_with_report(survey, resolved, samples, Path(report), overwrite)
     return replace(found, **{name: survey.as_given(getattr(found, name)) for name in PRODUCTS})
-
-
-def _with_wavelet(
-    settings: Mapping[str, Any],
-    config: FileName | None,
-    design: FileName | None,
-    wavelet: ArrayLike | None,
-) -> tuple[Settings, NDArray[Any] | None]:
-    if wavelet is None:
-        settings, wavelet = _split_wavelet(settings)
-    if wavelet is None:
-        return _settings(settings, config, design), None
-    given = list(from_mapping(settings))
-    if clash := {key for key, *_ in given} & {"wavelet.file", "wavelet.phase_deg"}:
-        raise SettingsError(f"give wavelet or the setting {min(clash)}, not both.")
-    # As a setting, it beats a config's own phase or file.
-    resolved = resolve(
-        _path(config), [*given, *from_mapping({"wavelet.file": ARRAY_NAME})], _path(design)
-    )
-    if resolved.survey_design:
-        raise SettingsError("a design has its own wavelets. Give wavelet or a design, not both.")
-    named = replace(resolved, wavelet=replace(resolved.wavelet, file=ARRAY_NAME))  # and is no path
-    return named, wavelet_samples(wavelet)
 
 
 def run(
@@ -177,10 +136,6 @@ def run(
     SettingsError, DataError
         With the cause and the fix. An earlier output is left as it was.
     """
-    from .pipeline.execute.on_files import run_files
-    from .pipeline.inputs.request import Request
-    from .qc.plots.pending_report import PendingReport
-
     extras = {
         "predicted": predicted,
         "residual": residual,
@@ -244,31 +199,15 @@ def tie(
     settings: Mapping[str, Any] | None = None,
     config: FileName | None = None,
     *,
-    trace: int | None = None,
-    inline: int | None = None,
-    crossline: int | None = None,
-    xy: tuple[float, float] | None = None,
-    checkshots: FileName | None = None,
     times_ms: tuple[float | None, float | None] = (None, None),
     result: FileName | None = None,
-    max_shift_ms: float = MOST_SHIFT_MS,
-    sonic: str | None = None,
-    density: str | None = None,
-    time_curve: str | None = None,
-    checkshot_units: str | None = None,
-    checkshot_columns: tuple[int, int] | None = None,
-    checkshot_reference: str | None = None,
-    kb_m: float | None = None,
-    seismic_datum_m: float | None = None,
-    replacement_velocity: float | None = None,
-    deviation: FileName | None = None,
-    deviation_unit: str | None = None,
-    xy_unit: str | None = None,
+    **options: Any,
 ) -> Tie:
     """Tie a LAS file to a SEG-Y or SU file, as ``smbd-cli tie`` does, and print nothing.
 
-    The well is at `trace`, from 1, or at `inline` and `crossline`, or nearest to `xy`. The other
-    keywords are the command's flags. `settings` and `config` say how to read `seismic`.
+    `options` are the command's flags for one well, such as ``checkshots="times.txt"`` or
+    ``kb_m=31.5``. The well is at `trace`, from 1, or at `inline` and `crossline`, or nearest to
+    `xy`. `settings` and `config` say how to read `seismic`.
 
     Returns
     -------
@@ -280,31 +219,7 @@ def tie(
     SettingsError, DataError
         With the cause and the fix.
     """
-    from .wells.request import TieRequest
-    from .wells.tying import open_surveys, tie_well
-
-    request = TieRequest(
-        Path(well),
-        trace=trace,
-        inline=inline,
-        crossline=crossline,
-        xy=xy,
-        checkshots=_path(checkshots),
-        deviation=_path(deviation),
-        replacement_velocity=replacement_velocity,
-        times=times_ms,
-        max_shift_ms=max_shift_ms,
-        sonic=sonic,
-        density=density,
-        time_curve=time_curve,
-        checkshot_units=checkshot_units,
-        checkshot_columns=checkshot_columns,
-        checkshot_reference=checkshot_reference,
-        kb_m=kb_m,
-        seismic_datum_m=seismic_datum_m,
-        deviation_unit=deviation_unit,
-        xy_unit=xy_unit,
-    )
+    request = TieRequest.from_keywords(log=well, times=times_ms, **options)
     surveys = open_surveys(Path(seismic), _path(result), _settings(settings, config))
     return tie_well(request, *surveys).tie
 
@@ -329,13 +244,61 @@ def tie_wells(
     SettingsError, DataError
         With the cause and the fix.
     """
-    from .wells import joint
-    from .wells.tying import open_surveys
-    from .wells.well_list import read_well_list
-
     requests = read_well_list(Path(wells), {})
     surveys = open_surveys(Path(seismic), _path(result), _settings(settings, config))
     return joint.tie_wells(requests, *surveys)[0]
+
+
+def _settings(
+    settings: Mapping[str, Any] | None,
+    config: FileName | None,
+    design: FileName | None = None,
+    *,
+    redesign: bool = False,
+) -> Settings:
+    """Return the resolved settings of a function that takes no array as its wavelet."""
+    if _split_wavelet(settings or {})[1] is not None:
+        raise SettingsError(
+            "wavelet.file must be a file's name here. Save the array with np.savetxt, or give it "
+            "to deconvolve."
+        )
+    return resolve(_path(config), from_mapping(settings or {}), _path(design), redesign=redesign)
+
+
+def _split_wavelet(settings: Mapping[str, Any]) -> tuple[dict[str, Any], ArrayLike | None]:
+    """Return the settings without any array that stands in wavelet.file, and that array."""
+    rest = dict(settings)
+    if isinstance(rest.get("wavelet"), Mapping):
+        rest |= {f"wavelet.{key}": value for key, value in rest.pop("wavelet").items()}
+    file = rest.get("wavelet.file")
+    is_array = isinstance(file, Sized) and not isinstance(file, str)
+    return rest, rest.pop("wavelet.file") if is_array else None
+
+
+def _with_wavelet(
+    settings: Mapping[str, Any],
+    config: FileName | None,
+    design: FileName | None,
+    wavelet: ArrayLike | None,
+) -> tuple[Settings, NDArray[Any] | None]:
+    """Return the resolved settings of `deconvolve`, and the samples of any wavelet array."""
+    if wavelet is None:
+        settings, wavelet = _split_wavelet(settings)
+    if wavelet is None:
+        return _settings(settings, config, design), None
+    given = list(from_mapping(settings))
+    if clash := {key for key, *_ in given} & {"wavelet.file", "wavelet.phase_deg"}:
+        raise SettingsError(f"give wavelet or the setting {min(clash)}, not both.")
+    # As a setting, it beats a config's own phase or file.
+    resolved = resolve(
+        _path(config), [*given, *from_mapping({"wavelet.file": ARRAY_NAME})], _path(design)
+    )
+    if resolved.survey_design:
+        raise SettingsError("a design has its own wavelets. Give wavelet or a design, not both.")
+    named = replace(
+        resolved, wavelet=replace(resolved.wavelet, file=ARRAY_NAME)
+    )  # not made absolute
+    return named, wavelet_samples(wavelet)
 
 
 def _path(name: FileName | None) -> Path | None:

@@ -11,8 +11,8 @@ from . import portable
 from .errors import DataError, SettingsError
 
 
-def _followed(path: Path) -> Path:
-    """The absolute name, links followed."""
+def _real_path(path: Path) -> Path:
+    """Return the absolute name with links followed, or raise an error if it cannot be a name."""
     try:
         path.stat()
     except ValueError:
@@ -24,12 +24,13 @@ def _followed(path: Path) -> Path:
 
 
 def beside(target: Path, suffix: str) -> Path:
-    """A hidden name in the target's own folder, links followed."""
-    target = _followed(target)
+    """Return a hidden name in the folder where the target really is, links followed."""
+    target = _real_path(target)
     return target.parent / f".{target.name}.{suffix}"
 
 
 def require_free(target: Path, overwrite: bool) -> None:
+    """Raise SettingsError if the target is no regular file, or exists and may not be replaced."""
     if target.exists() and not target.is_file():
         raise SettingsError(f"{target} is a folder or a device. Name a file to write.")
     if target.exists() and not overwrite:
@@ -37,9 +38,12 @@ def require_free(target: Path, overwrite: bool) -> None:
 
 
 def require_distinct(targets: list[Path], sources: list[Path]) -> None:
-    """No target or its hidden files may be a source, or another target, under any name or link."""
+    """Raise SettingsError if a target is a source or another target, under any name or link.
+
+    The targets' hidden files count as targets.
+    """
     targets = [*targets, *(beside(path, end) for path in targets for end in ("partial", "lock"))]
-    names = {path: _followed(path) for path in (*sources, *targets)}
+    names = {path: _real_path(path) for path in (*sources, *targets)}
     present = {path for path in names if path.exists()}
     for index, target in enumerate(targets):
         for other in (*sources, *targets[:index]):
@@ -50,7 +54,7 @@ def require_distinct(targets: list[Path], sources: list[Path]) -> None:
 
 
 def _unlink_if_shared(path: Path) -> None:
-    """Writing through a link would write to some other file."""
+    """Remove a link, since to write through it would change some other file."""
     with contextlib.suppress(FileNotFoundError):
         if path.is_symlink() or path.stat().st_nlink > 1:
             path.unlink()
@@ -63,7 +67,7 @@ class Partial:
     """
 
     def __init__(self, target: Path) -> None:
-        self.target, self.path = _followed(target), beside(target, "partial")
+        self.target, self.path = _real_path(target), beside(target, "partial")
         self._unlock = None
         lock = beside(target, "lock")
         try:
@@ -83,19 +87,21 @@ class Partial:
             raise disk_fault(error, target) from None
 
     def publish(self) -> None:
+        """Sync the hidden file, rename it to the target, and unlock."""
         portable.sync_file(self.path)
         portable.copy_access(self.target, self.path)
         portable.rename(self.path, self.target)
         self.release()
 
     def discard(self) -> None:
+        """Remove the hidden file, if it is still held, and unlock."""
         if self._unlock:
             with contextlib.suppress(OSError):  # it must not hide the fault that led here
                 self.path.unlink()
         self.release()
 
     def release(self) -> None:
-        """Let go, and leave the hidden file as it is."""
+        """Unlock, and leave the hidden file as it is."""
         unlock, self._unlock = self._unlock, None
         if unlock:
             unlock()
@@ -103,7 +109,7 @@ class Partial:
 
 @contextlib.contextmanager
 def replacing(target: Path, overwrite: bool) -> Iterator[Path]:
-    """Yields the name to write to. It becomes the target if the block ends well."""
+    """Yield a hidden name to write to, which becomes the target if the block ends well."""
     require_free(target, overwrite)
     partial = Partial(target)
     try:
@@ -114,6 +120,7 @@ def replacing(target: Path, overwrite: bool) -> Iterator[Path]:
 
 
 def disk_fault(error: OSError, path: Path | None = None) -> DataError:
+    """Return a system error as a DataError that names the file and, where known, the fix."""
     fixes = {
         errno.ENOSPC: "The disk is full: free some space, or write elsewhere.",
         errno.EDQUOT: "The disk quota is used up: free some space, or write elsewhere.",

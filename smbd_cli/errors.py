@@ -22,7 +22,7 @@ class SettingsError(SmbdError):
 
 
 def printable(text: str) -> str:
-    """Text from a user's file, with what a terminal would obey replaced. Line ends are kept."""
+    """Return text with what a terminal would obey replaced by `?`. Line ends are kept."""
     if text.isprintable():
         return text
     return "".join(
@@ -32,5 +32,5 @@ def printable(text: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """As `printable`, with line ends replaced too: a file's name must not begin a line."""
+    """Return `printable` text with line ends replaced too, so that no name can begin a line."""
     return printable(text).replace("\n", "?")

@@ -1,14 +1,16 @@
-"""What differs between Linux, macOS, Windows, containers and network shares."""
+"""Everything that differs between Linux, macOS, Windows, containers and network shares."""
 
 import _thread
 import contextlib
 import errno
 import io
 import math
+import multiprocessing
 import os
 import signal
 import stat
 import sys
+import tempfile
 import threading
 import time
 import warnings
@@ -20,27 +22,19 @@ WINDOWS = sys.platform == "win32"
 # Ctrl-C, and on Windows Ctrl-Break.
 INTERRUPTS = [getattr(signal, name) for name in ("SIGINT", "SIGBREAK") if hasattr(signal, name)]
 _WINDOWS_MOST_WORKERS = 61  # as in concurrent.futures: one wait there takes few handles
-_WINDOWS_RENAME_PAUSES = (0.01, 0.1, 0.5, 1.5)  # seconds
+_WINDOWS_RENAME_PAUSES = (0.01, 0.1, 0.5, 1.5)  # seconds between tries
+_SIGNAL_DELAY_SECONDS = 0.01  # long enough for a finaliser to end, and too short to notice
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 _seeking = threading.Lock()  # Windows has no positioned I/O, and threads share a file's position
 
 
 def read_at(file: io.FileIO, offset: int, size: int) -> bytes:
-    """The bytes at the offset; fewer at the end of the file."""
+    """Return `size` bytes from the offset, or fewer at the end of the file."""
     if hasattr(os, "pread"):
         return os.pread(file.fileno(), size, offset)
     with _seeking:
         file.seek(offset)
         return file.read(size)
-
-
-def read_into(file: io.FileIO, offset: int, buffer: memoryview) -> int:
-    """Fill the start of the buffer from the offset. Returns the count: 0 at the end of the file."""
-    if hasattr(os, "preadv"):
-        return os.preadv(file.fileno(), [buffer], offset)
-    with _seeking:
-        file.seek(offset)
-        return file.readinto(buffer) or 0
 
 
 def write_at(file: io.FileIO, offset: int, content: memoryview) -> None:
@@ -56,11 +50,12 @@ def write_at(file: io.FileIO, offset: int, content: memoryview) -> None:
 
 
 def lock(path: Path) -> Callable[[], None] | None:
-    """Lock a file kept for the purpose. Returns what unlocks and removes it, or None if it is held.
+    """Lock a file kept for the purpose, or return None if another process holds it.
 
-    The lock ends with its process. On a file system with no locks, everyone gets it.
+    The function that is returned unlocks and removes the file. The lock also ends with its process.
+    On a file system with no locks, everyone gets it.
     """
-    with warnings.catch_warnings(action="ignore"):  # of a Python without fcntl
+    with warnings.catch_warnings(action="ignore"):  # it warns on a Python without fcntl
         import filelock
 
     # A marker file in a lock's place would outlive a killed node, and bar the job's next one.
@@ -117,16 +112,14 @@ def copy_access(model: Path, path: Path, also: int = 0) -> None:
 
 
 def user_cache_folder() -> Path:
-    """Where this user's programs keep their caches. Raises RuntimeError if there is no home."""
+    """Return where this user's programs keep their caches, or raise RuntimeError if nowhere."""
     if named := os.environ.get("LOCALAPPDATA" if WINDOWS else "XDG_CACHE_HOME"):
         return Path(named)
     return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
 
 
 def private_temporary_folder(name: str) -> Path:
-    """A lasting folder among the temporary files that no other user can write to, or OSError."""
-    import tempfile
-
+    """Return a lasting folder among the temporary files, or raise OSError if it is not private."""
     user = os.getuid() if hasattr(os, "getuid") else None  # Windows gives each user a TEMP
     folder = Path(tempfile.gettempdir(), name if user is None else f"{name}-{user}")
     folder.mkdir(mode=0o700, exist_ok=True)
@@ -138,13 +131,13 @@ def private_temporary_folder(name: str) -> Path:
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on, or its container's quota if that is less."""
+    """Return how many cores this process may run on, or its container's quota if that is less."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *map(math.ceil, cpu_quotas(Path("/")))])
 
 
 def cpu_quotas(root: Path) -> Iterator[float]:
-    """The quota, in cores, of each Linux control group that holds this process and has one."""
+    """Yield the quota, in cores, of each Linux control group that holds this process."""
     try:
         memberships = os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines()
     except OSError:
@@ -169,43 +162,44 @@ def cpu_quotas(root: Path) -> Iterator[float]:
 
 
 def most_workers(wanted: int) -> int:
-    """How many of the wanted worker processes this process can have."""
-    import multiprocessing
-
+    """Return how many of the wanted worker processes this process can have."""
     if multiprocessing.current_process().daemon:  # as in a caller's own pool
         return 1
     return min(wanted, _WINDOWS_MOST_WORKERS) if WINDOWS else wanted
 
 
 def start_method() -> str:
-    """A fork starts at once, with the compiled loops loaded, but is safe only on Linux."""
-    import multiprocessing
+    """Return how to start worker processes now: by "fork" or by "spawn".
 
+    A fork starts at once, with the compiled loops loaded. But it is safe only on Linux, and only
+    from a process with one thread: a lock that another thread holds, such as Numba's while it
+    compiles, would stay locked in the worker for ever.
+    """
     chosen = multiprocessing.get_start_method(allow_none=True)  # by a script that calls us
     forks = sys.platform == "linux" and hasattr(os, "fork") and chosen in (None, "fork")
-    return "fork" if forks else "spawn"
+    return "fork" if forks and threading.active_count() == 1 else "spawn"
 
 
-def start_worker(line: Any, inherited: list[Any]) -> None:
-    """A worker's first steps: it reports, and calls the function that it is sent.
+def start_worker(pipe: Any, inherited: list[Any]) -> None:
+    """Report from a new worker, and then call the function that comes down its pipe.
 
-    It is here so that a spawned worker is deaf to Ctrl-C before it begins to load NumPy.
+    It is in this module so that a spawned worker ignores Ctrl-C before it begins to load NumPy.
     """
     for number in INTERRUPTS:
         signal.signal(number, signal.SIG_IGN)  # the parent answers them
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for end in inherited:
-        end.close()  # so that the parent's death closes the line
+        end.close()  # so that the parent's death closes the pipe
     with contextlib.suppress(EOFError, OSError):
-        line.send(None)
-        line.recv()(line)
+        pipe.send(None)
+        pipe.recv()(pipe)
 
 
 def signal_again(number: signal.Signals) -> None:
     """Have the signal's handler called again in a moment. Windows has no alarm signal."""
 
     def later() -> None:
-        time.sleep(0.01)
+        time.sleep(_SIGNAL_DELAY_SECONDS)
         _thread.interrupt_main(number)
 
     _thread.start_new_thread(later, ())  # `threading` takes locks, which a handler must not
@@ -221,7 +215,7 @@ class _Messages(io.FileIO):
 
 
 def prepare_streams() -> None:
-    """See that neither a closed stderr nor a narrow encoding can stop the process."""
+    """Make sure that neither a closed stderr nor a narrow encoding can stop the process."""
     # A closed stream's number would go to the next file opened, and a library's messages into it.
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)

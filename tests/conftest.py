@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,16 @@ def public_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("SMBD_TEST_DATA does not name the folder of public test data")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def forked_workers(monkeypatch):
+    """Fork, as the command does, although Dask or a browser left idle threads in this process.
+
+    Spawned workers would be slow to start, and would not inherit what a test has patched.
+    """
+    if sys.platform == "linux":
+        monkeypatch.setattr("smbd_cli.pipeline.execute.workers.start_method", lambda: "fork")
 
 
 @pytest.fixture

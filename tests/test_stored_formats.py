@@ -3,12 +3,15 @@
 import shutil
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 import yaml
 from scenes import ROOT, cli, read_rows
 
 from smbd_cli._version import VERSION
 from smbd_cli.pipeline.execute.journal import read_journal
+from smbd_cli.pipeline.products.record import read_record
 from smbd_cli.pipeline.products.table import read_table
 from smbd_cli.settings import resolve
 from smbd_cli.settings.history import migrated
@@ -40,6 +43,15 @@ def test_the_stored_run_can_be_reported_and_counts_as_finished(stored):
     assert "already finished" in done.stderr
     is_current = f"program: {VERSION}" in Path("out.run.yaml").read_text()
     assert done.stderr.count("Another release") == (not is_current)
+
+
+def test_a_record_names_the_libraries_that_wrote_it_and_no_others(stored):
+    cli("run", "in.sgy", "again.sgy", "--config", "out.run.yaml")
+    libraries = yaml.safe_load(Path("again.run.yaml").read_text())["provenance"]["libraries"]
+    assert (libraries["numpy"], libraries["numba"]) == (np.__version__, numba.__version__)
+    assert read_record(Path("again.run.yaml")).libraries == libraries
+    earlier = yaml.safe_load(Path("out.run.yaml").read_text())["provenance"]
+    assert read_record(Path("out.run.yaml")).libraries == earlier.get("libraries", {})
 
 
 def test_the_stored_table_wavelets_and_journal_open(stored):

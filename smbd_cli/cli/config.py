@@ -1,3 +1,5 @@
+"""The `config` command, which prints the settings."""
+
 from pathlib import Path
 
 import click

@@ -1,3 +1,5 @@
+"""The `design` command, which makes one treatment for the files of a survey."""
+
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -9,8 +11,7 @@ from smbd_cli.errors import SettingsError
 from smbd_cli.settings import from_flags, resolve
 
 from .options import FILE, settings_options
-from .pipes import PIPE
-from .terminal import say
+from .terminal import PIPE, say
 
 
 @click.command()
@@ -35,29 +36,18 @@ def design(sources: tuple[Path, ...], output: Path, **options: Any) -> None:
         raise SettingsError("design reads each file twice, and takes no pipe. Name files.")
     settings = resolve(options["config"], from_flags(options["pairs"]), redesign=True)
 
-    from smbd_cli.pipeline.design.writing import design_files
+    from smbd_cli.pipeline.design.files import design_files
     from smbd_cli.pipeline.execute.on_files import Observer
-    from smbd_cli.pipeline.products.summary import counted
 
-    from .progress import Progress, each_file
+    from .progress import Progress, each_file, say_design_summary
 
     observer, progress = (Observer(), None) if options["quiet"] else (Progress(False), each_file)
-    with observer.hearing_of_compiling():
+    with observer.watching_for_compiling():
         summary = design_files(
             sources, output, settings, options["overwrite"], options["config"], progress
         )
-    files, evidence = summary.chosen["files"], summary.chosen["evidence"]
     if not options["quiet"]:
-        say(f"Wrote {output}, from {counted(files, 'files')}.", *summary.remarks)
-        if files > 1:
-            say(
-                f"Together they hold {evidence:g} times the evidence of one."
-                if evidence > 1
-                else "They show the same reflectors, so they are no surer of the phase than one.",
-                f"Files that disagree with the rest: {len(summary.misfits):,}. Design them apart."
-                if summary.misfits
-                else "None can be shown to disagree with the rest.",
-            )
+        say_design_summary(summary, output)
     for warning in summary.warnings:
         say(f"Warning: {warning}")
     if options["as_json"]:

@@ -1,3 +1,5 @@
+"""The `info` command, which describes a file."""
+
 import json
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,7 @@ from smbd_cli.errors import one_line, printable
 from smbd_cli.settings import from_flags, resolve
 
 from .options import FILE, settings_options
-from .pipes import spooled
+from .terminal import spooled
 
 
 @click.command()
@@ -31,6 +33,7 @@ def info(source: Path, config: Path | None, pairs: tuple[str, ...], as_json: boo
 
 
 def _in_words(facts: dict[str, Any]) -> str:
+    """Return the facts about a file as a table for the terminal, and then its text header."""
     from smbd_cli.pipeline.products.summary import counted, damage_in_words, hum_in_words
     from smbd_cli.segy import UNITS
 

@@ -16,6 +16,7 @@ FILE = click.Path(path_type=Path, readable=False, allow_dash=True)
 
 
 def _complete_setting(_: click.Context, __: click.Parameter, typed: str) -> list[CompletionItem]:
+    """Return the shell's completions of a key for --set, or of that key's value."""
     key, equals, _value = typed.partition("=")
     if equals and key in RULES:
         options = {f"{key}={word}": "" for word in RULES[key].words}
@@ -27,7 +28,7 @@ def _complete_setting(_: click.Context, __: click.Parameter, typed: str) -> list
 
 
 def settings_options(command: Command) -> Command:
-    """Adds --config and --set."""
+    """Add --config and --set to a command."""
     command = click.option(
         "--set",
         "pairs",
@@ -42,7 +43,7 @@ def settings_options(command: Command) -> Command:
 
 
 class Number(click.FloatRange):
-    """Every comparison with NaN is false, so it would pass for being in range."""
+    """A number in a range. Unlike click's own, it refuses NaN, which no comparison catches."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
@@ -52,6 +53,8 @@ class Number(click.FloatRange):
 
 
 class _Range(click.ParamType):  # type: ignore[type-arg]
+    """A range such as 100:200, as a pair in which None is an open end."""
+
     name = "FIRST:LAST"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:

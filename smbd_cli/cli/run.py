@@ -1,3 +1,5 @@
+"""The `run` command, which deconvolves a file."""
+
 import json
 import os
 import time
@@ -13,11 +15,11 @@ from smbd_cli.settings import METHODS, from_flags, resolve
 from smbd_cli.settings.schema import RULES
 
 from .options import FILE, RANGE, settings_options
-from .pipes import PIPE, spooled, streamed
-from .terminal import say
+from .terminal import PIPE, say, spooled, streamed
 
 _EXTRAS = ("predicted", "residual", "shaped", "impedance")
 _TRIAL_FLAGS = ("traces", "inlines", "times", "crosslines")
+# The flags that stand for a setting, and its key.
 _SHORTCUTS = {
     "method": "method",
     "solver": "solver",
@@ -80,14 +82,14 @@ def run(source: Path, target: Path, **options: Any) -> None:
         options["config"], from_flags([*options["pairs"], *pairs]), options["design"]
     )
 
+    from smbd_cli.pipeline.design.files import saving_design
     from smbd_cli.pipeline.execute.on_files import Observer, run_files
-    from smbd_cli.pipeline.execute.workers import keep_freed_memory
     from smbd_cli.pipeline.inputs.request import Request
     from smbd_cli.pipeline.inputs.trial import Trial
+    from smbd_cli.qc.plots.pending_report import PendingReport
 
     from .progress import Progress, say_summary
 
-    keep_freed_memory()
     if side_name and side_name.endswith(("/", os.sep)):
         Path(side_name).mkdir(exist_ok=True)  # or its name would pass for a prefix
     with ExitStack() as stack:
@@ -105,17 +107,13 @@ def run(source: Path, target: Path, **options: Any) -> None:
             **{name: options[name] for name in ("jobs", "scheduler", "overwrite", "resume")},
         )
         if report := options["report"]:
-            from smbd_cli.qc.plots.pending_report import PendingReport
-
             pending = stack.enter_context(PendingReport(report, request, settings))
             request = pending.request
         progress = Progress(options["verbose"])
         stack.callback(progress.close)
         observer = Observer() if options["quiet"] else progress
         if saved := options["save_design"]:
-            from smbd_cli.pipeline.design.writing import saving_design
-
-            with observer.hearing_of_compiling():
+            with observer.watching_for_compiling():
                 settings = stack.enter_context(saving_design(saved, request, settings))
         summary = run_files(request, settings, observer)
         progress.close()
@@ -141,6 +139,7 @@ def run(source: Path, target: Path, **options: Any) -> None:
 
 
 def _refuse_conflicts(source: Path, target: Path, options: dict[str, Any]) -> None:
+    """Raise SettingsError for flags that cannot go together."""
     report = options["report"]
     conflicts = (
         (

@@ -1,25 +1,24 @@
-"""Keeps the numerical libraries to one thread."""
+"""Keeps the numerical libraries to one thread, since processes are the only parallelism."""
 
 import contextlib
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
 @cache
-def thread_pools() -> Any:
+def thread_pools() -> ThreadpoolController:
+    """Return the controller of the loaded libraries' threads. To find those takes a while."""
     return ThreadpoolController()
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """BLAS threads would fight the workers, and change the order of sums."""
-    # Freeing one large block teaches malloc to keep freed memory, not fault it in for each array.
-    np.empty(30_000_000, np.uint8)
+    """Run the block with one BLAS thread, and without NumPy's floating-point warnings.
+
+    More threads would compete with the workers, and change the order of sums.
+    """
     with thread_pools().limit(limits=1), np.errstate(all="ignore"):
-        # Past this many values in a row, NumPy works on a slice in place, and does not copy it.
-        np.setbufsize(512)
         yield

@@ -1,6 +1,7 @@
 """The one typed schema, and YAML in and out. It loads no numerical library."""
 
-from .resolving import from_flags, from_mapping, resolve
+from .assignments import from_flags, from_mapping
+from .resolving import resolve
 from .schema import METHODS, Settings, changed
 from .writing import run_record, to_markdown, to_yaml
 

@@ -1,4 +1,4 @@
-"""A survey's design as YAML, in and out. Both follow the fields of `SurveyDesign`."""
+"""Writes and reads a survey's design as YAML. Both follow the fields of `SurveyDesign`."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ import yaml
 from smbd_cli._version import VERSION
 from smbd_cli.errors import SettingsError
 
-from .reading import Assignment, assignments_in
+from .assignments import Assignment, assignments_in
 from .rules import Rule, nearest, spell
 from .schema import RULES
 from .survey_design import DESIGN_KIND, DESIGN_VERSION, SurveyDesign
@@ -19,11 +19,11 @@ from .yaml_tree import Node, parse_yaml
 
 _MOST_VALUES = 200_000  # the longest wavelets at the most times have half of these
 _FIX = "Restore the file, or make it again with `smbd-cli design`."
-_WIDTH = 100
+_WIDTH = 100  # of a line, in characters
 
 
 def design_to_yaml(design: SurveyDesign, inputs: Sequence[str] = ()) -> str:
-    """`inputs` are the names of the files, which only a reader has a use for."""
+    """Return the text of a design file. It lists `inputs`, the files' names, for its reader."""
     lines = [
         "# One treatment for a survey: `smbd-cli run IN OUT --design THIS_FILE` applies it.",
         f"kind: {DESIGN_KIND}",
@@ -38,6 +38,7 @@ def design_to_yaml(design: SurveyDesign, inputs: Sequence[str] = ()) -> str:
 
 
 def _lines(group: Any, indent: str, comments: bool = True) -> Iterator[str]:
+    """Yield the lines of YAML for one of the design's dataclasses."""
     for member in fields(group):
         value, key = getattr(group, member.name), f"{indent}{member.name}:"
         rule = member.metadata.get("rule")
@@ -146,7 +147,7 @@ def _read_value(expected: Any, node: Node, key: str) -> Any:
 
 
 def _fault_in(design: SurveyDesign) -> str | None:
-    """What is wrong between values that are each valid."""
+    """Return what is wrong between values that are each valid, or None."""
     for key, rows in (("wavelets", design.wavelets), ("shaped_band", design.shaped_band)):
         if not rows or any(a >= b for a, b in pairwise(row.time_ms for row in rows)):
             return f"the times of {key} are missing, or do not rise"

@@ -11,12 +11,12 @@ RETIRED_SWITCHES = {
 }
 
 
-def current(key: str, value: Any) -> tuple[str, Any]:
-    """A key and its value, under today's names."""
+def renamed(key: str, value: Any) -> tuple[str, Any]:
+    """Return a key and its value under today's names."""
     key = RENAMED_KEYS.get(key, key)
     return key, RENAMED_WORDS.get((key, str(value).strip().lower()), value)
 
 
 def migrated(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Stored settings, by dotted key, as this release names them."""
-    return dict(current(key, value) for key, value in values.items() if key not in RETIRED_SWITCHES)
+    """Return stored settings, by dotted key, as this release names them."""
+    return dict(renamed(key, value) for key, value in values.items() if key not in RETIRED_SWITCHES)

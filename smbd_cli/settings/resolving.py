@@ -1,7 +1,11 @@
-"""Defaults, then a file, then flags: one checked set of settings."""
+"""Resolves the settings of a run: the defaults, then a design's, a config's, and the flags.
+
+Each layer beats those before it. The result is checked as a whole, and every message names the
+place where the user wrote the setting.
+"""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,42 +14,27 @@ from smbd_cli._version import VERSION
 from smbd_cli.errors import SettingsError
 from smbd_cli.typed_text import read_text
 
+from .assignments import SURVEY_DESIGN, WRITTEN_BY, Assignment, read_config
 from .design_file import parse_design
-from .history import RETIRED_SWITCHES, current
-from .reading import SURVEY_DESIGN, WRITTEN_BY, Assignment, read_config
+from .history import RETIRED_SWITCHES, renamed
 from .rules import nearest
 from .schema import RULES, Settings, changed, entries
 from .survey_design import OVERRIDDEN, is_among
-from .yaml_tree import plain_key
 
+# The first of each pair may not exceed the second.
 _ORDERED_PAIRS = (
     *((f"{group}.start_ms", f"{group}.end_ms") for group in ("time", "design", "noise")),
     ("design.first_trace", "design.last_trace"),
     ("output.low_hz", "output.high_hz"),
 )
-# A later layer that gives one of these withdraws the other; one layer cannot give both.
+# A later layer that gives one of a pair withdraws the other, and one layer cannot give both.
 _ALTERNATIVES = (
     ("wavelet.length_ms", "wavelet.length_samples"),
     ("wavelet.file", "wavelet.phase_deg"),
 )
 _LARGEST_DESIGN_MB = 16  # it names its files, of which there may be thousands
+# For each source of the noise level that needs keys of its own, those keys.
 _NOISE_KEYS = {"given": ("noise.rms",), "window": ("noise.start_ms", "noise.end_ms")}
-
-
-def from_flags(pairs: Iterable[str]) -> Iterator[Assignment]:
-    for pair in pairs:
-        key, equals, text = pair.partition("=")
-        if not equals:
-            raise SettingsError(f"--set {pair}: write it as KEY=VALUE, such as sparsity=0.5.")
-        yield Assignment(plain_key(key), text, "the command line")
-
-
-def from_mapping(values: Mapping[str, Any], prefix: str = "") -> Iterator[Assignment]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from from_mapping(value, f"{prefix}{key}.")
-        else:
-            yield Assignment(plain_key(f"{prefix}{key}"), str(value), "settings")
 
 
 def resolve(
@@ -55,9 +44,10 @@ def resolve(
     *,
     redesign: bool = False,
 ) -> Settings:
-    """A design's own settings come before the config's, and its findings beat both.
+    """Return the checked settings from a config, any overrides, and a survey's design.
 
-    With no `design`, that of a run record holds, unless the settings are to `redesign` with.
+    A design's own settings come before the config's, but its findings beat every layer. With no
+    `design`, one that a run record holds is used, unless `redesign` says that a new one is wanted.
     """
     in_config = read_config(config) if config else []
     layers = [[given for given in in_config if given.key != SURVEY_DESIGN], list(overrides)]
@@ -67,11 +57,11 @@ def resolve(
     elif recorded and not redesign:
         text, name = recorded[0], f"the {SURVEY_DESIGN} in {config}"
     else:
-        return _layered(layers)
+        return _combine_layers(layers)
     survey, made_with = parse_design(text, name)
-    own = _layered([made_with])
+    own = _combine_layers([made_with])
     survey = replace(survey, settings=changed(own))
-    settings = _layered([made_with, *layers])
+    settings = _combine_layers([made_with, *layers])
     # A config that lists every key gives most at their defaults, which asks for nothing.
     ignored = [
         key
@@ -85,17 +75,18 @@ def resolve(
     return replace(_with_values(settings, held), survey_design=survey)
 
 
-def _layered(layers: list[list[Assignment]]) -> Settings:
+def _combine_layers(layers: list[list[Assignment]]) -> Settings:
+    """Return the defaults with each layer of assignments laid over them in turn."""
     values: dict[str, Any] = {}
     places: dict[str, str] = {}
-    remarks, warnings = _notices([given for layer in layers for given in layer])
+    remarks, warnings = _notes_on_old_formats([given for layer in layers for given in layer])
     for given in layers:
         assignments = [
-            Assignment(*current(key, text), place, folder)
+            Assignment(*renamed(key, text), place, folder)
             for key, text, place, folder in given
             if key not in (*RETIRED_SWITCHES, WRITTEN_BY)
         ]
-        layer = _parse(assignments)
+        layer = _parse_layer(assignments)
         places |= {assignment.key: assignment.place for assignment in assignments}
         _withdraw_alternatives(layer, values, places)
         _infer_noise_source(layer, values, places)
@@ -105,6 +96,7 @@ def _layered(layers: list[list[Assignment]]) -> Settings:
 
 
 def _with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """Return the settings with these values, which are given by dotted key."""
     for key, value in values.items():
         group, _, name = key.rpartition(".")
         change = {group: replace(getattr(settings, group), **{name: value})} if group else None
@@ -112,8 +104,8 @@ def _with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def _notices(assignments: list[Assignment]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Remarks and warnings on what an earlier release wrote, or once read."""
+def _notes_on_old_formats(assignments: list[Assignment]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the remarks and the warnings on an earlier release's record, and on retired keys."""
     remarks: list[str] = []
     warnings: list[str] = []
     for key, text, *_ in assignments:
@@ -129,7 +121,8 @@ def _notices(assignments: list[Assignment]) -> tuple[tuple[str, ...], tuple[str,
     return tuple(remarks), tuple(warnings)
 
 
-def _parse(assignments: list[Assignment]) -> dict[str, Any]:
+def _parse_layer(assignments: list[Assignment]) -> dict[str, Any]:
+    """Return the value of each assignment by its key. A file's name is made absolute."""
     layer: dict[str, Any] = {}
     for key, text, place, folder in assignments:
         if key not in RULES:
@@ -157,6 +150,7 @@ def _nearest_key(key: str) -> str:
 def _withdraw_alternatives(
     layer: dict[str, Any], earlier: dict[str, Any], places: dict[str, str]
 ) -> None:
+    """Remove from `earlier` each setting for which this layer gives an alternative."""
     for pair in _ALTERNATIVES:
         given = [key for key in pair if layer.get(key) is not None]
         if len(given) == 2:
@@ -168,7 +162,7 @@ def _withdraw_alternatives(
 def _infer_noise_source(
     layer: dict[str, Any], earlier: dict[str, Any], places: dict[str, str]
 ) -> None:
-    """Giving a level or a window is enough to choose it."""
+    """Set noise.source where a layer gives a level or a window, and drop any other's keys."""
     for source, keys in _NOISE_KEYS.items():
         for key in (key for key in keys if layer.get(key) is not None):
             if layer.setdefault("noise.source", source) != source:
@@ -182,6 +176,7 @@ def _infer_noise_source(
 
 
 def _check_together(values: dict[str, Any], places: dict[str, str]) -> None:
+    """Raise SettingsError if settings that are each valid contradict one another."""
     for first, last in _ORDERED_PAIRS:
         low, high = values.get(first), values.get(last)
         if low is not None and high is not None and low > high:

@@ -1,5 +1,6 @@
 """What a setting may hold, and how typed text becomes that value."""
 
+import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -19,13 +20,13 @@ _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    import difflib
-
+    """Return the choice that is spelled most like the word."""
     return difflib.get_close_matches(word[:100], list(choices), n=1, cutoff=0)[0]
 
 
 def _header_bytes() -> dict[str, int]:
-    import segyio  # only now, since it loads NumPy
+    """Return the first byte of each trace header field, by its name in SU or in segyio."""
+    import segyio  # here, since it loads NumPy, which `--help` must not
 
     names = vars(segyio.su.words) | segyio.tracefield.keys
     return {name.lower(): int(byte) for name, byte in names.items() if byte in range(1, 238)}
@@ -33,6 +34,8 @@ def _header_bytes() -> dict[str, int]:
 
 @dataclass(frozen=True)
 class Rule:
+    """What one setting may hold, and its help. An `optional` one may be left unset."""
+
     kind: Kind
     help: str
     optional: bool
@@ -46,7 +49,7 @@ class Rule:
         return "none" if self.kind == "path" else "auto"
 
     def allowed(self) -> str:
-        """The valid values, in words."""
+        """Return the valid values in words."""
         noun = "an odd number" if self.odd else "a whole number"
         span = f"from {self.low:g} to {self.high:g}"
         options = {
@@ -63,7 +66,7 @@ class Rule:
         return " or ".join([", ".join(options[:-1]), options[-1]] if options[1:] else options)
 
     def parse(self, text: str) -> Any:
-        """The value of the text. A ValueError says what is wrong and what comes nearest."""
+        """Return the value of the text, or raise a ValueError that says what comes nearest."""
         word = text.strip().lower()
         if self.optional and word in _UNSET_WORDS:
             return None
@@ -97,7 +100,7 @@ class Rule:
 
 
 def spell(rule: Rule, value: Any) -> str:
-    """The value as a config has it. Reading that back gives the same value."""
+    """Return a value as a config spells it. Reading that back gives the same value."""
     if value is None:
         return rule.unset_word
     if rule.kind in ("path", "text"):
@@ -110,29 +113,35 @@ def _setting(kind: Kind, default: Any, help: str, **limits: Any) -> Any:
 
 
 def number(default: float | None, low: float, high: float, help: str, *words: str) -> Any:
+    """Return a field for a number in a range, or for one of the `words`."""
     return _setting("number", default, help, low=low, high=high, words=words)
 
 
 def integer(default: int | None, low: int, high: int, help: str, odd: bool = False) -> Any:
+    """Return a field for a whole number in a range."""
     return _setting("integer", default, help, low=low, high=high, odd=odd)
 
 
 def header_byte(help: str) -> Any:
+    """Return a field for the place of a trace header word, as a byte or by name."""
     return _setting("byte", None, help, low=1, high=237)
 
 
 def switch(default: bool, help: str) -> Any:
+    """Return a field for true or false."""
     return _setting("switch", default, help)
 
 
 def choice(words: tuple[str, ...], help: str) -> Any:
-    """The first word is the default."""
+    """Return a field for one of the words, of which the first is the default."""
     return _setting("choice", words[0], help, words=words)
 
 
 def path(help: str) -> Any:
+    """Return a field for a file's name."""
     return _setting("path", None, help)
 
 
 def text(help: str) -> Any:
+    """Return a field for free text."""
     return _setting("text", None, help)

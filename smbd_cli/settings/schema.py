@@ -1,21 +1,30 @@
-"""Every setting: its type, default, range and help. None stands for `auto`."""
+"""Every setting, with its type, default, range and help. None stands for `auto`.
+
+Each group is a dataclass. Its docstring, and each field's help, are printed in the config and on
+the settings page.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
-from .baselines import FSmbd, ModifiedSmbd, Predictive, Smbd
-from .input_file import Edit, GeometryKeys, Input
-from .patching import Patching
-from .rules import Rule, choice, integer, number, path, switch
+from .rules import Rule, choice, header_byte, integer, number, path, switch
 from .survey_design import SurveyDesign
 
 FORMAT_VERSION = 3
 # Each name is a module of smbd_cli.methods, with _ for -.
 METHODS = ("smbd-spg", "smbd", "modified-smbd", "f-smbd", "predictive")
-LONGEST_WAVELET = 2001
+LONGEST_WAVELET = 2001  # samples
 _LATEST_MS = 1e8
 _MOST_TRACES = 10**12
+
+
+SAMPLE_FORMATS = (
+    *("ibm", "ieee", "float64", "fixed_gain"),
+    *("int8", "int16", "int24", "int32", "int64", "uint8", "uint16", "uint24", "uint32", "uint64"),
+)
+
+_SIGNAL_LOSS = "Stop before this share of the energy is lost, beyond noise. 1 never stops."
 
 
 @dataclass(frozen=True)
@@ -125,7 +134,125 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Patching:
+    """The patches. Each has its own wavelet; they are spread evenly, near this size."""
+
+    length_ms: float | None = number(
+        None, 1e-6, 1e8, "auto is 18 to 28 periods, more with ringing, or a filter's whole trace."
+    )
+    traces: int | None = integer(
+        None,
+        1,
+        2048,
+        "auto is 64 to 256, or 128 for other methods; up to 64 in 3D; or a third of a gather.",
+    )
+    inlines: int | None = integer(
+        None, 1, 2048, "Across a cube, for the default method. 1 solves each inline alone."
+    )
+    overlap: float | None = number(
+        None,
+        0,
+        0.5,
+        "Share in time, and half that in traces. auto is 0.25, with up to 16 traces, or 4 in 3D.",
+    )
+    joins: bool = switch(True, "Look for the joins of a merged file, and end patches at them.")
+
+
+@dataclass(frozen=True)
+class Input:
+    """Overrides for a file whose headers are wrong or silent."""
+
+    byte_order: str = choice(("auto", "big", "little"), "Byte order.")
+    sample_format: str = choice(("auto", *SAMPLE_FORMATS), "How samples are stored.")
+    interval_ms: float | None = number(None, 1e-6, 1e4, "Sample interval.")
+    samples: int | None = integer(None, 1, 10**6, "Samples per trace.")
+    whole_traces: bool = switch(False, "Take the whole traces of a file that is cut off.")
+    unit: str = choice(
+        ("auto", "ms", "us", "ns", "m", "ft"),
+        "Unit of the vertical axis, and of every _ms setting. Headers hold thousandths of it: "
+        "give ns for an interval in picoseconds, and us for one in nanoseconds.",
+    )
+    weighting: bool = switch(True, "Scale integer samples by the weighting factor at byte 169.")
+
+
+@dataclass(frozen=True)
+class GeometryKeys:
+    """Which traces are neighbours."""
+
+    kind: str = choice(
+        ("auto", "line", "cube", "gathers"), "auto asks the headers and the samples."
+    )
+    inline_byte: int | None = header_byte("First byte of the inline number.")
+    crossline_byte: int | None = header_byte("First byte of the crossline number.")
+    gather_byte: int | None = header_byte("First byte of the key: 9 shot, 21 CMP.")
+
+    def overruled(self) -> list[str]:
+        """Return the keys that are given, but that `kind` or another key leaves with no effect."""
+        gathers = self.gather_byte is not None and self.kind in ("auto", "gathers")
+        of_cube = ["inline_byte", "crossline_byte"] if gathers or self.kind == "line" else []
+        names = of_cube if gathers else [*of_cube, "gather_byte"]
+        return [f"geometry.{name}" for name in names if getattr(self, name) is not None]
+
+
+@dataclass(frozen=True)
+class Edit:
+    """Which samples that are not signal to leave out or repair."""
+
+    mutes: bool = switch(True, "Leave out zeros at either end of a trace, and long runs of them.")
+    nulls: bool = switch(True, "Leave out null values, such as -999.25.")
+    glitches: bool = switch(True, "Leave out a recorder's word or glitch in the first samples.")
+    spikes: bool = switch(True, "Leave out lone spikes.")
+    wild_traces: bool = switch(True, "Leave out a very loud trace of junk; balance a live one.")
+    clipping: bool = switch(True, "Restore clipped peaks.")
+    bias: bool = switch(True, "Subtract a trace's DC bias.")
+    hum: bool = switch(True, "Subtract mains hum at 50 or 60 Hz, and its harmonics.")
+
+
+@dataclass(frozen=True)
+class Smbd:
+    """Method smbd: the Euclid cross-relation with a smoothed l1 norm."""
+
+    sparsity_weight: float = number(4.0, 0, 1e6, "Lambda, for data with a peak of 1.")
+    epsilon: float = number(1e-4, 1e-9, 1, "Below this size the l1 norm is smoothed.")
+    step_rad: float = number(0.2, 1e-6, 1.5, "Alpha: the first trial step along the unit sphere.")
+    iterations: int = integer(800, 1, 100_000, "The most steps of steepest descent.")
+    signal_loss: float = number(0.05, 0, 1, _SIGNAL_LOSS)
+
+
+@dataclass(frozen=True)
+class ModifiedSmbd:
+    """Method modified-smbd: the alternation with the Euclid term."""
+
+    sparsity_weight: float = number(2.5, 0.01, 100, "Lambda x, in units of the residual's rms.")
+    data_weight: float = number(30.0, 1e-3, 1e6, "Lambda n: the misfit against the Euclid term.")
+    wavelet_weight: float = number(1e-3, 1e-6, 100, "Lambda w: the wavelet's relative damping.")
+    iterations: int = integer(10, 1, 1000, "The most rounds of the alternation.")
+
+
+@dataclass(frozen=True)
+class FSmbd:
+    """Method f-smbd: one sparsity-seeking filter, designed in the design window."""
+
+    length_samples: int = integer(51, 3, 2001, "Length of the filter.", odd=True)
+    epsilon: float = number(1.0, 1e-6, 100, "Below this many rms the l1 norm is smoothed.")
+    step_rad: float = number(0.02, 1e-6, 1.5, "Mu: the first trial step along the unit sphere.")
+    iterations: int = integer(500, 1, 100_000, "The most steps of steepest descent.")
+    signal_loss: float = number(0.05, 0, 1, _SIGNAL_LOSS)
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """Method predictive: one Wiener spiking or gapped filter, designed in the design window."""
+
+    length_ms: float | None = number(None, 1e-6, 1e5, "The operator. auto is 4 dominant periods.")
+    gap_ms: float | None = number(None, 1e-6, 1e5, "Prediction lag. auto is one sample: spiking.")
+    prewhitening_percent: float = number(0.1, 1e-4, 100, "Added to the autocorrelation's zero lag.")
+
+
+@dataclass(frozen=True)
 class Settings:
+    """All the settings of a run."""
+
     method: str = choice(METHODS, "The method of deconvolution.")
     solver: str = choice(("fast", "spgl1"), "The BPDN solver. spgl1 is the slow reference.")
     sparsity: float | None = number(
@@ -152,14 +279,15 @@ class Settings:
     modified_smbd: ModifiedSmbd = field(default_factory=ModifiedSmbd)
     f_smbd: FSmbd = field(default_factory=FSmbd)
     predictive: Predictive = field(default_factory=Predictive)
-    survey_design: SurveyDesign | None = None  # no setting: from --design, or from a run record
-    # No settings: what the user should hear of those that were given under an earlier format.
+    # The rest are not settings. The design is from --design or a run record. The remarks and the
+    # warnings are what the user should hear of how the settings were given.
+    survey_design: SurveyDesign | None = None
     remarks: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
 def entries(group: Any, prefix: str = "") -> Iterator[tuple[str, Rule, Any]]:
-    """The dotted key, the rule and the value of each setting."""
+    """Yield the dotted key, the rule and the value of each setting in a group."""
     for member in fields(group):
         value = getattr(group, member.name)
         if "rule" in member.metadata:
@@ -172,6 +300,6 @@ RULES = {key: rule for key, rule, _ in entries(Settings())}
 
 
 def changed(settings: Settings) -> dict[str, Any]:
-    """The settings that differ from their defaults."""
+    """Return the settings that differ from their defaults, by dotted key."""
     pairs = zip(entries(settings), entries(Settings()), strict=True)
     return {key: value for (key, _, value), (_, _, default) in pairs if value != default}

@@ -6,19 +6,19 @@ from typing import Any
 from .rules import choice, integer, number, text
 
 DESIGN_KIND, DESIGN_VERSION = "smbd-cli design", 1
-# The settings for which a design's findings stand. A name without a dot is a whole group.
+# The settings that a design's findings override. A name without a dot is a whole group.
 OVERRIDDEN = (
     *("method", "sparsity", "wavelet", "design", "patch.length_ms", "patch.overlap"),
     *("refine.dispersion", "refine.ringing", "refine.blueing", "refine.noise_ceiling"),
     *("output.low_hz", "output.high_hz"),
 )
-# Those that describe one file, and so are no part of a design.
+# The settings that describe one file, and so are no part of a design.
 OF_ONE_FILE = ("input", "geometry", "output.plain", "output.history")
 _LATEST_MS = 1e9
 
 
 def is_among(key: str, names: tuple[str, ...]) -> bool:
-    """Whether the dotted key is one of the names, or in one of those groups."""
+    """Return whether a dotted key is one of the names, or is in a group that is."""
     return any(f"{key}.".startswith(f"{name}.") for name in names)
 
 
@@ -80,6 +80,8 @@ class WaveletAt:
 
 @dataclass(frozen=True)
 class SurveyDesign:
+    """One treatment for all the files of a survey. Its fields are the design file's keys."""
+
     unit: str = choice(("ms", "us", "ns", "m", "ft"), "Of the vertical axis, and of every _ms key.")
     geometry: str = choice(("line", "cube", "gathers"), "What most of the files are.")
     start_ms: float = number(0, -_LATEST_MS, _LATEST_MS, "The earliest time that was processed.")
@@ -93,4 +95,4 @@ class SurveyDesign:
     patch: Patches = field(default_factory=Patches)
     shaped_band: tuple[BandAt, ...] = ()
     wavelets: tuple[WaveletAt, ...] = ()
-    settings: dict[str, Any] = field(default_factory=dict)  # by dotted key: those that were given
+    settings: dict[str, Any] = field(default_factory=dict)  # those that were given, by dotted key

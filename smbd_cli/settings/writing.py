@@ -1,4 +1,4 @@
-"""YAML out: the commented config, the run record, and the manual's table."""
+"""Writes the settings as a config, as a run record, and as the manual's page."""
 
 import textwrap
 from collections.abc import Mapping
@@ -6,13 +6,14 @@ from typing import Any
 
 import yaml
 
+from .assignments import SURVEY_DESIGN
 from .design_file import design_to_yaml
-from .reading import SURVEY_DESIGN
 from .rules import spell
 from .schema import FORMAT_VERSION, Settings, entries
 
 
 def to_yaml(settings: Settings, comments: bool = False) -> str:
+    """Return every setting as a config file, with or without its help as comments."""
     lines, current = [f"version: {FORMAT_VERSION}"], ""
     for key, rule, value in entries(settings):
         group, _, name = key.rpartition(".")
@@ -31,6 +32,7 @@ def to_yaml(settings: Settings, comments: bool = False) -> str:
 
 
 def run_record(settings: Settings, provenance: Mapping[str, Any]) -> str:
+    """Return the text of a run record: the settings, the provenance and any design."""
     design = ""
     if settings.survey_design:  # in full, since its file may change or go
         text = textwrap.indent(design_to_yaml(settings.survey_design), "  ")
@@ -44,6 +46,7 @@ def run_record(settings: Settings, provenance: Mapping[str, Any]) -> str:
 
 
 def to_markdown() -> str:
+    """Return the manual's page of settings."""
     defaults, current = Settings(), None
     lines = [
         "# Settings",

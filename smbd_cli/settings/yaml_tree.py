@@ -48,7 +48,7 @@ def parse_yaml(text: str, file: object, fix: str, most_values: int = MOST_VALUES
     Raises SettingsError if the text is not YAML, repeats a key, or passes a limit. The message
     calls the text by `file`. If the syntax is at fault, it ends with the advice in `fix`.
     """
-    # libyaml is twenty times as quick, but refuses the escapes in a file name that is not UTF-8.
+    # libyaml is ten times as quick, but refuses the escapes in a file name that is not UTF-8.
     loader = yaml.CBaseLoader if yaml.__with_libyaml__ and "\\uD" not in text else yaml.BaseLoader
     try:
         events = yaml.parse(text.expandtabs(4), loader)

@@ -3,7 +3,7 @@ from scenes import ROOT, cli
 
 from smbd_cli import SettingsError, segy
 from smbd_cli.settings import Settings, changed, from_flags, resolve, to_markdown, to_yaml
-from smbd_cli.settings.input_file import SAMPLE_FORMATS
+from smbd_cli.settings.schema import SAMPLE_FORMATS
 
 TEXT = "sparsity: 0.5\ntolerance: 0.0001\nwavelet:\n  phase_deg: minimum\nrefine:\n  stack: false\n"
 MEANT = {

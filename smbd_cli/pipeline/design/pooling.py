@@ -1,31 +1,38 @@
-"""The design of the looks at many files, at their commonest sample interval."""
+"""Pools the previews of many files into one design, at their commonest sample interval.
 
-from collections.abc import Iterable
+The pooled sample is bounded, and does not depend on the files' order or their names.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from statistics import median_low, multimode
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.methods import Design, Scales
+from smbd_cli.methods import PIECES, Design, Patch, Scales
 from smbd_cli.methods.smbd_spg.surveying import pooled_design, wavelets_in_time
 from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
 from smbd_cli.pipeline.inputs.sources import Extent
-from smbd_cli.pipeline.inputs.stated_phase import stated_phase
-from smbd_cli.pipeline.plan.look import Look, scales_for, without_window
 from smbd_cli.pipeline.plan.patch_sizes import time_tiling
+from smbd_cli.pipeline.plan.preview import Preview, scales_for, stated_phase, without_window
 from smbd_cli.pipeline.plan.shaped_band import BandAtTime, with_given_ends
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.design_file import design_to_yaml, parse_design
 from smbd_cli.settings.survey_design import OF_ONE_FILE, BandAt, Patches, SurveyDesign, is_among
 
-from .reservoir import Reservoir
-
 _MOST_WAVELETS = 24  # it bounds the file, where traces are very long
 
+# These bound the memory and the work. The evidence has stopped growing well before them.
+_MOST_PIECES, _MOST_SAMPLES = 48, 2_500_000
+_LONGEST_PIECE = 20_000  # samples: no piece is longer at its own interval
 
-class _File(NamedTuple):
+
+class _FileFacts(NamedTuple):
     """What is kept of each file that holds data."""
 
     extent: Extent  # of the times that are processed
@@ -36,31 +43,34 @@ class _File(NamedTuple):
 
 
 class Pooling:
+    """Takes in the files' previews one at a time, and then makes their design."""
+
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._files = settings, list[_File]()
+        self._settings, self._files = settings, list[_FileFacts]()
         # The change with time is wanted beyond the design window too, if there is one.
         self._in_window, self._at_all_times = Reservoir(), Reservoir()
 
-    def add(self, look: Look) -> None:
-        if not look.strips:
+    def add(self, preview: Preview) -> None:
+        """Add one file's pieces and facts to the pool. A file with no data adds nothing."""
+        if not preview.strips:
             return
-        source, settings, (start_ms, end_ms) = look.source, self._settings, look.times_ms
-        self._in_window.add(look.sample(), source.interval_ms)
+        source, settings, (start_ms, end_ms) = preview.source, self._settings, preview.times_ms
+        self._in_window.add(preview.sample(), source.interval_ms)
         if (whole := without_window(settings)) != settings:
-            sample = Look(source, look.geometry, look.extent, whole).sample()
+            sample = Preview(source, preview.geometry, preview.extent, whole).sample()
             self._at_all_times.add(sample, source.interval_ms)
         self._files.append(
-            _File(
-                replace(look.extent, start_ms=start_ms, end_ms=end_ms),
-                look.geometry.kind,
+            _FileFacts(
+                replace(preview.extent, start_ms=start_ms, end_ms=end_ms),
+                preview.geometry.kind,
                 stated_phase(source.text) or "",
-                look.band.period * source.interval_ms,
-                with_given_ends(look.bands, source, settings),
+                preview.band.period * source.interval_ms,
+                with_given_ends(preview.bands, source, settings),
             )
         )
 
     def design(self) -> tuple[SurveyDesign, Design]:
-        """The survey's, but for the width of its patches; and the method's own."""
+        """Return the survey's design, still without its patches' width, and the method's own."""
         files, settings = self._files, self._settings
         if not files:
             raise DataError("every sample of the design window is zero, dead or muted. Check it.")
@@ -100,19 +110,21 @@ class Pooling:
             _usual_bands([file.bands for file in files]),
             wavelets,
         )
-        # Exactly what a run will read from the file.
+        # Written and read back, so that it is exactly what a run will read from the file.
         survey, _ = parse_design(design_to_yaml(survey), "the design")
-        given = {k: value for k, value in changed(settings).items() if not is_among(k, OF_ONE_FILE)}
+        given = {
+            key: value for key, value in changed(settings).items() if not is_among(key, OF_ONE_FILE)
+        }
         return replace(survey, settings=given), design
 
 
 def _commonest(values: Iterable[Any]) -> Any:
-    """Of several that are as common, the least."""
+    """Return the commonest value; of several that are as common, the least."""
     return min(multimode(values))
 
 
-def _extent_and_period(files: list[_File]) -> tuple[Extent, float]:
-    """All the files' times; and their usual dominant period, in samples."""
+def _extent_and_period(files: list[_FileFacts]) -> tuple[Extent, float]:
+    """Return the extent of all the files' times, and their median dominant period in samples."""
     interval_ms = _commonest(file.extent.interval_ms for file in files)
     start_ms = min(file.extent.start_ms for file in files)
     end_ms = max(file.extent.end_ms for file in files)
@@ -129,14 +141,14 @@ def _rounded(value: float) -> float:
 def _patches_in_time(
     scales: Scales, extent: Extent, settings: Settings, design: Design
 ) -> tuple[Patches, list[range]]:
-    """Spread evenly over all the times; and the samples of those that get a wavelet."""
+    """Return patches that are spread over all the times, and the ranges that get a wavelet."""
     tiling = time_tiling(scales, extent, settings, design)
     spans = list(tiling.spans(extent.samples, round(extent.start_ms / extent.interval_ms)))
     length, overlap = float(max(tiling.size, extent.samples)), tiling.overlap
     if len(spans) > 1:
         length = (extent.samples - spans[0].fall) / len(spans) + spans[0].fall
         overlap = min(spans[0].fall / length, 0.5)
-    every = -(-len(spans) // _MOST_WAVELETS) | 1  # odd, so that no patch lies midway between two
+    every = math.ceil(len(spans) / _MOST_WAVELETS) | 1  # odd, so no patch lies midway between two
     patches = Patches(
         _rounded(extent.start_ms), _rounded(length * extent.interval_ms), _rounded(overlap)
     )
@@ -144,7 +156,7 @@ def _patches_in_time(
 
 
 def _usual_bands(files: list[list[BandAtTime]]) -> tuple[BandAt, ...]:
-    """At each time, the median over the files that reach it, or that come nearest."""
+    """Return at each time the median band of the files that reach it, or that come nearest."""
     first, last = (np.array([bands[end][0] for bands in files]) for end in (0, -1))
     found = []
     for time in np.unique(np.linspace(first.min(), last.max(), max(map(len, files)))):
@@ -158,3 +170,70 @@ def _usual_bands(files: list[list[BandAtTime]]) -> tuple[BandAt, ...]:
         low, high = (float(f"{end:.3g}") for end in np.median(ends, axis=0))
         found.append(BandAt(_rounded(time), low, high))
     return tuple(found)
+
+
+class _Piece(NamedTuple):
+    """One piece in the reservoir."""
+
+    number: int  # among the pieces of its file
+    file: bytes  # a digest of all those pieces
+    interval_ms: float
+    patch: Patch
+
+
+class Reservoir:
+    """Keeps the first piece of every file, then the second, for as long as there is room."""
+
+    def __init__(self) -> None:
+        self._pieces: dict[tuple[int, bytes], _Piece] = {}
+        self._full_from = (PIECES, b"")  # the first key, of rank and digest, that had no room
+
+    def add(self, sample: Sequence[Patch], interval_ms: float) -> None:
+        """Add the pieces of one file. A copy of an earlier file adds nothing."""
+        digest = hashlib.sha256(repr(interval_ms).encode())
+        for patch in sample:
+            digest.update(repr((patch.first_sample, patch.shape, patch.noise_rms)).encode())
+            digest.update(patch.data.tobytes())
+        file = digest.digest()
+        # In every file the first piece is of the same times, so each starts from another.
+        turn = file[0] % len(sample)
+        for number, patch in enumerate(sample):
+            rank = (number + turn) % len(sample)
+            self._pieces[rank, file] = _Piece(number, file, interval_ms, patch)
+        keys = sorted(key for key in self._pieces if key < self._full_from)
+        totals = accumulate(self._pieces[key].patch.data.size for key in keys)
+        room = min(max(sum(total <= _MOST_SAMPLES for total in totals), PIECES), _MOST_PIECES)
+        # What comes after a piece that had no room has none either, whenever it is added.
+        self._full_from = keys[room] if len(keys) > room else self._full_from
+        self._pieces = {key: self._pieces[key] for key in keys[:room]}
+
+    def sample(self, interval_ms: float) -> list[tuple[int, Patch]]:
+        """Return each piece, resampled to this interval, with a number for its file."""
+        pieces = sorted(self._pieces.values(), key=lambda piece: piece[:2])
+        files = sorted({piece.file for piece in pieces})
+        numbered = (
+            (files.index(piece.file), _resampled(piece.patch, piece.interval_ms / interval_ms))
+            for piece in pieces
+        )
+        return [(file, patch) for file, patch in numbered if patch.data.any()]
+
+
+def _resampled(patch: Patch, ratio: float) -> Patch:
+    """Return the patch with `ratio` samples for each one, cut to the longest that a piece has."""
+    if ratio == 1:
+        return patch
+    samples = min(patch.data.shape[1], math.ceil(_LONGEST_PIECE / ratio))
+    # Take the size that gives the nearest ratio, of those that leave room for the ends to ring.
+    size = min(range(2 * samples, 3 * samples), key=lambda n: abs(round(n * ratio) - n * ratio))
+    count = max(int(samples * ratio), 1)
+    spectra = np.fft.rfft(patch.data[:, :samples], size)
+    observed = patch.observed.take((np.arange(count) / ratio).astype(int), axis=1)
+    data = np.fft.irfft(spectra, max(round(size * ratio), 2))[:, :count] * observed * ratio
+    peak = float(np.abs(data).max()) or 1.0
+    return replace(
+        patch,
+        data=(data / peak).astype(np.float32),
+        observed=observed,
+        first_sample=round(patch.first_sample * ratio),
+        noise_rms=patch.noise_rms and patch.noise_rms / peak * min(ratio, 1) ** 0.5,
+    )

@@ -1,4 +1,4 @@
-"""The blend across blocks, which a worker or the collector may do.
+"""The blend of the traces that neighbouring blocks share.
 
 A trace that is in one block only goes straight to the output. The weighted share of any other is
 put aside for the block that owns it. Once the owner and all blocks before it are solved, the shares
@@ -19,40 +19,47 @@ from smbd_cli.pipeline.plan.tasks import SHIFTS, Block, BlockPlace
 from smbd_cli.segy import TraceSlots
 
 Records = np.ndarray
-"""One for each trace, by rising position: `position`, `header`, and each product's samples."""
+"""A structured array with a row for each trace, by rising position. See `record_type`."""
 
 
 def record_type(header_bytes: int, samples: int, products: tuple[str, ...]) -> np.dtype:
+    """Return the type of one trace: its `position` in the output, `header`, and each product."""
     sections = [(name, "<f4", (samples,)) for name in products]
     return np.dtype([("position", "<i8"), ("header", "u1", (header_bytes,)), *sections])
 
 
 class Overlap(NamedTuple):
-    """The traces that a block owns and shares."""
+    """The traces that a block owns and that earlier blocks hold too."""
 
     owner: BlockPlace
-    counts: tuple[int, ...]  # of the traces in the share from the block at each of SHIFTS back
+    counts: tuple[int, ...]  # how many traces come from the block at each of SHIFTS back
 
     @classmethod
     def of(cls, block: Block) -> "Overlap":
         return cls(block.place, tuple(int(block.shared_with(shift).sum()) for shift in SHIFTS))
 
     def shares(self) -> dict[str, int]:
-        return {_name(self.owner, side): count for side, count in enumerate(self.counts) if count}
+        """Return the number of traces in each share that has any, by the share's name."""
+        return {
+            _share_name(self.owner, side): count for side, count in enumerate(self.counts) if count
+        }
 
 
-def _name(owner: BlockPlace, side: int) -> str:
+def _share_name(owner: BlockPlace, side: int) -> str:
     return "-".join(map(str, (*owner, side)))
 
 
 class Store(Protocol):
-    """The outputs, and the shares that wait to be added."""
+    """Where the outputs are, and the shares that wait to be added."""
 
-    def write(self, records: Records) -> None: ...
+    def write(self, records: Records) -> None:
+        """Write finished traces to their places in the outputs."""
 
-    def put(self, name: str, records: Records) -> None: ...
+    def put(self, name: str, records: Records) -> None:
+        """Put a share aside under this name."""
 
-    def get(self, name: str, count: int) -> Records: ...
+    def get(self, name: str, count: int) -> Records:
+        """Return the share of this name, which holds `count` traces."""
 
 
 def deliver(block: Block, records: Records, store: Store) -> None:
@@ -63,14 +70,14 @@ def deliver(block: Block, records: Records, store: Store) -> None:
     for side, shift in enumerate(SHIFTS):
         share = (block.owned_by(shift) if side else shared)[written][order]
         if share.any():
-            store.put(_name(block.place.shifted(shift), side), records[share])
+            store.put(_share_name(block.place.shifted(shift), side), records[share])
     alone = (block.owned_by((0, 0)) & ~shared)[written][order]
     if alone.any():
         store.write(records[alone])
 
 
 def blend(overlap: Overlap, store: Store) -> None:
-    """Add up the shares of these traces, and write them."""
+    """Add up the shares of an overlap's traces, and write the sums."""
     shares = (store.get(name, count) for name, count in overlap.shares().items())
     if (total := next(shares, None)) is None:
         return
@@ -84,7 +91,7 @@ def blend(overlap: Overlap, store: Store) -> None:
 
 @dataclass
 class ArrayStore:
-    """The outputs and the shares, in memory."""
+    """A `Store` in memory."""
 
     sections: dict[str, Real]  # each product, as (traces, samples)
     _shares: dict[str, Records] = field(default_factory=dict)
@@ -102,7 +109,7 @@ class ArrayStore:
 
 @dataclass(frozen=True)
 class FileStore:
-    """The run's hidden outputs, and a folder for the shares. Small enough to send to a worker."""
+    """A `Store` of the run's hidden outputs and a folder, small enough to send to a worker."""
 
     outputs: dict[str, TraceSlots]
     folder: Path  # named at random, so that only a worker of this very run finds it
@@ -110,7 +117,7 @@ class FileStore:
     durable: bool = False  # sync each write, since the command's own sync reaches only its machine
 
     def is_within_reach(self) -> bool:
-        """Whether this process may write there. A cluster's worker may see only the input."""
+        """Return whether this process may write here. A cluster's worker may see only the input."""
         paths = [self.folder, *(slots.path for slots in self.outputs.values())]
         return all(os.access(path, os.W_OK) for path in paths)
 
@@ -123,11 +130,11 @@ class FileStore:
 
     def put(self, name: str, records: Records) -> None:
         # Not truncated: a worker that was given up for lost may write it again as it is read.
-        def keep(path: str, flags: int) -> int:
+        def without_truncating(path: str, flags: int) -> int:
             return os.open(path, flags & ~os.O_TRUNC, 0o600)
 
         try:
-            with open(self.folder / name, "wb", opener=keep) as file:
+            with open(self.folder / name, "wb", opener=without_truncating) as file:
                 file.write(records.view(np.uint8).data)
         except OSError as error:
             raise disk_fault(error, self.folder) from None
@@ -146,5 +153,6 @@ class FileStore:
         )
 
     def forget(self, overlap: Overlap) -> None:
+        """Delete the shares of an overlap that has been blended."""
         for name in overlap.shares():
-            os.unlink(f"{self.folder}/{name}")  # noqa: PTH108 (the collector's time counts)
+            (self.folder / name).unlink()

@@ -1,4 +1,4 @@
-"""The pipeline on an array."""
+"""The pipeline on an array, in this process and with no files."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +11,10 @@ from smbd_cli.pipeline.inputs.given_array import ArraySurvey
 from smbd_cli.pipeline.inputs.trial import Selection, Trial
 from smbd_cli.pipeline.plan.planning import make_plan
 from smbd_cli.pipeline.plan.tasks import Job, blocks
+from smbd_cli.pipeline.products.findings import Tally
 from smbd_cli.pipeline.products.sections import PRODUCTS
 from smbd_cli.pipeline.products.summary import Summary
 from smbd_cli.pipeline.products.table import PatchRow
-from smbd_cli.pipeline.products.tally import Tally
 from smbd_cli.pipeline.threads import one_thread
 from smbd_cli.settings import Settings
 
@@ -44,7 +44,10 @@ class Deconvolution:
 def deconvolve_array(
     survey: ArraySurvey, settings: Settings, wavelet: Real | None
 ) -> Deconvolution:
-    """Each section is (traces, samples). `wavelet` stands for the content of wavelet.file."""
+    """Deconvolve an opened array into sections of shape (traces, samples).
+
+    `wavelet` stands for the content of the setting wavelet.file.
+    """
     source, geometry, extent = survey.source, survey.geometry, survey.extent
     with one_thread():
         plan = make_plan(source, geometry, extent, settings, wavelet=wavelet)
@@ -52,12 +55,12 @@ def deconvolve_array(
     store = ArrayStore({name: np.empty(source.traces.shape, np.float32) for name in PRODUCTS})
     tally, wavelets, rows = Tally(), [], []
     for block in blocks(geometry, plan, Selection(geometry, extent.traces, Trial())):
-        solved, records = solve_block(job, block)
+        outcome, records = solve_block(job, block)
         deliver(block, records, store)
         blend(Overlap.of(block), store)
-        wavelets.append(solved.wavelets)
-        rows += solved.rows
-        tally.add(solved, extent.unit)
+        wavelets.append(outcome.wavelets)
+        rows += outcome.rows
+        tally.add(outcome, extent.unit)
     tally.require_a_result()
     summary = tally.summary(plan)
     return Deconvolution(

@@ -1,11 +1,11 @@
-"""The pipeline from file to file, in a way that survives being killed."""
+"""The pipeline from file to file, in a way that survives being killed.
 
-import functools
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+A run checks its names, opens the input, makes its plan, and solves its blocks into hidden files.
+Only when those are whole are they renamed. Meanwhile a journal says how far they have come.
+"""
+
 from contextlib import AbstractContextManager, ExitStack, suppress
-from dataclasses import replace
-from itertools import chain, islice
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from smbd_cli._version import VERSION
@@ -15,25 +15,21 @@ from smbd_cli.numerics.kernels.compiled import cache_in_words, on_first_compile
 from smbd_cli.pipeline.inputs.request import Request
 from smbd_cli.pipeline.inputs.survey import Survey, open_survey
 from smbd_cli.pipeline.inputs.trial import Selection
-from smbd_cli.pipeline.plan.look import require_times
-from smbd_cli.pipeline.plan.planning import make_plan
+from smbd_cli.pipeline.plan.planning import Plan, make_plan
+from smbd_cli.pipeline.plan.preview import require_times
 from smbd_cli.pipeline.plan.tasks import Job, blocks
-from smbd_cli.pipeline.products.record import Record, Signature, read_record
-from smbd_cli.pipeline.products.solved import Solved
+from smbd_cli.pipeline.products.measures import BlockOutcome
+from smbd_cli.pipeline.products.record import Record, Signature, library_versions, read_record
 from smbd_cli.pipeline.products.summary import Summary
-from smbd_cli.pipeline.products.tally import Tally
 from smbd_cli.pipeline.threads import one_thread
-from smbd_cli.portable import most_workers, sync_file, usable_cores
+from smbd_cli.portable import sync_file
 from smbd_cli.settings import Settings
 
 from . import cluster
-from .blending import FileStore
-from .checkpoints import Checkpoints
-from .collecting import finished_blocks, work
-from .journal import JOURNAL_VERSION, Journal, read_journal
+from .collecting import finished_blocks
+from .journal import JOURNAL_VERSION, Checkpoints, Journal, read_journal
 from .outputs import Outputs
-from .stored_plan import restored, stored
-from .workers import end_if_worker, locally
+from .workers import LocalWorkers, Workers, end_if_worker
 
 NOTHING_DONE = "The output was already finished, so nothing was done."
 OTHER_RELEASE = (
@@ -43,76 +39,166 @@ OTHER_RELEASE = (
 
 
 class Observer:
-    """Hears how a run is going. This one ignores it."""
+    """Is told how a run is going. This base class ignores it all."""
 
     def compiling(self, cache: str) -> None:
-        """The run will be slow to start. `cache` says in words whether later ones will be too."""
+        """Note that the run must compile. `cache` says in words whether later runs must too."""
 
-    def hearing_of_compiling(self) -> AbstractContextManager[None]:
-        """Within it, `compiling` is called if need be."""
+    def watching_for_compiling(self) -> AbstractContextManager[None]:
+        """Return a context within which `compiling` is called if a loop has to be compiled."""
         return on_first_compile(lambda: self.compiling(cache_in_words()))
 
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
-        """The plan is made. `done` of the traces were finished by an earlier run."""
+        """Note that solving begins. An earlier run has finished `done` of the `traces`."""
 
-    def advance(self, solved: Solved) -> None:
-        """A block is written."""
+    def advance(self, outcome: BlockOutcome) -> None:
+        """Note that one more block is written."""
 
 
 def run_files(request: Request, settings: Settings, observer: Observer | None = None) -> Summary:
+    """Deconvolve the request's source into its files, or resume doing so."""
     end_if_worker()
     observer = observer or Observer()
     try:
-        with observer.hearing_of_compiling():
+        with observer.watching_for_compiling():
             return _run(request, settings, observer)
     except OSError as error:
         raise disk_fault(error, error.filename or request.target) from None
 
 
 def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
+    _check_names(request, settings)
+    with ExitStack() as stack:
+        partials = {}
+        for name, path in request.files.items():
+            partials[name] = Partial(path)
+            stack.callback(_release_or_discard, partials[name], request.journal)
+        survey = open_survey(request.source, settings)
+        signature = Signature.of(request, settings)
+        journal = _journal_to_resume(request.journal, signature) if request.resume else None
+        if journal:
+            request = replace(request, scratch={})  # which would lack the blocks that are done
+        elif request.resume and (finished := _summary_if_finished(request, signature)):
+            return finished
+        else:
+            for path in request.files.values():
+                require_free(path, request.overwrite)
+            journal = Journal(signature, request.overwrite)
+
+        summary = None
+        if not journal.complete:
+            hidden = {name: partial.path for name, partial in partials.items()}
+            with _workers_for(request, survey) as workers:
+                run = _Run(request, settings, survey, journal, workers, observer)
+                summary = run.fill(hidden)
+        for partial in partials.values():
+            _publish(partial, request.overwrite or journal.overwrite)
+        request.journal.unlink()
+        return summary or read_record(request.files["record"]).summary
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The work of one run: it fills the hidden files, and keeps the journal a step behind them."""
+
+    request: Request
+    settings: Settings
+    survey: Survey
+    journal: Journal
+    workers: Workers
+    observer: Observer
+
+    def fill(self, hidden: dict[str, Path]) -> Summary:
+        """Plan the run, solve what is left of it, and write its record, to the `hidden` paths."""
+        request, survey, journal, tally = (
+            self.request,
+            self.survey,
+            self.journal,
+            self.journal.tally,
+        )
+        selection = Selection(survey.geometry, survey.layout.traces, request.trial)
+        times_ms = request.trial.times_within(self.settings.time)
+        if request.trial.given().get("times_ms"):
+            require_times(survey.extent, *times_ms, "trial's time")
+        plan = self._plan()
+        job = Job(survey.source, plan, times_ms, tuple(request.products | request.scratch))
+        if not tally.strips:
+            request.journal.unlink(missing_ok=True)  # it is of the files that are about to go
+        with (
+            Outputs(request, hidden, survey.layout, selection, plan, journal) as outputs,
+            Checkpoints(journal, request.journal, outputs) as checkpoints,
+        ):
+            self.observer.begin(job, survey, tally.traces, selection.traces)
+            waiting = blocks(survey.geometry, plan, selection, done=tally.strips)
+            traces_left = selection.traces - tally.traces
+            for outcome in finished_blocks(job, waiting, traces_left, outputs.store, self.workers):
+                outputs.add(outcome)
+                tally.add(outcome, survey.layout.unit)
+                self.observer.advance(outcome)
+                checkpoints.begin_if_due()
+            checkpoints.wait()
+            try:
+                tally.require_a_result()
+            except DataError:
+                request.journal.unlink(missing_ok=True)  # there is nothing worth resuming
+                raise
+            outputs.flush()
+            remarks = survey.assumptions + outputs.notes + _trial_remarks(selection)
+            summary = tally.summary(plan, remarks)
+            self._write_record(hidden, summary)
+            journal.complete = True
+            checkpoints.begin()
+            checkpoints.wait()
+        return summary
+
+    def _plan(self) -> Plan:
+        """Return the plan that the journal holds; or else make it, and put it there."""
+        if plan := self.journal.stored_plan(self.settings):
+            return plan
+        survey = self.survey
+        with one_thread():
+            plan = make_plan(
+                survey.source, survey.geometry, survey.extent, self.settings, self.workers.map
+            )
+        self.journal.store_plan(plan)
+        return plan
+
+    def _write_record(self, hidden: dict[str, Path], summary: Summary) -> None:
+        source = "-" if self.request.from_pipe else str(self.request.source.absolute())
+        sizes = {name: path.stat().st_size for name, path in hidden.items() if name != "record"}
+        record = Record(
+            self.settings, self.journal.signature, source, sizes, summary, library_versions()
+        )
+        hidden["record"].write_text(record.to_yaml(), encoding="utf-8", newline="\n")
+        sync_file(hidden["record"])
+
+
+def _workers_for(request: Request, survey: Survey) -> AbstractContextManager[Workers]:
+    if request.scheduler:
+        return cluster.connect(request.scheduler, survey.layout.path)
+    return LocalWorkers(request.jobs)
+
+
+def _trial_remarks(selection: Selection) -> tuple[str, ...]:
+    if selection.kept is None:
+        return ()
+    return (
+        f"This is a trial. Its table and warnings count its own traces, from 1 to "
+        f"{selection.traces:,}.",
+    )
+
+
+def _check_names(request: Request, settings: Settings) -> None:
+    """Raise SettingsError if an output would replace a folder, an input or, unasked, a file."""
     for path in request.files.values():
         require_free(path, overwrite=True)  # a folder is named as one before all else
     require_distinct([*request.files.values(), request.journal], _inputs(request, settings))
     for path in request.files.values():
         require_free(path, request.overwrite or request.resume)
 
-    with ExitStack() as stack:
-        hashing = stack.enter_context(ThreadPoolExecutor(1))  # beside the first look at the file
-        signing, partials = hashing.submit(Signature.of, request, settings), {}
-
-        def signature() -> Signature:
-            hashing.shutdown()  # so that no thread is left when the process forks
-            return signing.result()
-
-        for name, path in request.files.items():
-            partials[name] = Partial(path)
-            stack.callback(_let_go, partials[name], request.journal)
-        client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
-        survey = open_survey(request.source, settings)
-        journal = _journal_to_resume(request.journal, signature()) if request.resume else None
-        if journal is None:
-            if request.resume and (summary := _finished(request, signature())):
-                return summary
-            for path in request.files.values():
-                require_free(path, request.overwrite)
-        finished = journal and journal.complete
-        run = None if finished else _Work(request, settings, survey, journal, signature)
-        journal = journal or Journal(signature(), request.overwrite)
-        paths = {name: partial.path for name, partial in partials.items()}
-        summary = run.do(paths, journal, client, observer) if run else None
-        for partial in partials.values():
-            # A kill may have come between two renames: what is empty has been renamed already.
-            if partial.path.stat().st_size:
-                require_free(partial.target, request.overwrite or journal.overwrite)
-                partial.publish()
-            elif not partial.target.exists():
-                raise DataError(f"{partial.path} is gone. Run again without --resume.")
-        request.journal.unlink()
-        return summary or read_record(request.files["record"]).summary
-
 
 def _inputs(request: Request, settings: Settings) -> list[Path]:
-    """The files that the run reads. A run repeated from its own record may renew that record."""
+    """Return the files that the run reads, less its own record, which a repeat may renew."""
     config, record = request.config, request.files["record"]
     with suppress(SmbdError, OSError):
         if config and config.samefile(record):
@@ -122,8 +208,17 @@ def _inputs(request: Request, settings: Settings) -> list[Path]:
     return [Path(name) for name in names if name]
 
 
-def _let_go(partial: Partial, journal_path: Path) -> None:
-    """Hidden files stay only while a journal vouches for them."""
+def _publish(partial: Partial, overwrite: bool) -> None:
+    """Give a hidden file its name. An empty one was renamed by a run that was then killed."""
+    if partial.path.stat().st_size:
+        require_free(partial.target, overwrite)
+        partial.publish()
+    elif not partial.target.exists():
+        raise DataError(f"{partial.path} is gone. Run again without --resume.")
+
+
+def _release_or_discard(partial: Partial, journal_path: Path) -> None:
+    """Unlock a hidden file, and keep it only if a journal vouches for its contents."""
     if journal_path.exists() and partial.path.exists() and partial.path.stat().st_size:
         partial.release()
     else:
@@ -131,6 +226,7 @@ def _let_go(partial: Partial, journal_path: Path) -> None:
 
 
 def _journal_to_resume(path: Path, signature: Signature) -> Journal | None:
+    """Return the journal of an interrupted run, or None if the run must start afresh."""
     journal = read_journal(path)
     if journal is None:
         return None
@@ -140,8 +236,8 @@ def _journal_to_resume(path: Path, signature: Signature) -> Journal | None:
     return journal if journal.complete or same else None
 
 
-def _finished(request: Request, signature: Signature) -> Summary | None:
-    """The summary of the same run, if it is already done."""
+def _summary_if_finished(request: Request, signature: Signature) -> Summary | None:
+    """Return the summary of this same run if it is already done, or None if it is to be run."""
     if missing := [path for path in request.files.values() if not path.exists()]:
         if request.target.exists() and not request.overwrite:
             raise SettingsError(
@@ -165,98 +261,3 @@ def _finished(request: Request, signature: Signature) -> Summary | None:
     if record.signature.program == VERSION:
         return summary
     return replace(summary, warnings=[*summary.warnings, OTHER_RELEASE])
-
-
-class _Work:
-    """Fills the hidden files, and keeps the journal a step behind them."""
-
-    def __init__(
-        self,
-        request: Request,
-        settings: Settings,
-        survey: Survey,
-        earlier: Journal | None,
-        end_threads: Callable[[], object],
-    ) -> None:
-        request = replace(request, scratch={}) if earlier else request
-        self._request, self._survey, self._path = request, survey, request.journal
-        self._jobs = most_workers(request.jobs or usable_cores())
-        self._selection = Selection(survey.geometry, survey.layout.traces, request.trial)
-        times = request.trial.times_within(settings.time)
-        if request.trial.given().get("times_ms"):
-            require_times(survey.extent, *times, "trial's time")
-        with one_thread():
-            plan = restored(earlier.plan, settings) if earlier else None
-            spare_core = self._jobs > 1 and not request.scheduler  # whose client has threads
-            plan = plan or make_plan(
-                survey.source,
-                survey.geometry,
-                survey.extent,
-                settings,
-                before_fork=end_threads if spare_core else None,
-            )
-        self._job = Job(survey.source, plan, times, tuple(request.products | request.scratch))
-
-    def do(
-        self, hidden: dict[str, Path], journal: Journal, client: object, observer: Observer
-    ) -> Summary:
-        request, plan = self._request, self._job.plan
-        tally, layout = journal.tally, self._survey.layout
-        journal.plan = stored(plan)
-        if not tally.strips:
-            self._path.unlink(missing_ok=True)
-        with ExitStack() as stack:
-            outputs = Outputs(request, hidden, layout, self._selection, plan, journal)
-            stack.enter_context(outputs)
-            finished = self._finished_blocks(stack, client, outputs.store, tally)
-            observer.begin(self._job, self._survey, tally.traces, self._selection.traces)
-            # Only now, since workers must not be forked from a process that has threads.
-            checkpoints = stack.enter_context(Checkpoints(journal, self._path, outputs))
-            for solved in finished:
-                outputs.add(solved)
-                tally.add(solved, layout.unit)
-                observer.advance(solved)
-                checkpoints.begin_if_due()
-            checkpoints.wait()
-            try:
-                tally.require_a_result()
-            except DataError:
-                self._path.unlink(missing_ok=True)  # there is nothing worth resuming
-                raise
-            outputs.flush()
-            record = Record(
-                plan.settings,
-                journal.signature,
-                "-" if request.from_pipe else str(request.source.absolute()),
-                {name: path.stat().st_size for name, path in hidden.items() if name != "record"},
-                tally.summary(
-                    plan, self._survey.assumptions + outputs.notes + self._trial_remarks()
-                ),
-            )
-            hidden["record"].write_text(record.to_yaml(), encoding="utf-8", newline="\n")
-            sync_file(hidden["record"])
-            journal.complete = True
-            checkpoints.begin()
-            checkpoints.wait()
-        return record.summary
-
-    def _trial_remarks(self) -> tuple[str, ...]:
-        if self._selection.kept is None:
-            return ()
-        return (
-            f"This is a trial. Its table and warnings count its own traces, from 1 to "
-            f"{self._selection.traces:,}.",
-        )
-
-    def _finished_blocks(
-        self, stack: ExitStack, client: object, store: FileStore, done: Tally
-    ) -> Iterator[Solved]:
-        """Starts the workers, on the blocks that are left."""
-        waiting = blocks(self._survey.geometry, self._job.plan, self._selection, done.strips)
-        do = functools.partial(work, self._job, store)
-        if client:
-            workforce = cluster.on_cluster(client, do, self._survey.layout.path)
-        else:
-            first = list(islice(waiting, self._jobs))
-            workforce, waiting = stack.enter_context(locally(do, len(first))), chain(first, waiting)
-        return finished_blocks(waiting, self._selection.traces - done.traces, store, workforce)

@@ -1,4 +1,4 @@
-"""The open, still hidden, files of a run."""
+"""The files that a run writes, while they are open and still have their hidden names."""
 
 import os
 import shutil
@@ -15,9 +15,10 @@ from smbd_cli.numerics.arrays import Real
 from smbd_cli.pipeline.inputs.request import Request
 from smbd_cli.pipeline.inputs.trial import Selection
 from smbd_cli.pipeline.plan.planning import Plan
-from smbd_cli.pipeline.products.solved import Solved
+from smbd_cli.pipeline.products.measures import BlockOutcome
 from smbd_cli.pipeline.products.table import HEADER
 from smbd_cli.segy import COMPRESSED_SUFFIXES, Layout, NewWriter, OutputForm, Writer, container_for
+from smbd_cli.settings import Settings
 
 from .blending import FileStore, record_type
 from .journal import Journal
@@ -44,27 +45,18 @@ class Outputs(ExitStack):
     ) -> None:
         super().__init__()
         self._new_wavelets: list[Real] = []
-        settings, half_length = plan.settings, plan.scales.half_length
+        self._writers = {}
         with ExitStack() as opened:
             folder = opened.enter_context(_folder_for_overlaps(request.overlaps))
-            self._writers = {}
-            names = request.products | dict.fromkeys(request.scratch, request.target)
-            for name, target in names.items():
-                history = f"smbd-cli {VERSION}: {name} by {settings.method}"
-                form = OutputForm(
-                    container_for(target.name),
-                    settings.output.plain,
-                    history if settings.output.history else None,
-                )
+            paths, resuming = hidden | request.scratch, journal.tally.strips > 0
+            targets = request.products | dict.fromkeys(request.scratch, request.target)
+            for name, target in targets.items():
+                form = _output_form(name, target, plan.settings)
                 writer = Writer(
-                    (hidden | request.scratch)[name],
-                    layout,
-                    form,
-                    selection.traces,
-                    journal.tally.strips > 0,
-                    selection.kept,
+                    paths[name], layout, form, selection.traces, resuming, selection.kept
                 )
                 self._writers[name] = opened.enter_context(writer)
+            half_length = plan.scales.half_length
             wavelets = NewWriter(
                 hidden["wavelets"],
                 2 * half_length + 1,
@@ -86,18 +78,18 @@ class Outputs(ExitStack):
             record_type(layout.header_bytes, layout.samples, tuple(self._writers)),
             durable=bool(request.scheduler),
         )
-        self._lasting = [self._writers[name] for name in request.products]
+        self._products = [self._writers[name] for name in request.products]
         self.notes = self._writers["reflectivity"].notes
         if request.target.suffix.lower() in COMPRESSED_SUFFIXES:
             self.notes += ("The output is not compressed, whatever its name says.",)
 
-    def add(self, solved: Solved) -> None:
-        """Its rows and wavelets. The traces are written by whoever solves and blends them."""
-        self._table.write("".join(row.line() for row in solved.rows).encode())
-        self._new_wavelets.append(solved.wavelets)
+    def add(self, outcome: BlockOutcome) -> None:
+        """Append a block's rows and wavelets. Its traces are written through `store`."""
+        self._table.write("".join(row.line() for row in outcome.rows).encode())
+        self._new_wavelets.append(outcome.wavelets)
 
     def flush(self) -> int:
-        """Hand all that was added to the system. Returns the size of the table."""
+        """Hand all that was added to the system, and return the patch table's size in bytes."""
         if self._new_wavelets:
             self._wavelets.append(np.concatenate(self._new_wavelets))
             self._new_wavelets.clear()
@@ -106,14 +98,23 @@ class Outputs(ExitStack):
 
     def sync(self) -> None:
         """Return once what was flushed is on the disk. Another thread may go on adding."""
-        for writer in (*self._lasting, self._wavelets):
+        for writer in (*self._products, self._wavelets):
             writer.sync()
         os.fsync(self._table.fileno())
 
 
+def _output_form(product: str, target: Path, settings: Settings) -> OutputForm:
+    history = f"smbd-cli {VERSION}: {product} by {settings.method}"
+    return OutputForm(
+        container_for(target.name),
+        settings.output.plain,
+        history if settings.output.history else None,
+    )
+
+
 @contextmanager
 def _folder_for_overlaps(parent: Path) -> Iterator[Path]:
-    """A killed run's folder goes first. That turns away any of its workers that still run."""
+    """Yield a new folder in `parent`. A killed run's is removed, which turns its workers away."""
     shutil.rmtree(parent, ignore_errors=True)
     try:
         parent.mkdir(0o700, exist_ok=True)

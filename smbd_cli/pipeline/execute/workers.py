@@ -1,28 +1,31 @@
-"""Runs the tasks, here or in worker processes, and gives their results back in order."""
+"""Runs tasks in this process or in worker processes, and gives their results back in order.
+
+`Workers` is all that the rest of the pipeline knows of parallel work. `LocalWorkers` provides it on
+this machine, and `cluster.ClusterWorkers` on a Dask cluster.
+"""
 
 import contextlib
-import ctypes
 import multiprocessing
 import os
-import sys
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from itertools import count
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, islice
 from multiprocessing.connection import Connection, wait
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from smbd_cli.errors import DataError, SettingsError
-from smbd_cli.portable import start_method, start_worker
+from smbd_cli.portable import most_workers, start_method, start_worker, usable_cores
 
-from .collecting import Answer, Task, Workforce
-
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 Ticket = TypeVar("Ticket")
-Work = Callable[[Task], Answer]
-_TASKS_HELD = 2  # by each worker: one in hand, and the next
+
+_TASKS_HELD = 2  # by each worker: one in hand, and the next, so that it never waits
 _WORKER_NAME = "smbd-cli worker"
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -3, 1 << 30  # the first two: malloc.h
 _DIED = (
     "a worker process died, perhaps killed for want of memory. Lower --jobs, and continue with "
     "--resume."
@@ -33,142 +36,167 @@ _UNGUARDED = (
 )
 
 
-def end_if_worker() -> None:
-    """A spawned worker imports the caller's script, and must not repeat the script's runs."""
-    if multiprocessing.current_process().name == _WORKER_NAME:
-        os._exit(1)
+class Workers(Protocol):
+    """The processes that do a run's work. A run may use them for any number of passes."""
 
+    def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        """Yield `work(task)` for each task, in order, and raise what it raises.
 
-@cache
-def keep_freed_memory() -> None:
-    """Have glibc keep what one patch frees for the next, for the rest of this process's life.
+        The function, the tasks and the results must be picklable, so bind what all tasks share with
+        `functools.partial`. Only a few tasks for each worker are drawn ahead of the results. A task
+        may run twice, if its worker is lost.
+        """
 
-    It would give large arrays back to the system and fault them in again, which took a sixth of the
-    time on a cube. The peak stays the same.
-    """
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError, OSError):  # another C library
-            mallopt = ctypes.CDLL(None).mallopt
-            if mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES):
-                mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
-
-
-def _return_freed_memory() -> None:
-    """Before a fork. Workers would copy it page by page, and lose the use of huge pages."""
-    with contextlib.suppress(AttributeError, OSError):  # another C library
-        ctypes.CDLL(None).malloc_trim(0)
+    def count(self) -> int:
+        """Return how many tasks can run at once. On a cluster, that may change during a run."""
 
 
 def in_order(
     tasks: Iterable[Task],
     submit: Callable[[Task], Ticket],
-    collect: Callable[[Ticket], Answer],
+    collect: Callable[[Ticket], Result],
     most_in_flight: Callable[[], int],
-) -> Iterator[Answer]:
-    flying: deque[Ticket] = deque()
+) -> Iterator[Result]:
+    """Yield the tasks' results in order, with a bounded number submitted but not yet collected."""
+    in_flight: deque[Ticket] = deque()
     for task in tasks:
-        flying.append(submit(task))
-        while len(flying) >= most_in_flight():
-            yield collect(flying.popleft())
-    while flying:
-        yield collect(flying.popleft())
+        in_flight.append(submit(task))
+        while len(in_flight) >= most_in_flight():
+            yield collect(in_flight.popleft())
+    while in_flight:
+        yield collect(in_flight.popleft())
 
 
-def _serve(work: Work, line: Connection) -> None:
-    def send(answer: Answer | Exception) -> None:
-        try:
-            line.send(answer)
-        except Exception:
-            os._exit(1)  # the parent would wait for ever
-
-    keep_freed_memory()
-    # A thread sends, so that the next task need not wait for the parent to listen.
-    with ThreadPoolExecutor(1) as sender:
-        while True:
-            task = line.recv()
-            try:
-                sender.submit(send, work(task))
-            except Exception as error:
-                sender.submit(send, error)
+def end_if_worker() -> None:
+    """End a spawned worker that, by importing the caller's script, is about to repeat its run."""
+    if multiprocessing.current_process().name == _WORKER_NAME:
+        os._exit(1)
 
 
-class _Pool(contextlib.ExitStack):
-    """Each worker has a line of its own. On a shared one, a death in mid-message is a hang."""
+@dataclass
+class _Call:
+    """One task on its way to a worker and back."""
 
-    def __init__(self) -> None:
+    work: Callable[[Any], Any]
+    task: Any
+    done: bool = False
+    result: Any = None
+    error: Exception | None = None
+
+
+@dataclass
+class _Worker:
+    """What the parent knows of one worker process."""
+
+    calls: deque[_Call] = field(default_factory=deque)  # sent and not yet answered
+    work: Callable[[Any], Any] | None = None  # the function that it was sent last
+
+
+class LocalWorkers(contextlib.ExitStack):
+    """Up to `jobs` processes on this machine. They start when needed, and end with the context.
+
+    Each has a pipe of its own. `ProcessPoolExecutor` shares one among all, and hangs if a worker
+    is killed in the middle of a message.
+    """
+
+    def __init__(self, jobs: int | None) -> None:
         super().__init__()
-        self._held: dict[Connection, deque[int]] = {}  # the tickets that each worker holds
-        self._waiting: deque[tuple[int, Task]] = deque()
-        self._answers: dict[int, Answer | Exception] = {}
-        self._tickets = count()
+        self._jobs = most_workers(jobs or usable_cores())
+        self._workers: dict[Connection, _Worker] = {}
+        self._waiting: deque[_Call] = deque()
 
-    def start(self, work: Work, workers: int) -> None:
+    def count(self) -> int:
+        """Return the most processes that will be started."""
+        return self._jobs
+
+    def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        """Yield each task's result in order. With one job or one task, this process does it."""
+        tasks = iter(tasks)
+        first = list(islice(tasks, self._jobs))
+        tasks = chain(first, tasks)
+        if len(first) <= 1:
+            return map(work, tasks)
+        self._start(len(first) - len(self._workers))
+        most_in_flight = 2 * _TASKS_HELD * len(first)  # so that one slow task idles no worker
+        return in_order(tasks, partial(self._submit, work), self._collect, lambda: most_in_flight)
+
+    def _start(self, count: int) -> None:
         method = start_method()
         context: Any = multiprocessing.get_context(method)
-        processes = {}
-        if method == "fork":
-            _return_freed_memory()
-        for _ in range(workers):
+        started = {}
+        for _ in range(count):
             ours, theirs = context.Pipe()
-            self._held[self.enter_context(ours)] = deque()
-            inherited = list(self._held) if method == "fork" else []
-            process = processes[ours] = context.Process(
+            self._workers[self.enter_context(ours)] = _Worker()
+            inherited = list(self._workers) if method == "fork" else []
+            process = started[ours] = context.Process(
                 target=start_worker, name=_WORKER_NAME, args=(theirs, inherited), daemon=True
             )
             with theirs:
                 process.start()
             self.callback(process.join)
             self.callback(process.kill)
-        for line, process in processes.items():
+        for pipe, process in started.items():
             try:
-                line.recv()
-                line.send(partial(_serve, work))
+                pipe.recv()
+                pipe.send(_serve)
             except (EOFError, OSError):
                 process.join()
                 if method == "spawn" and process.exitcode >= 0:  # not ended by a signal
                     raise SettingsError(_UNGUARDED) from None
                 raise DataError(_DIED) from None
 
-    def submit(self, task: Task) -> int:
-        self._waiting.append((ticket := next(self._tickets), task))
-        return ticket
+    def _submit(self, work: Callable[[Any], Any], task: Any) -> _Call:
+        self._waiting.append(call := _Call(work, task))
+        return call
 
-    def collect(self, ticket: int) -> Answer:
+    def _collect(self, call: _Call) -> Any:
         try:
             self._hand_out()
-            while ticket not in self._answers:
-                ready: list[Any] = wait(self._held)
-                for line in ready:
-                    answer = line.recv()
-                    self._answers[self._held[line].popleft()] = answer
+            while not call.done:
+                ready: list[Any] = wait(self._workers)
+                for pipe in ready:
+                    answer = pipe.recv()
+                    answered = self._workers[pipe].calls.popleft()
+                    (answered.result, answered.error), answered.done = answer, True
                 self._hand_out()
         except (EOFError, OSError):
             raise DataError(_DIED) from None
-        answer = self._answers.pop(ticket)
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
+        if call.error:
+            raise call.error
+        return call.result
 
     def _hand_out(self) -> None:
+        """Send waiting tasks to the least busy workers, while those have room for them."""
         while self._waiting:
-            line, held = min(self._held.items(), key=lambda worker: len(worker[1]))
+            pipe, worker = min(self._workers.items(), key=lambda item: len(item[1].calls))
             # The last tasks wait for a worker that is free, so that all finish together.
-            if len(held) >= (_TASKS_HELD if len(self._waiting) >= len(self._held) else 1):
+            room = _TASKS_HELD if len(self._waiting) >= len(self._workers) else 1
+            if len(worker.calls) >= room:
                 return
-            ticket, task = self._waiting.popleft()
-            line.send(task)
-            held.append(ticket)
+            call = self._waiting.popleft()
+            # The function may carry a large plan, so each worker is sent it only once.
+            pipe.send((None if call.work is worker.work else call.work, call.task))
+            worker.work = call.work
+            worker.calls.append(call)
 
 
-@contextlib.contextmanager
-def locally(work: Work, jobs: int) -> Iterator[Workforce]:
-    if jobs <= 1:
-        yield Workforce(partial(map, work), lambda: 1)
-        return
-    with _Pool() as pool:
-        pool.start(work, jobs)
+def _serve(pipe: Connection) -> None:
+    """Answer each task that comes down the pipe with its result and its error, in a worker."""
 
-        def answers(tasks: Iterable[Task]) -> Iterator[Answer]:
-            return in_order(tasks, pool.submit, pool.collect, lambda: 2 * _TASKS_HELD * jobs)
+    def send(result: Any, error: Exception | None) -> None:
+        try:
+            pipe.send((result, error))
+        except Exception:
+            os._exit(1)  # or the parent would wait for ever
 
-        yield Workforce(answers, lambda: jobs)
+    work: Any = None
+    # A thread sends, so that the next task need not wait for the parent to listen.
+    with ThreadPoolExecutor(1) as sender:
+        while True:
+            new_work, task = pipe.recv()
+            work = new_work or work
+            try:
+                sender.submit(send, work(task), None)
+            except Exception as error:
+                error.add_note(f"In a worker:\n{traceback.format_exc()}")  # pickling drops it
+                sender.submit(send, None, error)

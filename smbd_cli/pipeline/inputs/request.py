@@ -1,4 +1,4 @@
-"""How to execute a run, and the names of its files. None of this is a setting."""
+"""A request for a run: the names of its files, and how to execute it. These are not settings."""
 
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -13,6 +13,10 @@ SIDE_SUFFIXES = {"wavelets": ".wavelets.sgy", "patches": ".patches.csv", "record
 
 
 def side_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
+    """Return the paths of the wavelets, the patch table and the record that go with an output.
+
+    `prefix` replaces the output's folder and stem, or only its folder if it names one.
+    """
     # A number, as in line.001, tells one file from the next, and is no suffix to drop.
     name = target.name if target.suffix[1:].isdigit() else target.stem
     stem = prefix if prefix and not prefix.is_dir() else (prefix or target.parent) / name
@@ -21,18 +25,21 @@ def side_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
 
 @dataclass(frozen=True)
 class Request:
+    """What to read and write in one run, and with which processes."""
+
     source: Path
     target: Path
     side_prefix: Path | None = None
-    extras: dict[str, Path] = field(default_factory=dict)  # by their names in `PRODUCTS`
+    extras: dict[str, Path] = field(default_factory=dict)  # more outputs, by name in `PRODUCTS`
     trial: Trial = field(default_factory=Trial)
     jobs: int | None = None
     scheduler: str | None = None
     overwrite: bool = False
     resume: bool = False
     from_pipe: bool = False  # the source is a copy of stdin, and will not last
-    config: Path | None = None  # where the settings came from, which no output may replace
-    design: Path | None = None  # nor this
+    # The files that the settings came from, which no output may replace.
+    config: Path | None = None
+    design: Path | None = None
     # More sections, in files that the caller owns. A resumed run leaves them empty.
     scratch: dict[str, Path] = field(default_factory=dict)
 
@@ -45,6 +52,7 @@ class Request:
 
     @property
     def journal(self) -> Path:
+        """The hidden file from which an interrupted run resumes."""
         return beside(self.target, "journal")
 
     @property
@@ -54,7 +62,7 @@ class Request:
 
     @property
     def products(self) -> dict[str, Path]:
-        """The files that mirror the input."""
+        """The files that have a trace for each of the input's, by the product's name."""
         return {"reflectivity": self.target} | self.extras
 
     @property

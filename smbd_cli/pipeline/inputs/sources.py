@@ -1,4 +1,8 @@
-"""Where traces come from, a file or an array, and how far they extend."""
+"""Where traces come from, how far they extend, and how they lie as grids of neighbours.
+
+A source is a file or an array. A grid has inlines and crosslines, and a line or a gather is a grid
+of one inline.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,11 +11,11 @@ from typing import Protocol
 import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Real
-from smbd_cli.segy import UNITS, AxisUnit, Layout, Panel, Reader, Traces
+from smbd_cli.segy import UNITS, AxisUnit, Geometry, Layout, Panel, Reader, Traces
 
 
 class TraceSource(Protocol):
-    """Traces by their index from 0, and what their file gives cause to warn of."""
+    """Gives traces by their index from 0, with their vertical axis, text header and warnings."""
 
     @property
     def interval_ms(self) -> float: ...
@@ -30,7 +34,7 @@ class TraceSource(Protocol):
 
 @dataclass(frozen=True)
 class FileSource:
-    """Small enough to send to a worker, which then reads its own traces."""
+    """A `TraceSource` on a file. It is small enough to send to a worker, which then reads it."""
 
     layout: Layout
     warnings: tuple[str, ...] = ()
@@ -52,13 +56,13 @@ class FileSource:
             if (np.diff(indices) > 0).all():
                 return reader.read(indices)
             order = np.argsort(indices)  # traces that lie together are read together
-            traces, back = reader.read(indices[order]), np.argsort(order)
-            return Traces(*(values[back] for values in vars(traces).values()))
+            traces, inverse = reader.read(indices[order]), np.argsort(order)
+            return Traces(*(values[inverse] for values in vars(traces).values()))
 
 
 @dataclass(frozen=True)
 class ArraySource:
-    """A section in memory, (traces, samples)."""
+    """A `TraceSource` on an array of shape (traces, samples)."""
 
     traces: Real
     interval_ms: float
@@ -77,7 +81,7 @@ class ArraySource:
 
 
 class PanelSequence(Protocol):
-    """Sequences of lateral neighbours; `segy.Geometry` is one."""
+    """Numbered panels, each a sequence of lateral neighbours. `segy.Geometry` is one."""
 
     @property
     def kind(self) -> str: ...
@@ -88,12 +92,13 @@ class PanelSequence(Protocol):
 
 
 def each(panels: PanelSequence) -> Iterator[Panel]:
+    """Yield every panel in turn."""
     return (panels.panel(index) for index in range(len(panels)))
 
 
 @dataclass(frozen=True)
 class Extent:
-    """The size of the data."""
+    """The size of the data, and its earliest and latest times."""
 
     traces: int
     samples: int
@@ -101,3 +106,67 @@ class Extent:
     end_ms: float
     interval_ms: float
     unit: AxisUnit = UNITS["ms"]
+
+
+class Grid(Protocol):
+    """Traces by inline and crossline, as in a `segy.Volume`. No patch crosses a grid's edge."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def keys(self, rows: slice, columns: slice) -> tuple[Integers, Integers]:
+        """Return the header keys of these inlines, and those of these crosslines."""
+
+    def indices(self, rows: slice, columns: slice) -> Integers:
+        """Return the traces' indices in the file, as (inlines, crosslines). A hole is -1."""
+
+
+@dataclass(frozen=True)
+class _PanelGrid:
+    """A line or a gather, as a `Grid` of one inline."""
+
+    panel: Panel
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return 1, len(self.panel.indices)
+
+    def keys(self, rows: slice, columns: slice) -> tuple[Integers, Integers]:
+        return np.array([self.panel.key]), np.array(self.panel.trace_keys[columns])
+
+    def indices(self, rows: slice, columns: slice) -> Integers:
+        return np.array(self.panel.indices[None, columns])
+
+
+class Grids:
+    """All the grids of a file, by number.
+
+    With `in_3d`, they are a cube's volumes and then any panels outside those. Otherwise each panel
+    is a grid of its own.
+    """
+
+    def __init__(self, geometry: Geometry, in_3d: bool) -> None:
+        self._geometry, self.volumes = geometry, geometry.volumes if in_3d else ()
+        alone = np.ones(len(geometry), bool)
+        for volume in self.volumes:
+            alone[volume.panels[volume.panels >= 0]] = False
+        self._panels = np.flatnonzero(alone)
+
+    def __len__(self) -> int:
+        return len(self.volumes) + len(self._panels)
+
+    def __getitem__(self, number: int) -> Grid:
+        if number < len(self.volumes):
+            return self.volumes[number]
+        return _PanelGrid(self._geometry.panel(int(self._panels[number - len(self.volumes)])))
+
+    def __iter__(self) -> Iterator[Grid]:
+        return (self[number] for number in range(len(self)))
+
+
+def live_area(indices: Integers) -> tuple[slice, slice]:
+    """Return the smallest rectangle that holds a block's traces. One inline is kept whole."""
+    if len(indices) == 1:
+        return slice(None), slice(None)
+    rows, columns = (np.flatnonzero((indices >= 0).any(axis=axis)) for axis in (1, 0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)

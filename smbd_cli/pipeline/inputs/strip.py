@@ -1,23 +1,88 @@
-"""Neighbouring traces on one time axis, edited: what patches are cut from."""
+"""A strip: neighbouring traces, read onto one time axis and edited. Patches are cut from it."""
 
 import numpy as np
 
+from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.numerics.editing import damage
-from smbd_cli.settings.input_file import Edit
+from smbd_cli.settings import Settings
+from smbd_cli.settings.schema import Edit
 
-from .aligned import Aligned
 from .sources import TraceSource
+
+MOST_STRIP_SAMPLES = 20_000_000  # a limit on memory: 80 MB for each of a strip's arrays
+FEWEST_NEIGHBOURS = 3  # across a strip, however long its traces: one, and one on either side
 
 _EVERY_EDIT = Edit()
 _SPIKES, _WILD = map(damage.KINDS.index, ("spikes", "wild_traces"))
 
 
-class Strip(Aligned):
-    """Neighbouring traces on one time axis, edited.
+class RawStrip:
+    """Traces as the file has them, and their places on one time axis.
 
-    `indices` are a line's, or (inlines, crosslines). `data` and `observed` have a row for each,
-    inline after inline. `damage` and `gains` have one for each trace that is present, as `raw` has.
+    `indices` are a line's, or (inlines, crosslines), with -1 for a gap. The strip has a row for
+    each index, inline after inline. `present` marks the rows with a trace, which `raw` holds.
+    """
+
+    def __init__(self, source: TraceSource, indices: Integers) -> None:
+        self.source_indices = indices[indices >= 0]  # in the file, for each row of `raw`
+        self.inlines, indices = len(np.atleast_2d(indices)), indices.ravel()
+        self.interval_ms, self.present = source.interval_ms, indices >= 0
+        self.raw = source.read(self.source_indices)
+        delays = self.raw.delays_ms
+        self.start_ms = float(delays.min()) if len(delays) else 0.0
+        self.first_sample = round(self.start_ms / self.interval_ms)  # counted from time zero
+        self._offsets = np.rint((delays - self.start_ms) / self.interval_ms).astype(np.int64)
+        self._already_aligned = self.present.all() and not self._offsets.any()
+        self.samples = self.raw.samples.shape[1] + int(self._offsets.max(initial=0))
+        if len(indices) * self.samples > MOST_STRIP_SAMPLES:
+            raise DataError(
+                f"{len(indices)} traces that span {self.samples:,} samples, delays included, are "
+                f"past the limit of {MOST_STRIP_SAMPLES:,} samples at once. Lower patch.traces"
+                f"{' and patch.inlines' if self.inlines > 1 else ''}."
+            )
+
+    def window(self, start_ms: float | None, end_ms: float | None) -> slice:
+        """Return the samples from one time to the other, inclusive. None leaves an end open."""
+
+        def index(time_ms: float) -> float:
+            return round((time_ms - self.start_ms) / self.interval_ms, 6)
+
+        start = 0 if start_ms is None else int(np.ceil(index(start_ms)))
+        stop = self.samples if end_ms is None else int(np.floor(index(end_ms))) + 1
+        start = min(max(start, 0), self.samples)
+        return slice(start, min(max(stop, start), self.samples))
+
+    def time_ms(self, sample: int) -> float:
+        """Return the time of one of the strip's samples."""
+        return self.start_ms + sample * self.interval_ms
+
+    def aligned(self, traces: np.ndarray) -> np.ndarray:
+        """Return traces that are laid out as in `raw`, moved to the strip's rows and times."""
+        if self._already_aligned:
+            return traces
+        section = np.zeros((len(self.present), self.samples), traces.dtype)
+        section[self._places()] = traces
+        return section
+
+    def _places(self) -> tuple[Integers, Integers]:
+        times = self._offsets[:, None] + np.arange(self.raw.samples.shape[1])
+        return np.flatnonzero(self.present)[:, None], times
+
+
+def unedited(source: TraceSource, indices: Integers, settings: Settings) -> Real:
+    """Return a strip's samples at the times to process, for a search that needs no editing."""
+    traces = RawStrip(source, indices)
+    traces.raw.samples[traces.raw.flagged] = 0
+    times = traces.window(settings.time.start_ms, settings.time.end_ms)
+    return traces.aligned(traces.raw.samples)[:, times]
+
+
+class Strip(RawStrip):
+    """Neighbouring traces on one time axis, with their damage repaired or left out.
+
+    `data` holds the samples and `observed` says which of them count, both as (rows, samples).
+    `damage` and `gains` have an entry for each trace that is present, as `raw` has.
     """
 
     def __init__(self, source: TraceSource, indices: Integers, edit: Edit = _EVERY_EDIT) -> None:
@@ -26,7 +91,7 @@ class Strip(Aligned):
         if source.unit.symbol != "ms":
             edits.discard("hum")
         cleaned, (observed, self.damage, self.gains, self.hum_hz) = self._edited(edits)
-        if (padding := cleaned.shape[1] - self.raw.lengths).any():  # which is no damage
+        if (padding := cleaned.shape[1] - self.raw.lengths).any():  # a short trace is not damaged
             observed &= np.arange(cleaned.shape[1]) < self.raw.lengths[:, None]
             cleaned *= observed
             muted = self.damage[:, damage.KINDS.index("muted_samples")]
@@ -35,40 +100,48 @@ class Strip(Aligned):
         self.observed: Mask = self.aligned(observed)
 
     def _edited(self, edits: set[str]) -> tuple[Real, damage.Editing]:
-        """In a cube, a spike or a loud trace must stand out from its neighbours on both axes."""
+        """Return the edited traces, and what the editing found.
 
-        def edited(order: Integers | slice) -> tuple[Real, damage.Editing]:
+        In a cube, a spike or a loud trace must stand out from its neighbours on both axes.
+        """
+
+        def edit_in_order(order: Integers | slice) -> tuple[Real, damage.Editing]:
             section = self.raw.samples[order].copy()
             section[self.raw.flagged[order]] = 0
             return section, damage.edit(section, self.interval_ms, edits)
 
-        section, found = edited(slice(None))
-        if self.inlines > 1 and (found.counts[:, _SPIKES].any() or (_excess(found) > 1).any()):
+        section, found = edit_in_order(slice(None))
+        if self.inlines > 1 and (
+            found.counts[:, _SPIKES].any() or (_times_too_loud(found) > 1).any()
+        ):
             crosslines = np.flatnonzero(self.present) % (len(self.present) // self.inlines)
             order = np.argsort(crosslines, kind="stable")
-            _keep_the_milder(section, found, *edited(order), np.argsort(order))
+            _keep_the_milder(section, found, *edit_in_order(order), np.argsort(order))
         return section, found
 
     def as_stored(self, section: Real) -> Real:
-        """The inverse of `aligned`, with a trace that was balanced given back its size."""
+        """Return a section laid out as in `raw`, with each balanced trace given back its size."""
         traces = section if self._already_aligned else section[self._places()]
         return traces * self.gains[:, None] if (self.gains > 1).any() else traces
 
 
-def _excess(found: damage.Editing) -> Real:
-    """How many times too loud each trace was taken to be."""
+def _times_too_loud(found: damage.Editing) -> Real:
+    """Return by what factor each trace was taken to be too loud: infinite for a wild one."""
     return np.where(found.counts[:, _WILD], np.inf, found.gains)
 
 
 def _keep_the_milder(
-    section: Real, found: damage.Editing, turned: Real, other: damage.Editing, rows: Integers
+    section: Real, found: damage.Editing, other_section: Real, other: damage.Editing, rows: Integers
 ) -> None:
-    """Undo, in place, what a second editing did not do too. Trace k is its row `rows[k]`."""
-    ours, theirs = _excess(found), _excess(other)[rows]
+    """Undo, in place, each edit that a second editing along the other axis did not make too.
+
+    Trace k of `section` is row `rows[k]` of `other_section`.
+    """
+    ours, theirs = _times_too_loud(found), _times_too_loud(other)[rows]
     milder = theirs < ours
-    for mine, its in zip((section, *found[:3]), (turned, *other[:3]), strict=True):
+    for mine, its in zip((section, *found[:3]), (other_section, *other[:3]), strict=True):
         mine[milder] = its[rows[milder]]
     for trace in np.flatnonzero((theirs == ours) & (found.counts[:, _SPIKES] > 0)):
         kept = other.observed[rows[trace]] & ~found.observed[trace]
-        section[trace, kept], found.observed[trace, kept] = turned[rows[trace], kept], True
+        section[trace, kept], found.observed[trace, kept] = other_section[rows[trace], kept], True
         found.counts[trace, _SPIKES] -= kept.sum()

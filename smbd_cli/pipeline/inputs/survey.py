@@ -22,14 +22,13 @@ from smbd_cli.settings import Settings
 from .sources import Extent, FileSource
 
 # These bound the time spent on hashing. Stored run records depend on them, so they cannot change.
-_HASHED_WHOLE = 256 << 20
-_BLOCK, _BLOCKS = 1 << 18, 256
-_PIECE = 1 << 22  # bytes read at once. A thread that hashes waits for the GIL after each
+_HASHED_WHOLE = 256 << 20  # bytes. Of a larger file, evenly spread excerpts are hashed
+_EXCERPTS, _EXCERPT_BYTES = 256, 1 << 18
 
 
 @dataclass(frozen=True)
 class Survey:
-    """A file whose every trace header has been checked."""
+    """An opened file, whose every trace header has been checked."""
 
     layout: Layout
     geometry: Geometry
@@ -53,19 +52,23 @@ class Survey:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
+        """What had to be assumed in order to read the file, in sentences."""
         return self.layout.assumptions + self.geometry.assumptions
 
 
-def probed(path: Path, settings: Settings) -> Layout:
-    """From a few of its headers, which is quick however large the file."""
+def probe_layout(path: Path, settings: Settings) -> Layout:
+    """Return a file's layout from a few of its headers, which is quick however large it is."""
     sweep()
     return probe(path, Overrides(**asdict(settings.input)))
 
 
 def open_survey(path: Path, settings: Settings) -> Survey:
-    """Raises DataError, with the setting that settles it, where the file is in doubt."""
+    """Return a file's layout and geometry, from all of its trace headers.
+
+    Where the file is in doubt, a DataError names the setting that settles it.
+    """
     options = GeometryOptions(**asdict(settings.geometry))
-    layout = probed(path, settings)
+    layout = probe_layout(path, settings)
     try:
         return Survey(layout, scan(layout, options))
     except VariableLengthError:  # among traces that the probe did not look at
@@ -74,19 +77,20 @@ def open_survey(path: Path, settings: Settings) -> Survey:
 
 
 def identity(path: Path) -> dict[str, Any]:
-    """What tells this file from a changed one. A large file is sampled, so its time counts too."""
+    """Return what tells this file from a changed one: its size, and a hash of its bytes.
+
+    Only excerpts of a large file are hashed, so its time of modification counts too.
+    """
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):  # a named pipe would never open
         raise DataError(f"{path} is a folder, pipe or device, not a regular file.")
-    digest = hashlib.sha256()
     with path.open("rb") as file:
         if status.st_size <= _HASHED_WHOLE:
-            piece = memoryview(bytearray(_PIECE))
-            while count := file.readinto(piece):
-                digest.update(piece[:count])
-            return {"bytes": status.st_size, "sha256": digest.hexdigest()}
-        for block in range(_BLOCKS):
-            file.seek(block * (status.st_size - _BLOCK) // (_BLOCKS - 1))
-            digest.update(file.read(_BLOCK))
+            whole = hashlib.file_digest(file, "sha256")
+            return {"bytes": status.st_size, "sha256": whole.hexdigest()}
+        digest = hashlib.sha256()
+        for excerpt in range(_EXCERPTS):
+            file.seek(excerpt * (status.st_size - _EXCERPT_BYTES) // (_EXCERPTS - 1))
+            digest.update(file.read(_EXCERPT_BYTES))
     sampled = {"sampled_sha256": digest.hexdigest(), "modified_ns": status.st_mtime_ns}
     return {"bytes": status.st_size} | sampled

@@ -13,10 +13,12 @@ from smbd_cli.numerics.arrays import Real
 
 @dataclass(frozen=True)
 class Span:
+    """A range of samples or traces, which tapers where it overlaps its neighbours."""
+
     start: int
     stop: int
     rise: int = 0  # samples shared with the span before
-    fall: int = 0  # and with the one after
+    fall: int = 0  # samples shared with the span after
 
     def __len__(self) -> int:
         return self.stop - self.start
@@ -26,6 +28,7 @@ class Span:
         return slice(self.start, self.stop)
 
     def weights(self) -> Real:
+        """Return the blending weight of each sample: a squared sine over each overlap."""
         weights = np.ones(len(self), np.float32)
         weights[: self.rise] = _ramp(self.rise)
         weights[len(self) - self.fall :] = 1 - _ramp(self.fall)
@@ -39,13 +42,17 @@ def _ramp(count: int) -> Real:
 
 @dataclass(frozen=True)
 class Tiling:
-    """Spans of about `size`, or with `at_most` of no more. Their lengths differ by one at most."""
+    """Cuts an axis into spans of about `size`, or with `at_most` of no more than that.
+
+    `overlap` is the share of a span that the next one has too. Lengths differ by one at most.
+    """
 
     size: int
     overlap: float
     at_most: bool = False
 
     def spans(self, length: int, first: int = 0) -> Iterator[Span]:
+        """Yield the spans that cover `length` samples, from the index `first`."""
         shared = int(self.size * self.overlap)
         exact = (length - shared) / (self.size - shared)
         count = max(math.ceil(exact) if self.at_most else round(exact), 1)
@@ -55,21 +62,24 @@ class Tiling:
             yield Span(start, stop + shared, shared * (index > 0), shared * (index < count - 1))
 
     def counted_from(self, first: int) -> "Tiling":
-        """For an axis whose index 0 is this one's `first`."""
+        """Return this tiling for an axis whose index 0 is the present axis's `first`."""
         return self
 
     def spans_between(self, edges: Sequence[int]) -> Iterator[Span]:
-        """From the first edge to the last, with no span across one."""
+        """Yield spans from the first edge to the last, none of which crosses an edge."""
         for first, stop in pairwise(edges):
             yield from self.spans(stop - first, first)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FixedTiling(Tiling):
-    """Spans at the same places whatever the range. One at an end takes in less than half a step."""
+    """Puts spans at the same places whatever the range, as a survey's design does.
 
-    length: float  # of each span, of which `size` is the nearest whole number
-    origin: float  # where one begins
+    The first and the last span take in any remainder of less than half a step.
+    """
+
+    length: float  # a span's exact length, of which `size` is the nearest whole number
+    origin: float  # where one of the spans begins
 
     def counted_from(self, first: int) -> Tiling:
         return replace(self, origin=self.origin - first)

@@ -17,7 +17,7 @@ _WHOLE: Range = (None, None)
 
 @dataclass(frozen=True)
 class Trial:
-    """Inclusive ranges. None leaves an end open."""
+    """The ranges that a trial run keeps. They are inclusive, and None leaves an end open."""
 
     traces: Range = _WHOLE  # from 1, in file order
     inlines: Range = _WHOLE  # by key; for gathers, the gathers' key
@@ -25,9 +25,11 @@ class Trial:
     crosslines: Range = _WHOLE  # by key; along a line or a gather, its traces' key
 
     def given(self) -> dict[str, list[float | None]]:
+        """Return the ranges that are not wholly open, by name."""
         return {name: list(ends) for name, ends in vars(self).items() if tuple(ends) != _WHOLE}
 
     def times_within(self, time: Time) -> Range:
+        """Return the times that both the trial and the settings keep."""
         starts = [ms for ms in (self.times_ms[0], time.start_ms) if ms is not None]
         ends = [ms for ms in (self.times_ms[1], time.end_ms) if ms is not None]
         return max(starts, default=None), min(ends, default=None)
@@ -74,11 +76,11 @@ class Selection:
         return self._panels[index]
 
     def positions(self, indices: Integers) -> Integers:
-        """Where these input traces lie in the output. Both count from 0."""
+        """Return where these input traces lie in the output. Both count from 0."""
         return indices if self.kept is None else np.searchsorted(self.kept, indices)
 
     def written(self, indices: Integers) -> Integers:
-        """The same for any indices: -1 for a gap, or for a trace that the trial leaves out."""
+        """Return `positions`, with -1 for a gap or for a trace that the trial leaves out."""
         if self.kept is None:
             return indices
         positions = self.positions(indices).clip(max=self.traces - 1)

@@ -1,16 +1,26 @@
-"""How large the patches are, in time and across traces, within the limits on memory."""
+"""How large the patches are, in time and across traces.
+
+The method asks for a size. Limits on memory may lower it, and so may a wavelet that drifts along a
+line. The settings beat both.
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from smbd_cli.errors import SettingsError
-from smbd_cli.methods import Design, Scales
-from smbd_cli.pipeline.inputs.aligned import MOST_STRIP_SAMPLES
-from smbd_cli.pipeline.inputs.grids import Grids
-from smbd_cli.pipeline.inputs.sources import Extent
+from smbd_cli.methods import PIECES, Design, Scales
+from smbd_cli.numerics.arrays import Integers, Real
+from smbd_cli.numerics.lateral.drift import drift, log_frequencies
+from smbd_cli.pipeline.inputs.sources import Extent, Grids
+from smbd_cli.pipeline.inputs.strip import FEWEST_NEIGHBOURS, MOST_STRIP_SAMPLES, unedited
 from smbd_cli.pipeline.inputs.tiling import Tiling
 from smbd_cli.settings import Settings
+
+from .preview import FEWEST_SAMPLES, Preview
 
 MOST_PATCH_SAMPLES = 4_000_000  # a limit on memory: 16 MB for each of a patch's arrays
 _FEWEST_TRACES = 8  # in a patch that a method would have narrower: twice what f-k needs
@@ -22,12 +32,22 @@ _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
 _SHARED_TRACES = 4  # in a cube: with fewer a seam shows in noise, and more only add work
 _OVERLAP = 0.25  # of a patch's length: about one wavelet, so that no patch's end decides a sample
-FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
+_SHORTEST_PATCH = 3  # in half lengths of the wavelet, so that a whole one fits with room to move
+_FOLD_PROBES = 50  # gathers whose size is looked at, all along the line
+_FOLD_MARGIN = 2  # traces added to a share of the fold, so that overlaps need no further patch
+
+Item = TypeVar("Item")
+# Groups of adjacent traces that are read from a patch: two for each of its narrowest halves.
+_GROUPS, _GROUP_TRACES = 8, 8
+# The most drift between a patch's halves, in log frequency. One wavelet for both lowers the
+# correlation with the truth by about its square, which is hardly worth a second patch's time.
+_MOST_DRIFT = 0.04
 
 
 def time_tiling(scales: Scales, extent: Extent, settings: Settings, design: Design) -> Tiling:
+    """Return how a trace is cut into patches in time."""
     patch = settings.patch
-    samples = max(round(design.patch_periods * scales.period), 3 * scales.half_length)
+    samples = max(round(design.patch_periods * scales.period), _SHORTEST_PATCH * scales.half_length)
     if design.whole_traces:
         samples = round((extent.end_ms - extent.start_ms) / scales.interval_ms) + 1
     if patch.length_ms:
@@ -43,23 +63,29 @@ def time_tiling(scales: Scales, extent: Extent, settings: Settings, design: Desi
 def patch_tilings(
     scales: Scales, extent: Extent, grids: Grids, settings: Settings, design: Design
 ) -> tuple[Tiling, Tiling, Tiling]:
-    """In time, in inlines and in crosslines."""
+    """Return how the data is cut into patches: in time, in inlines and in crosslines."""
     patch, in_time = settings.patch, time_tiling(scales, extent, settings, design)
-    length, shared_shape = min(in_time.size, extent.samples), design.patch_shape
+    length, survey_shape = min(in_time.size, extent.samples), design.patch_shape
     if grids.volumes:
         shape = np.max([volume.shape for volume in grids.volumes], axis=0).tolist()
         longest = max(map(len, in_time.spans(extent.samples)))
-        lateral = _across_cube(shape, extent.samples, longest, settings, shared_shape)
+        lateral = _cube_tilings(shape, extent.samples, longest, settings, survey_shape)
     else:
-        traces = patch.traces or min(design.patch_traces, max(_STRIP_SAMPLES // extent.samples, 3))
-        if shared_shape and not patch.traces:
-            traces = shared_shape[1]
+        traces = patch.traces or min(
+            design.patch_traces, max(_STRIP_SAMPLES // extent.samples, FEWEST_NEIGHBOURS)
+        )
+        if survey_shape and not patch.traces:
+            traces = survey_shape[1]
         elif design.patches_across > 1 and not patch.traces:
             # The first gathers of a line are short of traces, so look all along it.
-            fold = max(grids[k].shape[1] for k in range(0, len(grids), 1 + len(grids) // 50))
-            traces = min(traces, max(fold // design.patches_across + 2, _FEWEST_TRACES))
+            fold = max(
+                grids[k].shape[1] for k in range(0, len(grids), 1 + len(grids) // _FOLD_PROBES)
+            )
+            traces = min(traces, max(fold // design.patches_across + _FOLD_MARGIN, _FEWEST_TRACES))
         shape = [1, extent.traces]
-        along = _lateral(traces, patch.traces, patch.overlap, _SHARED_ALONG_LINE, _OVERLAP / 2)
+        along = _lateral_tiling(
+            traces, patch.traces, patch.overlap, _SHARED_ALONG_LINE, _OVERLAP / 2
+        )
         lateral = Tiling(1, 0), along
     traces = min(lateral[0].size, shape[0]) * min(lateral[1].size, shape[1])
     if length * traces > MOST_PATCH_SAMPLES:
@@ -71,34 +97,76 @@ def patch_tilings(
     return in_time, *lateral
 
 
-def _across_cube(
+def _cube_tilings(
     shape: list[int],
     samples: int,
     patch_samples: int,
     settings: Settings,
-    shared_shape: tuple[int, int] | None,
+    survey_shape: tuple[int, int] | None,
 ) -> tuple[Tiling, Tiling]:
-    """In inlines and in crosslines, which are treated alike."""
+    """Return the tilings in inlines and in crosslines, which are treated alike."""
     patch = settings.patch
-    roomy = max(min(_BLOCK_SAMPLES // samples, _BLOCK_PATCH_SAMPLES // patch_samples), 1)
+    within_budget = max(min(_BLOCK_SAMPLES // samples, _BLOCK_PATCH_SAMPLES // patch_samples), 1)
     # Past the narrowest side, memory grows with the trace, up to half of its limits.
     possible = min(MOST_STRIP_SAMPLES // samples, MOST_PATCH_SAMPLES // patch_samples) // 2
-    traces = max(roomy, min(_NARROWEST_SIDE**2, possible))
+    traces = max(within_budget, min(_NARROWEST_SIDE**2, possible))
     side = min(math.isqrt(traces), _WIDEST_SIDE)
 
     along = patch.traces or side
     across = patch.inlines or max(min(side, along, traces // min(along, shape[1])), 1)
-    if shared_shape and not (patch.inlines or patch.traces):
-        across, along = shared_shape
+    if survey_shape and not (patch.inlines or patch.traces):
+        across, along = survey_shape
     return (
-        _lateral(across, patch.inlines, patch.overlap, _SHARED_TRACES, _OVERLAP),
-        _lateral(along, patch.traces, patch.overlap, _SHARED_TRACES, _OVERLAP),
+        _lateral_tiling(across, patch.inlines, patch.overlap, _SHARED_TRACES, _OVERLAP),
+        _lateral_tiling(along, patch.traces, patch.overlap, _SHARED_TRACES, _OVERLAP),
     )
 
 
-def _lateral(
-    size: int, given: int | None, overlap: float | None, shared: int, most: float
+def _lateral_tiling(
+    size: int, given_size: int | None, overlap: float | None, shared: int, most: float
 ) -> Tiling:
-    """Unless `overlap` is given, patches have `shared` traces in common, up to `most` of each."""
+    """Return a tiling across traces, in spans of `size`.
+
+    Unless `overlap` is given, spans have `shared` traces in common, up to the share `most` of each.
+    """
     share = min((shared + 0.5) / size, most) if overlap is None else overlap / 2
-    return Tiling(size, share, at_most=given is None)
+    return Tiling(size, share, at_most=given_size is None)
+
+
+def narrowed_for_drift(design: Design, preview: Preview) -> Design:
+    """Return the design with the widest patches, of those it allows, that have one wavelet.
+
+    A patch is halved for as long as the frequency drifts between its halves.
+    """
+    is_line = preview.geometry.kind != "gathers" and not preview.grids.volumes
+    if preview.settings.patch.traces or not (is_line and design.patch_halvings):
+        return design
+    lines = (
+        preview.grids[n].indices(np.s_[:], np.s_[:])[0]
+        for n in _evenly_chosen(range(len(preview.grids)))
+    )
+    tiling = Tiling(design.patch_traces, 0, at_most=True)
+    patches = [line[span.slice] for line in lines for span in tiling.spans(len(line))]
+    logs = [
+        _log_frequencies_along(patch, preview)
+        for patch in _evenly_chosen(patches)
+        if len(patch) > tiling.size / 2
+    ]
+    for halvings in range(design.patch_halvings, 0, -1):
+        if drift(logs, 2 ** (halvings - 1)) > _MOST_DRIFT:
+            return replace(design, patch_traces=design.patch_traces >> halvings)
+    return design
+
+
+def _evenly_chosen(items: Sequence[Item], most: int = PIECES) -> list[Item]:
+    """Return up to `most` of the items, from the middles of equal parts."""
+    count = min(len(items), most)
+    return [items[(2 * k + 1) * len(items) // (2 * count)] for k in range(count)]
+
+
+def _log_frequencies_along(patch: Integers, preview: Preview) -> Real:
+    """Return the log frequency of each of a few groups of traces along a patch."""
+    middles = np.array(_evenly_chosen(range(len(patch)), _GROUPS))
+    groups = patch[middles[:, None] + np.arange(_GROUP_TRACES) - _GROUP_TRACES // 2]
+    section = unedited(preview.source, groups.ravel(), preview.settings)
+    return log_frequencies(section, _GROUPS, preview.band.period)

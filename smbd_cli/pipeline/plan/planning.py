@@ -1,33 +1,36 @@
-"""Everything that is decided once for a file: scales, patch size and the method's design."""
+"""Everything that is decided once for a file: its scales, its design, its patches and its joins.
 
-from collections.abc import Callable
+The design is made from the file's own preview, or else a survey's design is applied to the file.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from smbd_cli import methods
-from smbd_cli.errors import SettingsError
+from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.methods import Design, Scales
+from smbd_cli.methods.smbd_spg.surveying import applied, misfits
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.signal.band import Band
-from smbd_cli.pipeline.aside import aside
+from smbd_cli.numerics.signal.band import LONGEST_PERIOD, SHORTEST_PERIOD, Band
+from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
+from smbd_cli.pipeline.inputs.sampling import sample_patches
 from smbd_cli.pipeline.inputs.sources import Extent, TraceSource
-from smbd_cli.pipeline.inputs.stated_phase import stated_phase
-from smbd_cli.pipeline.inputs.tiling import Tiling
+from smbd_cli.pipeline.inputs.tiling import FixedTiling, Tiling
 from smbd_cli.segy import Geometry
 from smbd_cli.settings import Settings, changed
+from smbd_cli.settings.schema import LONGEST_WAVELET
 from smbd_cli.settings.survey_design import SurveyDesign
 
-from .joins import Cut, find_cuts, join_warnings
-from .look import Look, scales_for, unused_warnings, without_window
-from .narrowing import narrowed
-from .patch_sizes import patch_tilings
+from .joins import Cut, MapTasks, find_cuts, join_warnings
+from .patch_sizes import narrowed_for_drift, patch_tilings
+from .preview import Preview, scales_for, stated_phase, unused_warnings, without_window
 from .shaped_band import BandAtTime, band_warnings, supported_band, usual_band, with_given_ends
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What every block of a run is solved with."""
+    """What every block of a run is solved with. The journal stores it, so it is plain data."""
 
     settings: Settings
     scales: Scales
@@ -40,10 +43,10 @@ class Plan:
     shaped_bands: list[BandAtTime]
     remarks: tuple[str, ...]
     warnings: tuple[str, ...]
-    cuts: tuple[Cut, ...] = ()
+    cuts: tuple[Cut, ...] = ()  # the joins of a merged file, which no patch crosses
 
     def chosen(self) -> dict[str, Any]:
-        """What was taken from the data, for the run record."""
+        """Return what was taken from the data, under the keys of the run record."""
         interval_ms = self.scales.interval_ms
         return {
             "dominant_hz": self.band.dominant_hz(interval_ms),
@@ -64,51 +67,45 @@ def make_plan(
     geometry: Geometry,
     extent: Extent,
     settings: Settings,
+    map_tasks: MapTasks = map,
     *,
     wavelet: Real | None = None,
-    before_fork: Callable[[], object] | None = None,
 ) -> Plan:
-    """From a bounded sample of the design window. Raises SettingsError if a range misses it.
+    """Decide how to solve a file or an array. Raises SettingsError if a range misses the data.
 
-    With `before_fork`, which ends the caller's threads, a second process seeks the joins while the
-    design is made.
+    Any pass over many traces goes through `map_tasks`, which may be `Workers.map`. `wavelet` stands
+    for the content of the setting wavelet.file.
     """
     survey, interval_ms = settings.survey_design, source.interval_ms
-    look = Look(source, geometry, extent, without_window(settings) if survey else settings)
-    grids, remarks = look.grids, settings.remarks
-    warnings = settings.warnings + look.warnings + unused_warnings(settings)
+    preview = Preview(source, geometry, extent, without_window(settings) if survey else settings)
+    grids, remarks = preview.grids, settings.remarks
+    warnings = settings.warnings + preview.warnings + unused_warnings(settings)
     if (settings.patch.inlines or 1) > 1 and not grids.volumes:
-        reason = "the data is no 3D cube" if look.solves_cubes else "these settings solve in 2D"
+        reason = "the data is no 3D cube" if preview.solves_cubes else "these settings solve in 2D"
         warnings += (f"patch.inlines is not used, since {reason}.",)
-    if look.solves_cubes and geometry.kind == "cube" and not geometry.volumes:
+    if preview.solves_cubes and geometry.kind == "cube" and not geometry.volumes:
         remarks += ("Few traces have neighbours on both axes, so each inline is solved alone.",)
-    if not look.strips:
+    if not preview.strips:
         warnings += ("Every sample to process is zero, dead or muted, so the output is zero.",)
 
-    search = partial(find_cuts, source, geometry, grids, extent.samples, look.band.period, settings)
-    if before_fork:
-        before_fork()
-    with aside(search, spare_core=bool(before_fork)) as found:
-        scales, design = _applied(look, survey) if survey else _designed(look, wavelet)
-        low, high = (hertz * interval_ms / 1000 for hertz in supported_band(look.bands))
-        cuts = found()
+    scales, design = _surveys_design(preview, survey) if survey else _own_design(preview, wavelet)
+    low, high = (hertz * interval_ms / 1000 for hertz in supported_band(preview.bands))
+    cuts = find_cuts(preview, map_tasks)
     in_time, in_inlines, in_traces = patch_tilings(scales, extent, grids, settings, design)
     if survey:
-        from .applying import fixed_tiling, shaped_bands
-
-        in_time, shaped = fixed_tiling(survey, interval_ms), shaped_bands(survey, interval_ms)
+        in_time, shaped = _fixed_tiling(survey, interval_ms), _shaped_bands(survey, interval_ms)
     else:
-        shaped = with_given_ends(look.bands, source, settings)
-        warnings += band_warnings(look.bands, source, settings)
+        shaped = with_given_ends(preview.bands, source, settings)
+        warnings += band_warnings(preview.bands, source, settings)
     return Plan(
         settings,
         scales,
-        design if look.strips else None,
+        design if preview.strips else None,
         in_time,
         in_inlines,
         in_traces,
         bool(grids.volumes),
-        look.band._replace(low=low, high=high),
+        preview.band._replace(low=low, high=high),
         shaped,
         remarks + design.remarks,
         warnings + design.warnings + join_warnings(cuts),
@@ -116,19 +113,19 @@ def make_plan(
     )
 
 
-def _designed(look: Look, wavelet: Real | None) -> tuple[Scales, Design]:
-    """The file's own design; an empty one if it has no data."""
-    settings, stated = look.settings, stated_phase(look.source.text)
+def _own_design(preview: Preview, wavelet: Real | None) -> tuple[Scales, Design]:
+    """Return the scales and the design from the file itself; an empty design if it has no data."""
+    settings, stated = preview.settings, stated_phase(preview.source.text)
     scales, placed = scales_for(
-        look.extent, look.band.period, look.geometry.kind, stated, settings, wavelet
+        preview.extent, preview.band.period, preview.geometry.kind, stated, settings, wavelet
     )
     design = Design()
-    if sample := look.sample():
-        design = narrowed(methods.load(settings.method).design(sample, scales, settings), look)
+    if sample := preview.sample():
+        design = narrowed_for_drift(
+            methods.load(settings.method).design(sample, scales, settings), preview
+        )
         if placed:
-            from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
-
-            warnings = wavelet_warnings(sample, scales, placed, look.source.unit)
+            warnings = wavelet_warnings(sample, scales, placed, preview.source.unit)
             design = replace(design, warnings=warnings + design.warnings)
     elif any(key.startswith("design.") for key in changed(settings)):
         raise SettingsError("the design window holds no live samples. Move it, or remove it.")
@@ -138,10 +135,9 @@ def _designed(look: Look, wavelet: Real | None) -> tuple[Scales, Design]:
     )
 
 
-def _applied(look: Look, survey: SurveyDesign) -> tuple[Scales, Design]:
-    from .applying import fitted_to
-
-    scales, design, misfit = fitted_to(look, survey)
+def _surveys_design(preview: Preview, survey: SurveyDesign) -> tuple[Scales, Design]:
+    """Return the scales and the design from a survey's design, which warns if it does not fit."""
+    scales, design, misfit = apply_design(preview, survey)
     warning = (
         f"The file does not fit the design: {misfit}. It is treated by the design all the same. "
         "Check that it belongs to this survey, or design it apart."
@@ -150,6 +146,69 @@ def _applied(look: Look, survey: SurveyDesign) -> tuple[Scales, Design]:
 
 
 def in_hertz(band: Band, interval_ms: float) -> tuple[float, float]:
-    """The band's edges, to three figures."""
+    """Return the band's edges in hertz, to three figures."""
     low, high = (float(f"{edge * 1000 / interval_ms:.3g}") for edge in (band.low, band.high))
     return low, min(high, 500 / interval_ms)
+
+
+def apply_design(preview: Preview, survey: SurveyDesign) -> tuple[Scales, Design, str]:
+    """Return a survey's design as scales and a design at one file's sample interval.
+
+    The third value says in words how the file does not fit the design, and is empty if it fits.
+    """
+    settings, unit, interval_ms = preview.settings, preview.source.unit, preview.source.interval_ms
+    period = round(survey.period_ms / interval_ms, 6)
+    # Beyond these a wavelet would be aliased, or cut to under four periods.
+    if unit.symbol != survey.unit or not SHORTEST_PERIOD / 2 <= period <= 2 * LONGEST_PERIOD:
+        raise DataError(
+            f"the design is for a dominant period of {survey.period_ms:g} {survey.unit}, and "
+            f"cannot serve samples {interval_ms:g} {unit.symbol} apart. Check that it is this "
+            "survey's; if the headers are wrong, set input.unit or input.interval_ms."
+        )
+    half_length = round(survey.wavelet_samples // 2 * survey.interval_ms / interval_ms)
+    half_length = min(max(half_length, 1), LONGEST_WAVELET // 2)
+    scales = Scales(
+        interval_ms,
+        max(period, SHORTEST_PERIOD),
+        half_length,
+        None,
+        preview.geometry.kind,
+        unit.symbol,
+    )
+    design = applied(survey, scales, settings)
+    if settings.wavelet.file:  # the design has it now
+        scales = replace(scales, known_wavelet=design.state.at(0).pulse)
+    found = list(_misfits_of_kind_and_time(preview, survey))
+    if sample := sample_patches(preview.strips, scales.period, settings):
+        found += misfits(sample, design, scales, settings, unit.frequency)
+    return scales, design, "; ".join(found)
+
+
+def _misfits_of_kind_and_time(preview: Preview, survey: SurveyDesign) -> Iterator[str]:
+    if (preview.geometry.kind == "gathers") != (survey.geometry == "gathers"):
+        for_gathers = survey.geometry == "gathers"
+        ours, theirs = ("stacks", "gathers") if for_gathers else ("gathers", "stacks")
+        yield f"it holds {ours}, and the design is for {theirs}"
+    (first, last), reach = preview.times_ms, survey.patch.length_ms
+    if first < survey.start_ms - reach or last > survey.end_ms + reach:
+        yield (
+            f"it runs from {first:g} to {last:g} {survey.unit}, and the design only from "
+            f"{survey.start_ms:g} to {survey.end_ms:g}"
+        )
+
+
+def _fixed_tiling(survey: SurveyDesign, interval_ms: float) -> FixedTiling:
+    """Return the survey's patches in time, in samples of this interval."""
+    patch = survey.patch
+    length = max(patch.length_ms / interval_ms, 2.0)
+    return FixedTiling(
+        round(length), patch.overlap, length=length, origin=patch.start_ms / interval_ms
+    )
+
+
+def _shaped_bands(survey: SurveyDesign, interval_ms: float) -> list[BandAtTime]:
+    """Return the survey's shaped bands, cut off at this interval's Nyquist frequency."""
+    nyquist = 500 / interval_ms
+    return [
+        (b.time_ms, min(b.low_hz, nyquist), min(b.high_hz, nyquist)) for b in survey.shaped_band
+    ]

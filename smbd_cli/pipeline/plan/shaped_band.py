@@ -1,5 +1,6 @@
 """The band of the shaped result and of the impedance. It changes with time and not with place."""
 
+import math
 from statistics import median_low
 
 import numpy as np
@@ -12,6 +13,7 @@ from smbd_cli.pipeline.inputs.strip import Strip
 from smbd_cli.settings import Settings
 
 _MOST_STRIPS = 4  # it bounds the work, which every run does for its record
+_ROUNDING = 1.001  # a Nyquist frequency that is typed to four figures still counts as it
 
 BandAtTime = tuple[float, float, float]  # a time in ms, and the flat band's ends in Hz
 
@@ -19,9 +21,9 @@ BandAtTime = tuple[float, float, float]  # a time in ms, and the flat band's end
 def measured_bands(
     strips: list[Strip], interval_ms: float, period: float, settings: Settings
 ) -> list[BandAtTime]:
-    """Of the sample of strips, at every time that is processed. `period` is in samples."""
+    """Return the strips' flat band at several of the processed times. `period` is in samples."""
     sections = []
-    for strip in strips[:: max(-(-len(strips) // _MOST_STRIPS), 1)]:
+    for strip in strips[:: max(math.ceil(len(strips) / _MOST_STRIPS), 1)]:
         window = strip.window(settings.time.start_ms, settings.time.end_ms)
         first = window.start + strip.first_sample
         sections += [(first, line[:, window]) for line in _lines(strip) if line[:, window].any()]
@@ -36,12 +38,12 @@ def measured_bands(
 
 
 def usual_band(bands: list[BandAtTime]) -> list[float]:
-    """The median over time of each end."""
+    """Return the median over time of each end of the band, in hertz."""
     return [median_low(band[end] for band in bands) for end in (1, 2)]
 
 
 def supported_band(bands: list[BandAtTime]) -> tuple[float, float]:
-    """Where the signal usually begins and ends. The filter passes a half at either end."""
+    """Return the frequencies at which the usual band's filter passes half of the amplitude."""
     low, high = usual_band(bands)
     return LOW_HALF_AMPLITUDE * low, HALF_AMPLITUDE * high
 
@@ -49,7 +51,7 @@ def supported_band(bands: list[BandAtTime]) -> tuple[float, float]:
 def band_warnings(
     bands: list[BandAtTime], source: TraceSource, settings: Settings
 ) -> tuple[str, ...]:
-    """If the one end that the settings give leaves the other no room."""
+    """Return a warning if the one end that the settings give leaves the other no room."""
     low_hz, high_hz = settings.output.low_hz, settings.output.high_hz
     low, high = usual_band(bands)
     if high_hz is None and (low_hz or 0) >= high:
@@ -67,10 +69,10 @@ def band_warnings(
 def with_given_ends(
     bands: list[BandAtTime], source: TraceSource, settings: Settings
 ) -> list[BandAtTime]:
-    """An end that the settings give holds at every time. The other end gives way to it."""
+    """Return the bands with any end that the settings give. The other end gives way to it."""
     low_hz, high_hz = settings.output.low_hz, settings.output.high_hz
     nyquist = 500 / source.interval_ms
-    if max(low_hz or 0, high_hz or 0) > nyquist * 1.001:
+    if max(low_hz or 0, high_hz or 0) > nyquist * _ROUNDING:
         raise SettingsError(
             f"the shaped band must end by {nyquist:g} {source.unit.frequency}, the Nyquist "
             "frequency. Correct output.low_hz and output.high_hz."
@@ -83,7 +85,7 @@ def with_given_ends(
 
 
 def _lines(strip: Strip) -> list[Real]:
-    """A line's traces, or the inline and the crossline of a block that have the most samples."""
+    """Return a line's traces, or the fullest inline and the fullest crossline of a block."""
     if strip.inlines == 1:
         return [strip.data]
     cube = strip.data.reshape(strip.inlines, -1, strip.samples)

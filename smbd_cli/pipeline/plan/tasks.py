@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Mask, Real
-from smbd_cli.pipeline.inputs.grids import Grids
-from smbd_cli.pipeline.inputs.sources import TraceSource
+from smbd_cli.pipeline.inputs.sources import Grids, TraceSource
 from smbd_cli.pipeline.inputs.tiling import Span
 from smbd_cli.pipeline.inputs.trial import Selection
 from smbd_cli.segy import Geometry
@@ -31,7 +30,7 @@ class Job:
 
 
 class BlockPlace(NamedTuple):
-    """Which block. Blocks are taken in the order of their places."""
+    """A block's grid, and its row and column there. Blocks are taken in this order."""
 
     grid: int
     row: int
@@ -43,23 +42,26 @@ class BlockPlace(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Its arrays are (inlines, crosslines). The last of the blocks that share a trace owns it."""
+    """The neighbouring traces that one worker solves together, at all their times.
+
+    Its arrays are (inlines, crosslines). Of the blocks that share a trace, the last one owns it.
+    """
 
     place: BlockPlace
     spans: tuple[Span, Span]  # in inlines and in crosslines
     indices: Integers  # the input's traces, from 0; -1 where there is none
-    positions: Integers  # theirs in the output; -1 where none is to be written
+    positions: Integers  # their places in the output; -1 where none is to be written
     panel_keys: Integers  # for each inline
     trace_keys: Integers  # for each crossline
     volume: int  # the component or offset volume, from 1
-    again: bool = False  # an earlier run finished it, but what it gives later blocks is needed
+    repeated: bool = False  # an earlier run finished it, but later blocks need their shares of it
 
     def weights(self) -> Real:
-        """Over the blocks that share a trace, they sum to one."""
+        """Return each trace's blending weight. Over the blocks that share it, they sum to one."""
         return np.outer(*(span.weights() for span in self.spans))
 
     def owned_by(self, shift: tuple[int, int]) -> Mask:
-        """The traces to be written whose owner is that far on: (0, 0) gives the block's own."""
+        """Return which traces belong to the block at this shift. (0, 0) gives this one's own."""
         rows, columns = (
             (np.arange(len(span)) >= len(span) - span.fall) == bool(step)
             for span, step in zip(self.spans, shift, strict=True)
@@ -67,7 +69,10 @@ class Block:
         return (self.positions >= 0) & rows[:, None] & columns
 
     def shared_with(self, shift: tuple[int, int]) -> Mask:
-        """Its own traces that the block that far back has too; for (0, 0), that any block has."""
+        """Return which of the block's own traces the block this far back holds too.
+
+        A shift of (0, 0) gives those that any other block holds.
+        """
         rows, columns = (np.arange(len(span)) < span.rise for span in self.spans)
         if shift == (0, 0):
             return self.owned_by(shift) & (rows[:, None] | columns)
@@ -75,22 +80,28 @@ class Block:
 
 
 def blocks(geometry: Geometry, plan: Plan, selection: Selection, done: int = 0) -> Iterator[Block]:
-    """The blocks that hold traces of the selection, less the first `done`.
+    """Yield the blocks that hold traces of the selection, less the first `done`.
 
     A trial's blocks are those of the full run, so its traces come out the same. Of the blocks that
-    are done, those which share traces with later ones come again.
+    are done, those which share traces with later ones are repeated.
     """
     if not done:
         return _every_block(geometry, plan, selection)
     first = next(islice(_every_block(geometry, plan, selection), done, None), None)
-    return _from(first.place, _every_block(geometry, plan, selection)) if first else iter(())
+    return (
+        _resumed_from(first.place, _every_block(geometry, plan, selection)) if first else iter(())
+    )
 
 
 def _every_block(geometry: Geometry, plan: Plan, selection: Selection) -> Iterator[Block]:
     for number, grid in enumerate(Grids(geometry, plan.in_3d)):
         rows, columns = (
             tiling.spans_between(
-                [0, *(c.first for c in plan.cuts if c[:2] == (number, axis)), grid.shape[axis]]
+                [
+                    0,
+                    *(c.first for c in plan.cuts if (c.grid, c.axis) == (number, axis)),
+                    grid.shape[axis],
+                ]
             )
             for axis, tiling in enumerate((plan.in_inlines, plan.in_traces))
         )
@@ -104,11 +115,12 @@ def _every_block(geometry: Geometry, plan: Plan, selection: Selection) -> Iterat
                 yield Block(place, (across, along), indices, positions, *keys, volume)
 
 
-def _from(first: BlockPlace, every: Iterator[Block]) -> Iterator[Block]:
+def _resumed_from(first: BlockPlace, every: Iterator[Block]) -> Iterator[Block]:
+    """Yield the blocks from `first` on, after the earlier ones that share traces with them."""
     for block in every:
         if block.place >= first:
             yield block
         elif later := [shift for shift in SHIFTS if block.place.shifted(shift) >= first]:
             needed = np.logical_or.reduce([block.owned_by(shift) for shift in later])
             if needed.any():
-                yield replace(block, positions=np.where(needed, block.positions, -1), again=True)
+                yield replace(block, positions=np.where(needed, block.positions, -1), repeated=True)

@@ -1,60 +1,192 @@
-"""What is wrong with a result, and where: the worst places of each kind, and their warnings."""
+"""Tallies a run's blocks as they arrive, finds the worst places, and sums up with warnings."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from smbd_cli.errors import DataError
+from smbd_cli.numerics.editing.damage import KINDS
 from smbd_cli.pipeline.plan.planning import Plan
+from smbd_cli.segy import AxisUnit
 from smbd_cli.settings import Settings
 
-from .solved import Solved
-from .summary import counted
-from .table import FAILED, NO_FIT, NOT_CONVERGED, PatchRow
+from .measures import BANDWIDTHS, BlockOutcome
+from .summary import POOR_FIT, SHARPER, Summary, counted, headline, hum_in_words
+from .table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, PatchRow
 
 SIGNAL_LOST, BLANK_TRACES, WORST = "signal_lost", "blank_traces", "worst"
 FAULTS = (FAILED, NO_FIT, BLANK_TRACES, SIGNAL_LOST, NOT_CONVERGED)  # the gravest first
-# Of a patch's signal amplitude: 4% of its energy. On five public lines a local f-k filter leaves
-# at most 0.14, and averaging along dip leaves 0.28 to 0.39 where it takes out rough reflectors.
+# The share of a patch's signal amplitude, or 4% of its energy, that may be in the residual. A good
+# result on field lines leaves less, and one that has lost rough reflectors leaves about 0.3.
 MOST_SIGNAL_LOST = 0.2
-NAMED = 3  # places in a warning, to keep it to a line or two
+NAMED = 3  # the most places that a warning names, which keeps it to a line or two
 PLACE_KEYS = ("patch", "first_trace", "last_trace", "start_ms", "end_ms")
 
 # A place, with its "words" and its "severity". Plain values, since the journal stores them.
 Finding = dict[str, Any]
 
 
-def findings_in(solved: Solved, patches_before: int, unit: str) -> Iterator[tuple[str, Finding]]:
-    """Each finding in a block, with its kind. `WORST` are patches that lose too little to warn."""
-    for index, row in enumerate(solved.rows):
+@dataclass
+class Tally:
+    """Sums over the blocks so far. The journal stores these fields, so their names are fixed."""
+
+    strips: int = 0  # the number of blocks
+    traces: int = 0
+    patches: int = 0
+    residual_energy: float = 0.0  # these two give each live trace an energy of 1
+    data_energy: float = 0.0
+    sparsity_sum: float = 0.0
+    statuses: dict[str, int] = field(default_factory=dict)
+    damage: dict[str, int] = field(default_factory=lambda: dict.fromkeys(KINDS, 0))
+    examples: dict[str, list[Finding]] = field(default_factory=dict)  # the worst of each kind
+    hum_hz: list[float] = field(default_factory=list)
+    findings: dict[str, int] = field(default_factory=dict)  # how many of each kind
+    # The sum over live traces of each of `BANDWIDTHS`.
+    bandwidth_sums: list[float] = field(default_factory=lambda: [0.0] * len(BANDWIDTHS))
+    signal_lost_sum: float = 0.0
+    checked_patches: int = 0  # how many had a measure of the signal lost
+
+    def add(self, outcome: BlockOutcome, unit: AxisUnit) -> None:
+        """Count one more block. `unit` is that of the vertical axis, for naming places."""
+        self.strips += 1
+        self.traces += outcome.traces
+        self.residual_energy += outcome.fit.unexplained
+        self.data_energy += outcome.fit.traces
+        for index, width in enumerate(outcome.fit.bandwidths):
+            self.bandwidth_sums[index] += width * outcome.fit.traces
+        for kind, finding in _findings_in(outcome, self.patches, unit.symbol):
+            self.findings[kind] = self.findings.get(kind, 0) + 1
+            known = [*self.examples.get(kind, []), finding]
+            self.examples[kind] = sorted(known, key=lambda found: -found["severity"])[:NAMED]
+        for kind, count in zip(KINDS, outcome.damage.tolist(), strict=True):
+            self.damage[kind] = self.damage.get(kind, 0) + count  # an older journal has fewer kinds
+        self.hum_hz = sorted(outcome.hum_hz.union(self.hum_hz))
+        for row in outcome.rows:
+            self.patches += 1
+            self.statuses[row.status] = self.statuses.get(row.status, 0) + 1
+            self.sparsity_sum += row.sparsity * (row.status != EMPTY)
+            self.signal_lost_sum += row.signal_lost or 0
+            self.checked_patches += row.signal_lost is not None
+
+    @property
+    def live_patches(self) -> int:
+        return self.patches - self.statuses.get(EMPTY, 0)
+
+    def require_a_result(self) -> None:
+        """Raise DataError if every patch that held data has failed."""
+        if self.statuses.get(FAILED) == self.live_patches:
+            raise DataError(
+                f"every patch failed, such as {self.examples[FAILED][0]['words']}. Run with "
+                "--verbose to see where in the program, and report it."
+            )
+
+    def summary(self, plan: Plan, remarks: tuple[str, ...] = ()) -> Summary:
+        """Return the run's summary, with its warnings and its verdict."""
+        explained = 1 - self.residual_energy / self.data_energy if self.data_energy else 0.0
+        warnings, places = list(plan.warnings), []
+        for kind in filter(self.findings.get, FAULTS):
+            places += self._places(kind, len(warnings))
+            count, worst = self.findings[kind], self.examples[kind]
+            warnings.append(_warning(kind, count, self.patches, worst, plan))
+        if SIGNAL_LOST not in self.findings:
+            places += self._places(WORST, None)
+        if (
+            self.data_energy
+            and explained < POOR_FIT
+            and self.checked_patches < self.live_patches / 2
+        ):
+            warnings.append(
+                f"Only {explained:.0%} of the data's energy is explained, and neighbouring traces "
+                "share too little to tell whether the rest is noise. Look at the residual."
+            )
+        if self.hum_hz:
+            remarks += (f"Mains hum at {hum_in_words(self.hum_hz)} was removed.",)
+        widths = self._bandwidths_hz(plan.scales.interval_ms)
+        lost = self.signal_lost_sum / self.checked_patches if self.checked_patches else None
+        summary = Summary(
+            plan.settings.method,
+            self.traces,
+            self.patches,
+            round(explained, 4),
+            round(self.sparsity_sum / self.live_patches, 4) if self.live_patches else 1.0,
+            self.statuses,
+            self.damage,
+            plan.chosen(),
+            [*remarks, *plan.remarks],
+            warnings,
+            signal_lost=None if lost is None else round(lost, 3),
+            bandwidth_hz=widths,
+            places=places,
+            sharper=bool(widths) and widths["shaped"] > SHARPER * widths["input"],
+            noise_removed=self._noise_removed(lost or 0),
+        )
+        return replace(summary, verdict=headline(summary))
+
+    def _bandwidths_hz(self, interval_ms: float) -> dict[str, float]:
+        if not self.data_energy:
+            return {}
+        widths = (1000 * total / self.data_energy / interval_ms for total in self.bandwidth_sums)
+        return {name: float(f"{width:.3g}") for name, width in zip(BANDWIDTHS, widths, strict=True)}
+
+    def _noise_removed(self, signal_lost: float) -> float:
+        """Return the noise's share N of the input's energy.
+
+        The residual's share of that energy is N + signal_lost^2 (1 - N).
+        """
+        residual, leaked = self.residual_energy / (self.data_energy or 1), signal_lost**2
+        return round((residual - leaked) / (1 - leaked), 4) if residual > leaked else 0.0
+
+    def _places(self, kind: str, warning: int | None) -> list[dict[str, Any]]:
+        """Return the worst places of one kind, each with the index of its warning."""
+        return [
+            {"kind": kind, "warning": warning} | {key: finding[key] for key in PLACE_KEYS}
+            for finding in self.examples.get(kind, [])
+        ]
+
+
+def _findings_in(
+    outcome: BlockOutcome, patches_before: int, unit: str
+) -> Iterator[tuple[str, Finding]]:
+    """Yield each finding in a block, with its kind. `WORST` lose too little signal to warn."""
+    for index, row in enumerate(outcome.rows):
         patch = patches_before + index + 1
         if row.status == FAILED:
-            yield FAILED, _in_patch(patch, row, unit, 0, f": {solved.faults[index].cause}")
+            yield FAILED, _finding_in_patch(patch, row, unit, 0, f": {outcome.faults[index].cause}")
             continue
         if row.status == NO_FIT:
-            yield NO_FIT, _in_patch(patch, row, unit, row.misfit, f": {row.misfit:.2f}")
+            yield NO_FIT, _finding_in_patch(patch, row, unit, row.misfit, f": {row.misfit:.2f}")
         elif row.status == NOT_CONVERGED:
-            yield NOT_CONVERGED, _in_patch(patch, row, unit, 0)
+            yield NOT_CONVERGED, _finding_in_patch(patch, row, unit, 0)
         if lost := row.signal_lost:
             kind = SIGNAL_LOST if lost > MOST_SIGNAL_LOST else WORST
-            yield kind, _in_patch(patch, row, unit, lost, f": {lost:.0%}")
-    for trace in () if solved.faults else solved.fit.blank:
-        place = (patches_before + 1, trace, trace, solved.rows[0].start_ms, solved.rows[-1].end_ms)
+            yield kind, _finding_in_patch(patch, row, unit, lost, f": {lost:.0%}")
+    for trace in () if outcome.faults else outcome.fit.blank:
+        place = (
+            patches_before + 1,
+            trace,
+            trace,
+            outcome.rows[0].start_ms,
+            outcome.rows[-1].end_ms,
+        )
         words = {"words": f"trace {trace}", "severity": 0}
         yield BLANK_TRACES, dict(zip(PLACE_KEYS, place, strict=True)) | words
 
 
-def _in_patch(patch: int, row: PatchRow, unit: str, severity: float, detail: str = "") -> Finding:
+def _finding_in_patch(
+    patch: int, row: PatchRow, unit: str, severity: float, detail: str = ""
+) -> Finding:
     place = (patch, row.first_trace, row.last_trace, row.start_ms, row.end_ms)
     words = {"words": f"patch {patch} ({row.place(unit)}{detail})", "severity": severity}
     return dict(zip(PLACE_KEYS, place, strict=True)) | words
 
 
-def warning(kind: str, count: int, patches: int, worst: list[Finding], plan: Plan) -> str:
-    """What happened, where, and what to do about it."""
+def _warning(kind: str, count: int, patches: int, worst: list[Finding], plan: Plan) -> str:
+    """Return the warning for one kind of fault: what happened, where, and what to do."""
     named, share = ", ".join(finding["words"] for finding in worst), f"{count:,} of {patches:,}"
     if kind == BLANK_TRACES:
         traces = counted(count, "live traces")
         more = f" and {count - len(worst):,} more" if count > len(worst) else ""
-        return f"{traces} came out blank: {named}{more}. {_to_keep_more(plan)}"
+        return f"{traces} came out blank: {named}{more}. {_advice_to_keep_more(plan)}"
     if count > len(worst):
         named += "; the patch table names the rest"
     return {
@@ -62,14 +194,14 @@ def warning(kind: str, count: int, patches: int, worst: list[Finding], plan: Pla
         f"{named}.",
         NOT_CONVERGED: f"{share} patches did not converge: {named}. Raise tolerance.",
         NO_FIT: f"{share} patches have a misfit above 1, which is worse than a blank result: "
-        f"{named}. {_to_fit(plan.settings)}",
+        f"{named}. {_advice_to_fit(plan.settings)}",
         SIGNAL_LOST: f"Signal was lost in {share} patches, where the residual holds over "
         f"{MOST_SIGNAL_LOST:.0%} of the amplitude that neighbouring traces share: {named}. "
-        f"{_to_keep_more(plan)}",
+        f"{_advice_to_keep_more(plan)}",
     }[kind]
 
 
-def _to_keep_more(plan: Plan) -> str:
+def _advice_to_keep_more(plan: Plan) -> str:
     settings, noise, is_line = plan.settings, plan.settings.noise, plan.scales.geometry == "line"
     if noise.rms is not None:
         return "Lower noise.rms, or remove it."
@@ -96,7 +228,7 @@ def _to_keep_more(plan: Plan) -> str:
     return "To keep more, noise included, give a noise.rms below the patch table's."
 
 
-def _to_fit(settings: Settings) -> str:
+def _advice_to_fit(settings: Settings) -> str:
     if settings.wavelet.file:
         return "Check that wavelet.file suits this data, or remove it."
     if settings.method != "smbd-spg":

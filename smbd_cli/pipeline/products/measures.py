@@ -1,5 +1,7 @@
-"""Measures of one solved block, from which the verdict is drawn."""
+"""What is known of a solved block apart from its traces, and the measures of its fit."""
 
+import math
+import traceback
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,31 +15,32 @@ from smbd_cli.numerics.signal.smoothing import edge_taper
 from smbd_cli.pipeline.plan.planning import Plan
 
 from .sections import SolvedBlock, shaped_traces
+from .table import PatchRow
 
 BANDWIDTHS = ("input", "result", "shaped")
-_SPECTRUM_TRACES = 16  # of each block: one pass of the vector lanes
-# Of the middle of the band. Spectra keep the detail of a wavelet this long, and lose the notches
-# that reflectors make.
+_SPECTRUM_TRACES = 16  # of each block, at most: enough for a smoothed spectrum
+# Spectra keep the detail of a wavelet of this many periods at the middle of the band, and lose the
+# notches that reflectors make.
 _SPECTRUM_PERIODS = 16
 
 
 @dataclass(frozen=True)
 class BlockFit:
-    """Of the live traces that a block owns. Each has a like weight, however loud it is."""
+    """How well the live traces that a block owns are fitted. Loud and quiet ones weigh alike."""
 
     traces: int = 0
     unexplained: float = 0.0  # the sum of their residual's energy over their own, each at most 1
-    bandwidths: tuple[float, ...] = ()  # of `BANDWIDTHS`, in cycles per sample
-    blank: tuple[int, ...] = ()  # those whose result is all zero, from 1 in the output
+    bandwidths: tuple[float, ...] = ()  # one for each of `BANDWIDTHS`, in cycles per sample
+    blank: tuple[int, ...] = ()  # the traces whose result is all zero, from 1 in the output
 
 
 def measure(
     block: SolvedBlock, scaled: Real, positions: Integers, owned: Mask
 ) -> tuple[BlockFit, list[float | None]]:
-    """The block's fit, and each patch's share of signal that is in the residual.
+    """Return the block's fit, and for each patch the share of its signal in the residual.
 
     `scaled` is the strip's data in the block's unit. `positions` are the traces' places in the
-    output, from 0. Both it and `owned` are (traces,).
+    output, from 0. Both it and `owned` have an entry for each of the strip's rows.
     """
     window, strip = block.window, block.strip
     data = scaled[:, window]
@@ -50,25 +53,32 @@ def measure(
         block.plan.scales.period,
         [slice(span.start - window.start, span.stop - window.start) for span in block.spans],
     )
-    energy, left, spikes = (np.vecdot(part, part) for part in (data, residual, result))
+    energy, residual_energy, result_energy = (
+        np.vecdot(part, part) for part in (data, residual, result)
+    )
     live = np.flatnonzero(owned & (energy > 0))
     if not len(live):
         return BlockFit(), lost
-    few = live[:: -(-len(live) // _SPECTRUM_TRACES)]
-    silent = live[spikes[live] == 0]  # the squares of a very quiet trace may have underflowed
+    chosen = live[:: math.ceil(len(live) / _SPECTRUM_TRACES)]
+    silent = live[
+        result_energy[live] == 0
+    ]  # the squares of a very quiet trace may have underflowed
     fit = BlockFit(
         len(live),
-        float(np.minimum(left[live] / energy[live], 1).sum(dtype=float)),
-        _bandwidths(data[few], result[few], shaped_traces(block, few)[:, window], block.plan),
+        float(np.minimum(residual_energy[live] / energy[live], 1).sum(dtype=float)),
+        _bandwidths(
+            data[chosen], result[chosen], shaped_traces(block, chosen)[:, window], block.plan
+        ),
         tuple(sorted((positions[silent[~result[silent].any(axis=1)]] + 1).tolist())),
     )
     return fit, lost
 
 
 def _bandwidths(data: Real, result: Real, shaped: Real, plan: Plan) -> tuple[float, ...]:
-    """The input and the shaped result are measured only as far as the data holds signal.
+    """Return the effective bandwidth of each of the three sections, in cycles per sample.
 
-    Noise beyond that would widen the input, and by more the finer it is sampled.
+    The input and the shaped result are measured only as far as the data holds signal. Noise beyond
+    that would widen the input, and by more the finer it is sampled.
     """
     samples, top = data.shape[1], _end_of_signal(plan)
     reach = _SPECTRUM_PERIODS / ((plan.band.low + plan.band.high) / 2)
@@ -82,8 +92,33 @@ def _bandwidths(data: Real, result: Real, shaped: Real, plan: Plan) -> tuple[flo
 
 
 def _end_of_signal(plan: Plan) -> float:
-    """In cycles per sample: where the widest filter that the data chose passes nothing."""
+    """Return where the widest filter that the data chose passes nothing, in cycles per sample."""
     if plan.settings.output.high_hz:  # the user's corner is no evidence of signal
         return NO_AMPLITUDE * plan.band.high / HALF_AMPLITUDE
     corner_hz = max(high for *_, high in plan.shaped_bands)
     return NO_AMPLITUDE * corner_hz * plan.scales.interval_ms / 1000
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a patch failed. It is text, since an exception may not survive being pickled."""
+
+    cause: str
+    traceback: str = ""
+
+    @classmethod
+    def of(cls, error: Exception) -> "Fault":
+        return cls(f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
+
+
+@dataclass(frozen=True)
+class BlockOutcome:
+    """A solved block's patches, from early to late, and counts over the traces that it owns."""
+
+    traces: int
+    rows: list[PatchRow]
+    wavelets: Real
+    damage: Integers  # a count of each kind
+    fit: BlockFit
+    faults: dict[int, Fault]  # by row: why the patch failed
+    hum_hz: set[float]  # the nominal frequencies of the hum that was removed

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from .summary import Summary
 
 @dataclass(frozen=True)
 class Signature:
-    """All that decides a run's bytes, in plain values."""
+    """All that decides a run's bytes, in plain values. A run resumes only under the same one."""
 
     program: str
     input: dict[str, Any]
@@ -34,6 +35,7 @@ class Signature:
 
     @classmethod
     def of(cls, request: Request, settings: Settings) -> "Signature":
+        """Return the signature of a run. This reads the input, to hash it."""
         wavelet = Path(settings.wavelet.file or "")
         return cls(
             VERSION,
@@ -41,16 +43,19 @@ class Signature:
             identity(wavelet) if wavelet.is_file() else None,
             request.trial.given(),
             {name: path.name for name, path in request.products.items()},
-            _values(settings),
-            _digest(settings),
+            _by_key(settings),
+            _design_digest(settings),
         )
 
     def require_same(self, earlier: "Signature", what: str) -> None:
-        """A setting that the earlier release did not have counts as its default."""
+        """Raise an error that names the difference, unless the earlier run was this same one.
+
+        A setting that the earlier release did not have counts as its default.
+        """
         fix = "Restore that, or start afresh with --overwrite and without --resume."
         if self.input != earlier.input:
             raise DataError(f"cannot resume: the input has changed since {what}. {fix}")
-        before = _values(Settings()) | migrated(earlier.settings)
+        before = _by_key(Settings()) | migrated(earlier.settings)
         changes = [key for key, value in self.settings.items() if before[key] != value]
         others = {
             "the wavelet file": self.wavelet_file != earlier.wavelet_file,
@@ -66,40 +71,52 @@ class Signature:
             )
 
 
-def _digest(settings: Settings) -> str | None:
-    """Of the design's values, which do not change with the wording of its file."""
+def _design_digest(settings: Settings) -> str | None:
+    """Return a hash of the design's values, which do not change with the wording of its file."""
     if settings.survey_design is None:
         return None
     values = json.dumps(asdict(settings.survey_design), sort_keys=True)
     return hashlib.sha256(values.encode()).hexdigest()
 
 
-def _values(settings: Settings) -> dict[str, Any]:
+def _by_key(settings: Settings) -> dict[str, Any]:
     return {key: value for key, _, value in entries(settings)}
 
 
 @dataclass(frozen=True)
 class Record:
+    """The contents of a run record."""
+
     settings: Settings
     signature: Signature
     input_path: str  # "-" for stdin
     output_bytes: dict[str, int]
     summary: Summary
+    libraries: dict[str, str] = field(default_factory=dict)  # their versions, if they were recorded
 
     def to_yaml(self) -> str:
+        """Return the text of the record's file."""
         signature = asdict(self.signature)
         del signature["settings"], signature["design"]  # which the record gives in full
+        libraries = {"libraries": self.libraries} if self.libraries else {}
         facts = {"input_path": self.input_path, "output_bytes": self.output_bytes}
-        return run_record(self.settings, signature | facts | asdict(self.summary))
+        return run_record(self.settings, signature | libraries | facts | asdict(self.summary))
+
+
+def library_versions() -> dict[str, str]:
+    """Return the installed versions of the libraries on which the last bits of a result depend."""
+    return {name: version(name) for name in ("numpy", "numba", "scipy")}
 
 
 def read_record(path: Path) -> Record:
-    settings = resolve(path)
+    """Return the record in a file that any release's `run` wrote."""
+    settings = resolve(path)  # which also holds the whole file to the limits on YAML
     try:
         stored = yaml.safe_load(read_text(path, DataError))["provenance"]
-        stored |= {"settings": _values(settings), "design": _digest(settings)}
-        signature = Signature(*(stored[field.name] for field in fields(Signature)))
+        stored |= {"settings": _by_key(settings), "design": _design_digest(settings)}
+        signature = Signature(*(stored[f.name] for f in fields(Signature)))
         summary = Summary(**{f.name: stored[f.name] for f in fields(Summary) if f.name in stored})
-        return Record(settings, signature, stored["input_path"], stored["output_bytes"], summary)
+        source, sizes = stored["input_path"], stored["output_bytes"]
+        return Record(settings, signature, source, sizes, summary, stored.get("libraries", {}))
     except (yaml.YAMLError, KeyError, TypeError):
         raise DataError(f"{path} is not a run record as `run` writes it. Run again.") from None

@@ -16,7 +16,7 @@ from smbd_cli.pipeline.plan.planning import Plan
 
 @dataclass(frozen=True)
 class SolvedBlock:
-    """Sections are (traces, samples) like `strip.data`, and are divided by `unit`."""
+    """A solved block's sections, each laid out as `strip.data` and divided by `unit`."""
 
     plan: Plan
     strip: Strip
@@ -28,7 +28,7 @@ class SolvedBlock:
     wavelets: Real  # a row for each patch
 
     def as_stored(self, section: Real) -> Real:
-        """A new array, in the file's own rows, times and units."""
+        """Return a section as a new array, in the file's own rows, times and units."""
         return self.strip.as_stored(section) * np.float32(self.unit)
 
 
@@ -55,7 +55,7 @@ def _impedance(block: SolvedBlock) -> Real:
 
 
 def shaped_traces(block: SolvedBlock, rows: Integers | slice) -> Real:
-    """The shaped result of these rows of the block, in its unit. They share one gain."""
+    """Return the shaped result of these rows, in the block's unit. They share one gain."""
     section, observed = _band_limited(block, rows, shaped), block.strip.observed[rows]
     return held_quiet(section, block.predicted[rows], observed, block.plan.scales.period)
 
@@ -63,7 +63,7 @@ def shaped_traces(block: SolvedBlock, rows: Integers | slice) -> Real:
 def _band_limited(
     block: SolvedBlock, rows: Integers | slice, make: Callable[[Real, Real, Passband], Real]
 ) -> Real:
-    """At the level of the denoised data, and zero where the input has no samples."""
+    """Return what `make` gives in the shaped band, and zero where the input has no samples."""
     strip, window, reflectivity = block.strip, block.window, block.reflectivity[rows]
     section = np.zeros_like(reflectivity)
     if block.spans:

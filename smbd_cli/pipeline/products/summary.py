@@ -19,7 +19,7 @@ class Summary:
     method: str
     traces: int
     patches: int
-    explained: float  # the share of a trace's energy that result and wavelets give back: the mean
+    explained: float  # the mean share of a trace's energy that the result and wavelets give back
     sparsity: float  # the share of zero samples, as a mean over patches
     statuses: dict[str, int]  # patches, by their status in the patch table
     damage: dict[str, int]  # by kind, in traces or in samples
@@ -31,13 +31,13 @@ class Summary:
     signal_lost: float | None = None  # the mean of the patch table's column
     bandwidth_hz: dict[str, float] = field(default_factory=dict)  # "input", "result" and "shaped"
     places: list[dict[str, Any]] = field(default_factory=list)  # the worst, for each warning
-    # One of version 2 has neither of these, and no bandwidth of the shaped result.
+    # A record of version 2 has neither of these, and no bandwidth of the shaped result.
     sharper: bool | None = None  # whether the shaped result is clearly wider in band than the input
     noise_removed: float | None = None  # as a share of the input's energy
 
 
 def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:
-    """The verdict, and then the figures and notes behind it. The warnings are to follow."""
+    """Return the verdict, and then the figures and notes behind it, but not the warnings."""
     hertz = unit.frequency
     figures = [*_gain_in_words(summary.bandwidth_hz, hertz), fit_in_words(summary)]
     if summary.noise_removed is not None and summary.bandwidth_hz:
@@ -61,7 +61,7 @@ def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:
 
 
 def headline(summary: Summary) -> str:
-    """The verdict, in one sentence. It is of the shaped result, which is what users interpret."""
+    """Return the verdict in one sentence. It judges the shaped result, which users interpret."""
     widths = summary.bandwidth_hz
     if summary.warnings:
         return "Do not use this result before you have read its warnings."
@@ -87,6 +87,7 @@ def _gain_in_words(widths: dict[str, float], hertz: str) -> list[str]:
 
 
 def fit_in_words(summary: Summary) -> str:
+    """Return a sentence on how much the reflectivity explains, and how sparse it is."""
     return (
         f"The reflectivity explains {max(summary.explained, 0):.0%} of the data's energy, with "
         f"{summary.sparsity:.0%} of its samples zero."
@@ -94,21 +95,25 @@ def fit_in_words(summary: Summary) -> str:
 
 
 def notes(summary: Summary) -> list[str]:
+    """Return the run's remarks, after a count of any damage."""
     if not any(summary.damage.values()):
         return summary.remarks
     return [f"Left out or repaired: {damage_in_words(summary.damage)}.", *summary.remarks]
 
 
 def counted(count: int, plural: str) -> str:
+    """Return a count with its noun in the right number, as "1 patch" or "1,200 traces"."""
     singular = plural.removesuffix("es" if plural.endswith("ches") else "s")
     return f"{count:,} {singular if count == 1 else plural}"
 
 
 def damage_in_words(damage: dict[str, int]) -> str:
+    """Return the counts of damage as a list in words, or "none"."""
     names = {kind: kind.replace("non_", "non-").replace("_", " ") for kind in damage}
     return ", ".join(counted(n, names[kind]) for kind, n in damage.items() if n) or "none"
 
 
 def hum_in_words(hum_hz: list[float]) -> str:
+    """Return frequencies as a list in words, as "50 Hz and 150 Hz"."""
     *lower, highest = (f"{hertz:g} Hz" for hertz in hum_hz)
     return f"{', '.join(lower)} and {highest}" if lower else highest

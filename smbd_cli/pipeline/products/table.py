@@ -16,7 +16,7 @@ TABLE_VERSION = 2
 OK, EMPTY, NOT_CONVERGED, FAILED = "ok", "empty", "not_converged", "failed"
 NO_FIT = "no_fit"  # the misfit is above 1
 _VERSION_COLUMN = 13  # the last of version 1; later columns follow it, so that none moves
-_AS_PANEL_KEY = -(1 << 62)  # no header holds it
+_AS_PANEL_KEY = -(1 << 62)  # stands for the row's own `panel_key`. No header holds this number
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class PatchRow:
     def covers(
         self, traces: ArrayLike, panel_keys: ArrayLike, trace_keys: ArrayLike, volume: int = 0
     ) -> Mask:
-        """Which of these traces the patch holds, given their numbers in the output and their keys.
+        """Return which of these traces the patch holds, by their output numbers and their keys.
 
         `volume` is theirs, which is `Geometry.component` plus 1; 0 stands for any.
         """
@@ -64,11 +64,12 @@ class PatchRow:
         return inside & (not (volume and self.volume) or volume == self.volume)
 
     def line(self) -> str:
+        """Return the row as a line of the table."""
         cells = [_cell(value) for value in vars(self).values()]
         return _line(cells, str(TABLE_VERSION))
 
     def place(self, unit: str = "ms") -> str:
-        """The patch's traces and times, in words. `unit` is that of the vertical axis."""
+        """Return the patch's traces and times in words. `unit` is that of the vertical axis."""
         traces = f"traces {self.first_trace}-{self.last_trace}"
         if self.last_panel_key != self.panel_key:
             volume = f"volume {self.volume}, " if self.volume > 1 else ""
@@ -97,6 +98,7 @@ HEADER = _line([field.name for field in fields(PatchRow)], "version")
 
 
 def read_table(path: Path) -> Iterator[PatchRow]:
+    """Yield the rows of a patch table that any release wrote."""
     with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
         reader = csv.DictReader(file)
         try:

@@ -24,8 +24,8 @@ from smbd_cli.methods import Patch
 from smbd_cli.numerics.lateral.redundancy import Piece, pooled_evidence
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.pipeline.design import files
-from smbd_cli.pipeline.design.reservoir import Reservoir
-from smbd_cli.pipeline.execute.stored_plan import restored, stored
+from smbd_cli.pipeline.design.pooling import Reservoir
+from smbd_cli.pipeline.execute.journal import Journal
 from smbd_cli.pipeline.inputs.survey import open_survey
 from smbd_cli.pipeline.inputs.tiling import FixedTiling
 from smbd_cli.pipeline.plan.planning import make_plan
@@ -198,7 +198,10 @@ def test_a_journal_can_hold_the_plan_of_a_design(survey):
     settings = resolve(design=Path(DESIGN))
     opened = open_survey(Path("a.sgy"), settings)
     plan = make_plan(opened.source, opened.geometry, opened.extent, settings)
-    again = restored(json.loads(json.dumps(stored(plan))), settings)
+    journal = Journal(None, overwrite=False)
+    journal.store_plan(plan)
+    journal.plan = json.loads(json.dumps(journal.plan))
+    again = journal.stored_plan(settings)
     assert again.in_time == plan.in_time
     assert np.array_equal(again.design.state.at(500).pulse, plan.design.state.at(500).pulse)
 
@@ -234,7 +237,7 @@ def test_a_given_wavelet_goes_into_the_design(here):
 )
 def test_a_fault_stops_the_design_before_any_sampling(survey, monkeypatch, words, code, message):
     Path("notes.sgy").write_text("These are no traces.\n" * 400)
-    monkeypatch.delattr(files, "Look")
+    monkeypatch.delattr(files, "Preview")
     before = contents()
     assert message in cli("design", *LINES, "--output", "new.yaml", *words, code=code).stderr
     assert contents() == before

@@ -2,15 +2,15 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from smbd_cli.pipeline.execute import checkpoints
+from smbd_cli.pipeline.execute import journal
 
 
 def test_checkpoints_come_soon_at_first_and_seldom_in_a_long_run(monkeypatch):
     clock, saved = SimpleNamespace(now=0.0), []
-    monkeypatch.setattr(checkpoints, "time", SimpleNamespace(monotonic=lambda: clock.now))
-    journal = SimpleNamespace(tally=None, save=lambda _: saved.append(clock.now))
+    monkeypatch.setattr(journal, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    state = SimpleNamespace(tally=None, save=lambda _: saved.append(clock.now))
     outputs = SimpleNamespace(flush=lambda: 0, sync=lambda: None)
-    with checkpoints.Checkpoints(journal, None, outputs) as saving:
+    with journal.Checkpoints(state, None, outputs) as saving:
         for clock.now in np.arange(0, 300, 0.05):
             saving.begin_if_due()
             saving.wait()

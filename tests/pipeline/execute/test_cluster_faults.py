@@ -20,7 +20,7 @@ def client():
 
 def fault_of(client, work=None):
     with pytest.raises(DataError) as caught:
-        list(cluster.on_cluster(client, work, Path(__file__)).answers([None]))
+        list(cluster.ClusterWorkers(client, Path(__file__)).map(work, [None]))
     return str(caught.value)
 
 
@@ -35,12 +35,18 @@ class _FromAnotherRelease:
         return getattr, (int, "a_name_of_another_release")
 
 
+def test_a_cluster_runs_any_tasks_in_order_pass_after_pass(client):
+    workers = cluster.ClusterWorkers(client, Path(__file__))
+    assert list(workers.map(abs, range(0, -9, -1))) == list(range(9))
+    assert list(workers.map(str.upper, "abc")) == ["A", "B", "C"] and workers.count() == 1
+
+
 def test_a_read_that_times_out_names_the_worker(client):
     assert "could not read" in fault_of(client, _time_out)
 
 
 def test_a_task_that_raises_a_timeout_is_not_waited_for(client, monkeypatch):
-    monkeypatch.setattr(cluster, "_solve_remotely", _time_out)
+    monkeypatch.setattr(cluster, "_work_remotely", _time_out)
     assert "timed out" in fault_of(client)
 
 

@@ -1,14 +1,14 @@
-"""Who adds up the traces that blocks share depends on the number of workers."""
+"""The number of workers decides how blocks are dealt out as tasks, and never the bytes."""
 
 import contextlib
 from itertools import chain, cycle, repeat
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from scenes import cli, section, write_segy
 
 from smbd_cli.pipeline.execute import on_files
-from smbd_cli.pipeline.execute.collecting import Workforce
 from smbd_cli.pipeline.execute.workers import in_order
 
 SIZES = {
@@ -20,23 +20,17 @@ SIZES = {
 
 
 @pytest.mark.parametrize("name", SIZES)
-def test_the_bytes_do_not_depend_on_who_blends(here, monkeypatch, name):
+def test_the_bytes_do_not_depend_on_the_size_of_the_tasks(here, monkeypatch, name):
     write_segy("in.sgy", section(traces=400, samples=100).data)
     options = ("--method", "predictive", "--set", "patch.traces=16", "--jobs", "1")
     cli("run", "in.sgy", "alone.sgy", *options)
-    sizes, by_workers = SIZES[name](), []
-
-    @contextlib.contextmanager
-    def queued(work, _):
-        def submit(task):
-            by_workers.extend(task.overlaps)
-            return task
-
-        yield Workforce(lambda tasks: in_order(tasks, submit, work, lambda: 4), lambda: next(sizes))
-
-    monkeypatch.setattr(on_files, "locally", queued)
+    sizes = SIZES[name]()
+    queued = SimpleNamespace(
+        map=lambda work, tasks: in_order(tasks, lambda task: task, work, lambda: 4),
+        count=lambda: next(sizes),
+    )
+    monkeypatch.setattr(on_files, "LocalWorkers", lambda _: contextlib.nullcontext(queued))
     cli("run", "in.sgy", "out.sgy", *options)
-    assert bool(by_workers) == (name != "few")
     for suffix in ("sgy", "patches.csv"):
         assert Path(f"out.{suffix}").read_bytes() == Path(f"alone.{suffix}").read_bytes()
 

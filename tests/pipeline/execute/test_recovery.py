@@ -15,8 +15,8 @@ from scenes import COMMAND, cli, contents, section, shell, write_segy
 
 import smbd_cli
 from smbd_cli import atomic
-from smbd_cli.pipeline.execute import blending, checkpoints, cluster, collecting, on_files, outputs
-from smbd_cli.pipeline.execute.journal import read_journal
+from smbd_cli.pipeline.execute import blending, cluster, collecting, on_files, outputs
+from smbd_cli.pipeline.execute.journal import Checkpoints, read_journal
 from smbd_cli.settings import METHODS
 
 STRIPS = ("--set", "patch.traces=16")
@@ -38,7 +38,7 @@ def finished_files():
 @pytest.fixture
 def disk_fills(monkeypatch):
     """Makes the next run fail at a block, by default its fourth."""
-    monkeypatch.setattr(checkpoints.Checkpoints, "begin_if_due", checkpoints.Checkpoints.begin)
+    monkeypatch.setattr(Checkpoints, "begin_if_due", Checkpoints.begin)
     write, calls = outputs.Outputs.add, []
 
     def failing(self, *arguments, block):
@@ -248,7 +248,7 @@ def test_a_journal_of_version_1_starts_afresh(small, disk_fills):
 
 def test_a_worker_that_cannot_see_the_file_says_so(here):
     with pytest.raises(smbd_cli.DataError, match=r"cannot see gone\.sgy"):
-        cluster._solve_remotely(None, None, Path("gone.sgy"), 1, smbd_cli.__version__)
+        cluster._work_remotely(None, None, Path("gone.sgy"), 1, smbd_cli.__version__)
 
 
 def test_an_unreachable_scheduler_is_an_error(small, monkeypatch):

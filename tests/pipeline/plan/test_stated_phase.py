@@ -1,6 +1,6 @@
 import pytest
 
-from smbd_cli.pipeline.inputs.stated_phase import stated_phase
+from smbd_cli.pipeline.plan.preview import stated_phase
 
 
 @pytest.mark.parametrize(

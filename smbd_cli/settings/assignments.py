@@ -1,17 +1,16 @@
-"""Reads a config or a run record into assignments, each with the line that it stands on."""
+"""Settings as the user gave them, in flags, a mapping or a YAML file, each with its place."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.typed_text import read_text
 
 from .schema import FORMAT_VERSION, RULES
 from .survey_design import DESIGN_KIND
-from .yaml_tree import Node, parse_yaml
-from .yaml_tree import plain_key as plain_key
+from .yaml_tree import Node, parse_yaml, plain_key
 
 # Two keys of a run record that are not settings.
 WRITTEN_BY = "provenance.program"  # the release that wrote the record
@@ -28,6 +27,24 @@ class Assignment(NamedTuple):
     text: str
     place: str  # where the user wrote it
     folder: Path = Path()  # what a relative file name is relative to
+
+
+def from_flags(pairs: Iterable[str]) -> Iterator[Assignment]:
+    """Yield an assignment for each KEY=VALUE of the command line."""
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise SettingsError(f"--set {pair}: write it as KEY=VALUE, such as sparsity=0.5.")
+        yield Assignment(plain_key(key), text, "the command line")
+
+
+def from_mapping(values: Mapping[str, Any], prefix: str = "") -> Iterator[Assignment]:
+    """Yield an assignment for each value of a mapping, whose keys may be dotted or nested."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from from_mapping(value, f"{prefix}{key}.")
+        else:
+            yield Assignment(plain_key(f"{prefix}{key}"), str(value), "settings")
 
 
 def read_config(path: Path) -> list[Assignment]:

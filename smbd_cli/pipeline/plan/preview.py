@@ -1,8 +1,11 @@
-"""A bounded look at one file, and the scales that follow from it and from the settings."""
+"""A preview of one file, from a bounded sample, and the scales that follow from it.
 
+The preview gives the dominant period, in which the wavelet's length and the patches are measured.
+"""
+
+import re
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,30 +15,37 @@ from smbd_cli.methods import Patch, Scales
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, WAVELET_PERIODS, Band, measure_band
-from smbd_cli.pipeline.inputs.grids import Grids
+from smbd_cli.pipeline.inputs.known_wavelet import read_wavelet
+from smbd_cli.pipeline.inputs.known_wavelet.placing import PlacedWavelet
 from smbd_cli.pipeline.inputs.sampling import design_window, sample_patches, sample_strips
-from smbd_cli.pipeline.inputs.sources import Extent, TraceSource
+from smbd_cli.pipeline.inputs.sources import Extent, Grids, TraceSource
 from smbd_cli.pipeline.inputs.strip import Strip
 from smbd_cli.segy import Geometry
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET, DesignWindow
 from smbd_cli.settings.survey_design import is_among
 
-from .patch_sizes import FEWEST_SAMPLES
 from .shaped_band import BandAtTime, measured_bands
 
-if TYPE_CHECKING:
-    from smbd_cli.pipeline.inputs.known_wavelet.placing import PlacedWavelet
-
+FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
+_CAUSAL_LENGTH = 1.5  # times the usual length, since a causal wavelet lies wholly after time zero
 _BAND_SAMPLES = 8192  # it bounds the work, and holds 34 of the longest period
+# The settings that have an effect under every method.
 _PIPELINE_KEYS = (
     *("method", "time", "patch", "input", "geometry", "edit", "output"),
     *("wavelet.length_ms", "wavelet.length_samples"),
 )
 
+# What a text header may say of the phase, and whether it denies it.
+_PHASE = re.compile(r"\b(no[nt]?\W+)?(zero|min(?:imum)?)[\W_]{0,3}phas", re.IGNORECASE)
+_MIGRATED = re.compile(r"(?<!un)(?<!un-)(?<!no )(?<!not )migrat|\bk?ps[td]m\b", re.IGNORECASE)
 
-class Look:
-    """Strips of the design window, and their band. Raises SettingsError if a range misses them."""
+
+class Preview:
+    """A file's grids, sample strips of its design window, and the band of those.
+
+    Raises SettingsError if a range in the settings misses the data.
+    """
 
     def __init__(
         self, source: TraceSource, geometry: Geometry, extent: Extent, settings: Settings
@@ -49,31 +59,32 @@ class Look:
         self.band = band_of(self.strips, settings)
 
     def sample(self) -> list[Patch]:
+        """Return the patches from which a design is made."""
         return sample_patches(self.strips, self.band.period, self.settings)
 
     @cached_property
     def bands(self) -> list[BandAtTime]:
-        """Where the signal lies, as that changes with time."""
+        """The band in which the signal lies, at several times."""
         return measured_bands(self.strips, self.source.interval_ms, self.band.period, self.settings)
 
     @property
     def times_ms(self) -> tuple[float, float]:
-        """The first and the last that are processed."""
+        """The first and the last time that are processed."""
         return _within(self.extent, self.settings.time.start_ms, self.settings.time.end_ms)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Of the file itself."""
+        """The warnings that concern the file itself, whatever is done with it."""
         return self.source.warnings + waveform_warnings(self.strips, self.source.warnings)
 
 
 def without_window(settings: Settings) -> Settings:
-    """With a design window of all that is processed."""
+    """Return the settings with no design window, so that all that is processed is sampled."""
     return replace(settings, design=DesignWindow())
 
 
 def band_of(strips: list[Strip], settings: Settings) -> Band:
-    """The band of the design window; in very long traces, from their loudest time on."""
+    """Return the band of the design window; in very long traces, from their loudest time on."""
     sections = []
     for strip in strips:
         section = strip.data[:, design_window(strip, settings)]
@@ -86,7 +97,7 @@ def band_of(strips: list[Strip], settings: Settings) -> Band:
 
 
 def waveform_warnings(strips: list[Strip], given: tuple[str, ...]) -> tuple[str, ...]:
-    """A warning if most strips are no waveform, unless one of those `given` says so already."""
+    """Return a warning if most strips are no waveform, unless one of those `given` says so."""
     if any("not a waveform" in warning for warning in given):
         return ()
     if sum(looks_like_waveform(s.raw.samples, s.data) for s in strips) >= len(strips) / 2:
@@ -116,7 +127,8 @@ def _within(extent: Extent, start_ms: float | None, end_ms: float | None) -> tup
 def require_times(extent: Extent, start_ms: float | None, end_ms: float | None, name: str) -> None:
     """Raise SettingsError unless enough of the data lies in the range."""
     first, last = _within(extent, start_ms, end_ms)
-    if (last - first) / extent.interval_ms < min(FEWEST_SAMPLES, extent.samples) - 1.001:
+    samples = round((last - first) / extent.interval_ms + 1, 3)
+    if samples < min(FEWEST_SAMPLES, extent.samples):
         raise SettingsError(
             f"the {name} range lies outside the data, or holds under {FEWEST_SAMPLES} samples. "
             f"{extent.unit.quantity.capitalize()}s are in {extent.unit.in_words}, and the data "
@@ -131,15 +143,15 @@ def scales_for(
     stated_phase: str | None,
     settings: Settings,
     given: Real | None = None,
-) -> tuple[Scales, "PlacedWavelet | None"]:
-    """With the user's wavelet, if there is one and the method uses it. It may be `given`."""
+) -> tuple[Scales, PlacedWavelet | None]:
+    """Return the scales that a method works in, and where any known wavelet's time zero is.
+
+    That wavelet is read from wavelet.file if the method uses it, unless its samples are `given`.
+    """
     wavelet, interval_ms, known, placed = settings.wavelet, extent.interval_ms, None, None
     if wavelet.file and "wavelet.file" in methods.load(settings.method).uses(settings):
-        from smbd_cli.pipeline.inputs.known_wavelet import read_wavelet
-
         known, placed = read_wavelet(wavelet, interval_ms, extent.unit, given)
-    # A causal wavelet lies wholly after time zero.
-    periods = WAVELET_PERIODS * (1.5 if wavelet.phase_deg == "minimum" else 1)
+    periods = WAVELET_PERIODS * (_CAUSAL_LENGTH if wavelet.phase_deg == "minimum" else 1)
     half_length = min(round(periods * period / 2), LONGEST_WAVELET // 2)
     if known is not None:
         half_length = max(len(known) // 2, 0 if wavelet.fixed else half_length)
@@ -161,9 +173,22 @@ def scales_for(
 
 
 def unused_warnings(settings: Settings) -> tuple[str, ...]:
+    """Return a warning that names the settings that were given but have no effect."""
     used = (*_PIPELINE_KEYS, *methods.load(settings.method).uses(settings))
     unused = [key for key in changed(settings) if not is_among(key, used)]
     unused += settings.geometry.overruled()
     if not unused:
         return ()
     return (f"Not used by {settings.method} with these settings: {', '.join(unused)}.",)
+
+
+def stated_phase(text: str) -> str | None:
+    """Return the phase that a text header states: "zero", "minimum" or None.
+
+    It is only a clue, since headers are often stale. A processing history is in order, so the last
+    phase that it names counts. Migrated data that names none is usually at zero phase.
+    """
+    named = [word.lower() for denial, word in _PHASE.findall(text) if not denial]
+    if named:
+        return "zero" if named[-1] == "zero" else "minimum"
+    return "zero" if _MIGRATED.search(text) else None
