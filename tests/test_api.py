@@ -121,8 +121,7 @@ def test_a_likely_slip_is_named(traces, interval_ms, words):
 
 
 def test_many_short_traces_and_a_stated_unit_are_no_slip():
-    found = deconvolve(section(300, 80).data, 0.01, QUICK | {"input.unit": "ms"})
-    assert not [text for text in found.summary.warnings if "axis" in text or "seconds" in text]
+    assert not deconvolve(section(300, 80).data, 0.01, {"input.unit": "ms"}).summary.warnings
 
 
 @pytest.mark.parametrize("order", [("iline", "xline", "twt"), ("twt", "xline", "iline")])
@@ -131,12 +130,13 @@ def test_a_data_array_gives_its_axes_and_gets_them_back(order, xr):
     axes["twt"] = 999 + 2 * np.arange(200)
     cube = xr.DataArray(CUBE, axes, name="data", attrs={"survey": "A"}).transpose(*order)
     cube = cube.assign_coords(cdp_x=25.0 * cube.xline)
-    found, plain = deconvolve(cube, settings=QUICK), deconvolve(CUBE, 2, QUICK, start_ms=999)
+    found, plain = deconvolve(cube), deconvolve(CUBE, 2, start_ms=999)
     for name in ("reflectivity", *EXTRAS):
         values = getattr(plain, name).transpose([list(axes).index(axis) for axis in order])
         xr.testing.assert_identical(getattr(found, name), cube.copy(data=values))
     row = found.patches[0]
-    assert (row.panel_key, row.first_key, row.last_key, row.start_ms) == (10, 101, 112, 999)
+    assert (row.panel_key, row.last_panel_key, row.start_ms) == (10, 18, 999)
+    assert (row.first_key, row.last_key) == (101, 112)
 
 
 @pytest.mark.parametrize(
@@ -155,9 +155,9 @@ def test_the_time_axis_may_be_in_other_units(times, attributes, given, xr):
 
 
 def test_an_offset_axis_makes_gathers(xr):
-    gathers = xr.DataArray(CUBE[:2], {"twt": 2 * np.arange(200)}, ("cdp", "offset", "twt"))
+    gathers = xr.DataArray(CUBE, {"twt": 2 * np.arange(200)}, ("cdp", "offset", "twt"))
     found = deconvolve(gathers.transpose("offset", "twt", "cdp")).shaped.transpose(*gathers.dims)
-    assert np.array_equal(found, deconvolve(CUBE[:2], 2, {"geometry.kind": "gathers"}).shaped)
+    assert np.array_equal(found, deconvolve(CUBE, 2, {"geometry.kind": "gathers"}).shaped)
 
 
 def test_a_data_array_that_cannot_be_read_says_why(xr):

@@ -102,7 +102,8 @@ def test_a_bad_flag_exits_2():
 
 @pytest.mark.parametrize("config", sorted((ROOT / "configs").iterdir()), ids=lambda path: path.stem)
 def test_each_shipped_config_runs_without_warning(config, here):
-    wavelets = {"gathers": ("--wavelet", "minimum-phase"), "stack": ()}  # as each config expects
+    # Two configs state a phase, so their data has it: the run rightly warns of a contradiction.
+    wavelets = {"gathers": ("--wavelet", "minimum-phase"), "stack": ()}
     cli("synth", "in.sgy", "--size", 12, 300, *wavelets.get(config.stem, ("--phase-deg", 50)))
     said = cli("run", "in.sgy", "out.sgy", "--config", config).stderr
     # The published method takes dip for noise, and the run must say so.

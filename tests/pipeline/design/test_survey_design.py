@@ -162,8 +162,8 @@ def test_a_file_that_does_not_fit_is_told_how(survey, words):
 def test_a_file_that_disagrees_or_is_empty_is_named(survey):
     write_segy("odd.sgy", MISFITS["its band is"]())
     write_segy("empty.sgy", np.zeros((24, 600)))
-    summary = smbd_cli.design([*LINES[:3], "odd.sgy", "empty.sgy"], DESIGN, overwrite=True)
-    assert list(summary.misfits) == ["odd.sgy"] and summary.chosen["files"] == 4
+    summary = smbd_cli.design([*LINES, "odd.sgy", "empty.sgy"], DESIGN, overwrite=True)
+    assert list(summary.misfits) == ["odd.sgy"] and summary.chosen["files"] == 5
     assert [text.split(".")[0] for text in summary.warnings] == ["empty", "odd"]
 
 
@@ -184,12 +184,15 @@ def test_the_record_repeats_the_run_without_the_design_file(survey):
 
 def test_a_trial_saves_its_treatment_for_the_survey(survey):
     tried = ("--traces", "5:20", "--set", "refine.denoise=false", "--set", "sparsity=0.9")
-    cli("run", "a.sgy", "trial.sgy", *tried, "--save-design", "trial.yaml")
+    for _ in range(2):
+        cli("run", "a.sgy", "trial.sgy", *tried, "--save-design", "trial.yaml", "--resume")
     summary = smbd_cli.run("a.sgy", "whole.sgy", design="trial.yaml")
     assert np.array_equal(read_segy("trial.sgy"), read_segy("whole.sgy")[4:20])
     assert summary.chosen["sparsity"] == 0.9 and not summary.warnings
+    cli("run", "a.sgy", "plain.sgy", *tried)
+    assert correlation(read_segy("plain.sgy"), read_segy("trial.sgy")) > 0.95
     before = contents()
-    cli("run", "b.sgy", "other.sgy", "--save-design", "trial.yaml", code=2)
+    cli("run", "b.sgy", "other.sgy", "--save-design", "trial.yaml", "--resume", code=2)
     cli("run", "b.sgy", "trial.yaml", "--design", "trial.yaml", "--overwrite", code=2)
     assert contents() == before
 

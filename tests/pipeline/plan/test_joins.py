@@ -22,7 +22,7 @@ CHANGES = {
 
 
 def line(seed=0):
-    return section(traces=80, samples=400, spacing=3, seed=seed).data
+    return section(traces=80, samples=500, spacing=3, seed=seed).data
 
 
 def merged(traces, change, first=JOIN):
@@ -66,7 +66,7 @@ def test_faults_noise_and_bad_traces_are_no_joins(seed):
         lambda part: np.roll(part, 3, axis=1),  # a throw of a quarter period
         lambda part: part + noise,
         lambda part: np.r_[-20 * part[:1], part[1:]],
-        lambda part: part * np.where(np.arange(400) < 120, 5, 1),  # a bright spot
+        lambda part: part * np.where(np.arange(500) < 150, 5, 1),  # a bright spot
         lambda part: part * np.geomspace(1, 100, len(part))[:, None],
     ):
         assert not find_joins(merged(traces, change), PERIOD)

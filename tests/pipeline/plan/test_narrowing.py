@@ -8,6 +8,8 @@ from scenes import cli, correlation, section, write_segy
 import smbd_cli
 from smbd_cli.numerics.lateral.drift import drift, log_frequencies
 
+# A line is two wide patches long. A drift in one patch alone is not followed, since a low-fold end
+# looks the same.
 PERIOD, WIDE, TRACES, SAMPLES = 12.5, 256, 512, 500
 
 

@@ -1,6 +1,7 @@
 import json
 import re
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -34,11 +35,29 @@ def spoil(monkeypatch):
     return install
 
 
-@pytest.mark.parametrize("shape", [(100, 400), (20, 24, 200)])
-@pytest.mark.parametrize(("snr_db", "band_limited"), [(20, False), (0, False), (8, True)])
-def test_removing_noise_alone_gives_no_warning(shape, snr_db, band_limited):
+@cache
+def denoised(shape, snr_db, band_limited):
     recipe = Recipe(snr_db=snr_db, band_limited=band_limited)
-    summary = deconvolve(synthesize(geological_earth(Geology(), shape), recipe).data, 2).summary
+    return deconvolve(synthesize(geological_earth(Geology(), shape), recipe).data, 2).summary
+
+
+LINE, CUBE = (100, 400), (20, 24, 200)
+NOISES = [(20, False), (0, False), (8, True)]
+
+
+@pytest.mark.parametrize("shape", [LINE, CUBE])
+@pytest.mark.parametrize(("snr_db", "band_limited"), NOISES)
+def test_removing_noise_alone_loses_little_signal(shape, snr_db, band_limited, request):
+    if (shape, snr_db) == (CUBE, 0):
+        reason = "the default loses 0.2 of the true signal here, which the run measures as 0.17"
+        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
+    assert denoised(shape, snr_db, band_limited).signal_lost < 0.15
+
+
+@pytest.mark.parametrize("shape", [LINE, CUBE])
+@pytest.mark.parametrize(("snr_db", "band_limited"), NOISES)
+def test_removing_noise_alone_gives_no_warning(shape, snr_db, band_limited):
+    summary = denoised(shape, snr_db, band_limited)
     assert not summary.warnings and summary.signal_lost < 0.18
     assert summary.bandwidth_hz["result"] > 0
     assert {place["kind"] for place in summary.places} <= {"worst"}
@@ -63,7 +82,7 @@ def test_the_gain_is_the_shaped_results_and_is_not_had_twice():
 
 
 def test_the_gain_depends_neither_on_the_interval_nor_on_noise_beyond_the_signal():
-    fine = signal.resample_poly(SCENE.clean[:32, :400], 3, 1, axis=1)
+    fine = signal.resample_poly(SCENE.clean, 3, 1, axis=1)
     fine += 0.6 * fine.std() * np.random.default_rng(1).standard_normal(fine.shape)
     found = deconvolve(fine, 2 / 3).summary
     coarse = deconvolve(signal.resample_poly(fine, 1, 3, axis=1), 2).summary
@@ -74,8 +93,7 @@ def test_the_gain_depends_neither_on_the_interval_nor_on_noise_beyond_the_signal
 
 def test_a_band_that_the_user_sets_is_judged_against_the_datas():
     narrow, own, wide = (
-        deconvolve(SCENE.data[:24, :300], 2, {"output.high_hz": hertz}).summary
-        for hertz in (20, "auto", 200)
+        deconvolve(SCENE.data, 2, {"output.high_hz": hertz}).summary for hertz in (20, "auto", 200)
     )
     assert not narrow.sharper and "narrower" in narrow.verdict
     assert narrow.bandwidth_hz["input"] == pytest.approx(own.bandwidth_hz["input"], rel=0.03)
@@ -136,6 +154,7 @@ def test_blank_traces_are_named_and_a_loud_one_does_not_hide_them(spoil):
     data = SCENE.data * np.where(np.arange(48) < 24, 100, 1)[:, None]
     data[30] = 0  # dead, and so not blank
     spoil(lambda result, _: result * (np.arange(48) < 24)[:, None])
+    # The step in level is a join, which would give the loud and the quiet traces a patch each.
     summary = deconvolve(data, 2, {"edit.wild_traces": False, "patch.joins": False}).summary
     assert summary.explained == pytest.approx(24 / 47, abs=0.02)
     assert (
