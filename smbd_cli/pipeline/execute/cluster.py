@@ -22,8 +22,8 @@ _MUST_MATCH = ("smbd_cli", "python", "dask", "distributed")
 
 
 @contextlib.contextmanager
-def connect(address: str, source: Path) -> Iterator["ClusterWorkers"]:
-    """Yield the workers of the scheduler at this address. Each must be able to read `source`."""
+def connect(address: str) -> Iterator[Any]:
+    """Yield a Dask client of the scheduler at this address."""
     try:
         import distributed
     except ImportError:
@@ -39,7 +39,7 @@ def connect(address: str, source: Path) -> Iterator["ClusterWorkers"]:
             "`dask scheduler` printed."
         ) from None
     with client:
-        yield ClusterWorkers(client, source)
+        yield client
 
 
 class ClusterWorkers:

@@ -67,9 +67,11 @@ class Journal:
 
     def stored_plan(self, settings: Settings) -> Plan | None:
         """Return the plan that was kept, or None if there is none that this code can read."""
+        if self.plan is None:
+            return None
         methods.load(settings.method)  # which imports the classes of its design
         try:
-            parts = {name: _from_json(value) for name, value in (self.plan or {}).items()}
+            parts = {name: _from_json(value) for name, value in self.plan.items()}
             return Plan(settings, **parts)
         except (TypeError, ValueError, KeyError, AttributeError):
             return None

@@ -4,7 +4,7 @@ A run checks its names, opens the input, makes its plan, and solves its blocks i
 Only when those are whole are they renamed. Meanwhile a journal says how far they have come.
 """
 
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -73,6 +73,8 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
         for name, path in request.files.items():
             partials[name] = Partial(path)
             stack.callback(_release_or_discard, partials[name], request.journal)
+        # Before the headers are read, which takes long on a large survey.
+        client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
         survey = open_survey(request.source, settings)
         signature = Signature.of(request, settings)
         journal = _journal_to_resume(request.journal, signature) if request.resume else None
@@ -88,7 +90,7 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
         summary = None
         if not journal.complete:
             hidden = {name: partial.path for name, partial in partials.items()}
-            with _workers_for(request, survey) as workers:
+            with _workers_for(request, survey, client) as workers:
                 run = _Run(request, settings, survey, journal, workers, observer)
                 summary = run.fill(hidden)
         for partial in partials.values():
@@ -173,9 +175,11 @@ class _Run:
         sync_file(hidden["record"])
 
 
-def _workers_for(request: Request, survey: Survey) -> AbstractContextManager[Workers]:
-    if request.scheduler:
-        return cluster.connect(request.scheduler, survey.layout.path)
+def _workers_for(
+    request: Request, survey: Survey, client: object
+) -> AbstractContextManager[Workers]:
+    if client:
+        return nullcontext(cluster.ClusterWorkers(client, survey.layout.path))
     return LocalWorkers(request.jobs)
 
 

@@ -51,21 +51,27 @@ def find_cuts(preview: Preview, map_tasks: MapTasks) -> tuple[Cut, ...]:
         return ()
     search = partial(_joins_in, preview.source, preview.band.period, settings)
 
-    def joins_along(*lines: Integers) -> list[Join]:
-        groups = (group for line in lines for group in _groups(line, group_traces))
-        return [join for joins in map_tasks(search, groups) for join in joins]
+    def joins_along(lines: list[Integers]) -> Iterator[tuple[int, Join]]:
+        """Yield each join in these lines, after its line's number."""
+        groups = [
+            (number, group)
+            for number, line in enumerate(lines)
+            for group in _groups(line, group_traces)
+        ]
+        found = map_tasks(search, [group for _, group in groups])
+        for (number, _), joins in zip(groups, found, strict=True):
+            yield from ((number, join) for join in joins)
 
     cuts: list[Cut] = []
     if preview.geometry.kind == "line" and sum(grid.shape[1] for grid in grids) <= _MOST_TRACES:
-        for number, grid in enumerate(grids):
-            indices = grid.indices(np.s_[:], np.s_[:])[0]
-            cuts += [
-                Cut(number, 1, join.row, f"trace {indices[join.row] + 1}", _in_words(join))
-                for join in joins_along(indices)
-            ]
+        lines = [grid.indices(np.s_[:], np.s_[:])[0] for grid in grids]
+        cuts += [
+            Cut(number, 1, join.row, f"trace {lines[number][join.row] + 1}", _in_words(join))
+            for number, join in joins_along(lines)
+        ]
     for number, volume in enumerate(grids.volumes):
         for axis, name in enumerate(("inline", "crossline")):
-            found = joins_along(*_three_lines(volume, axis))
+            found = [join for _, join in joins_along(list(_three_lines(volume, axis)))]
             keys, votes = volume.keys(np.s_[:], np.s_[:])[axis], Counter(j.row for j in found)
             cuts += [
                 Cut(number, axis, row, f"{name} {keys[row]}", _in_words(join))

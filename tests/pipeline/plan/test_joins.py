@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import correlation, read_segy, section
+from scenes import correlation, read_segy, section, write_segy
 from scipy import signal
 
 import smbd_cli
@@ -95,3 +95,14 @@ def test_real_lines_have_no_joins_until_they_are_given_one(public_data):
         assert not make_plan(survey.source, survey.geometry, survey.extent, settings).cuts, path
     for change in CHANGES.values():
         assert [j.row for j in find_joins(merged(read_segy(alaska), change, 267), 9.9)] == [267]
+
+
+def test_workers_find_the_join_of_a_long_line_as_one_process_does(here):
+    data = section(traces=1100, samples=400, spacing=3).data
+    data[700:] *= 20
+    write_segy("in.sgy", data)
+    found = [
+        smbd_cli.run("in.sgy", f"{jobs}.sgy", {"method": "predictive"}, jobs=jobs).chosen["joins"]
+        for jobs in (1, 2)
+    ]
+    assert found == [["trace 701"]] * 2
