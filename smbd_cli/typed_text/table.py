@@ -21,6 +21,14 @@ _UNIT_WORD = r"(?:m|met(?:er|re)s|(?:us)?ft|feet|m?s|m?sec|deg|degrees|rad)\b"
 _UNIT_ALONE = re.compile(rf"\W*(?:{_UNIT_WORD}\W*)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _COUNT = re.compile(r"[1-9]\d*")  # alone on its line, it is a title
+# A number that stands for no value. On a line of its own it marks the end of the rows.
+_NULL = re.compile(r"-9{3,}([.,]\d*)?|9{3,}[.,]25+0*|[+-]?1([.,]0*)?e\+?0?3\d", re.IGNORECASE)
+# A unit in a cell, as in "850 ms". A capital S is a bearing, and NFKC makes o of an ordinal's ring.
+_CELL_UNIT = r"(?:m|met(?:er|re)s?|(?:us)?ft|feet|ms|(?-i:s)|m?secs?|deg(?:rees?)?|rad|\xb0|o)"
+_HAS_CELL_UNIT = re.compile(rf"[\d.] ?{_CELL_UNIT}(?!\w)", re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"(.*[\d.]) ?({_CELL_UNIT})", re.IGNORECASE)
+_WORD = re.compile(r'"[^"]*"|\S+')
+_WORD_AND_UNIT = re.compile(rf'"[^"]*"|\S+(?: {_CELL_UNIT}(?!\S))?', re.IGNORECASE)
 _LONGEST_LINE = 10_000  # characters; the csv module refuses a cell that is much longer
 _HEADING_LINES = 3  # a heading may take this many: names, their second words, and units
 # White space can gain a row or two from a title, so an earlier separator wins at this share.
@@ -66,6 +74,10 @@ def parse_table(text: str, path: Path, fewest_numbers: int, advice: str) -> Tabl
     separator, form = chosen
     rows = {n: _split(line, separator) for n, line in contents.items()}
     form = _with_all_blocks(rows, form)
+    if len(form) > 1:
+        rows = {n: row for n, row in rows.items() if not all(map(_NULL.fullmatch, row or [""]))}
+    if form not in map(_form, rows.values()):
+        raise DataError(f"{path} has no line of numbers but nulls. {advice}")
     body = _body(rows, form)
     for number in body:
         # Only a visible separator shows which cell of a short row is the empty one.
@@ -77,6 +89,11 @@ def parse_table(text: str, path: Path, fewest_numbers: int, advice: str) -> Tabl
     # Empty columns at the end of a row still have their headings.
     widths = {len(form), max(len(form), contents[body[0]].count(separator) + 1)}
     names, notes = _names(titles, separator, used, widths)
+    units = _column_units({n: contents[n] for n in body}, separator, path)
+    names = [
+        f"{name} ({units[k]})".strip() if k in units else name
+        for name, k in zip(names, used, strict=True)
+    ]
     marks = decimal_marks([cell for k in used if form[k] for cell in columns[k]])
     numbers = {i: column_numbers(columns[k], marks) for i, k in enumerate(used) if form[k]}
     return Table(path, titles, notes, names, body, [columns[k] for k in used], numbers)
@@ -87,15 +104,49 @@ def _unreadable(path: Path, line: int, content: str, advice: str) -> DataError:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    """Return a line's cells, without their quotes and without empty ones at the end."""
+    """Return a line's cells, without their quotes and units, or empty ones at the end."""
+    measures = _measures(line, separator)
+    return [cell for cell, _ in measures] if measures else _cells(line, separator, _WORD)
+
+
+def _cells(line: str, separator: str, spaced_cell: re.Pattern[str]) -> list[str]:
     if separator == " ":
-        cells = [cell.rstrip(",;") for cell in re.findall(r'"[^"]*"|\S+', line)]
+        cells = [cell.rstrip(",;") for cell in spaced_cell.findall(line)]
     else:
         cells = next(csv.reader([line[:_LONGEST_LINE]], delimiter=separator, skipinitialspace=True))
     cells = [cell.strip().strip("\"'").strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _measures(line: str, separator: str) -> list[tuple[str, str]]:
+    """Return each cell and its unit, if the line is a row with units, as "100 m, 12.5 deg" is.
+
+    A title such as "KB 25 m" is none: a row has several numbers, and fewer words than numbers.
+    """
+    if not _HAS_CELL_UNIT.search(line):
+        return []
+    measures = []
+    for cell in _cells(line, separator, _WORD_AND_UNIT):
+        parts = _WITH_UNIT.fullmatch(cell)
+        measures.append((parts[1], parts[2]) if parts and is_number(parts[1]) else (cell, ""))
+    form = _form([cell for cell, _ in measures])
+    return measures if form.count(True) > max(form.count(False), 1) else []
+
+
+def _column_units(lines: dict[int, str], separator: str, path: Path) -> dict[int, str]:
+    """Return the unit of each column whose cells have one, or refuse a column that has two."""
+    units: dict[int, str] = {}
+    for number, line in lines.items():
+        for column, (_, typed) in enumerate(_measures(line, separator)):
+            unit = "deg" if typed in ("\xb0", "o") else typed.lower()
+            if unit and units.setdefault(column, unit) != unit:
+                raise DataError(
+                    f"{path}, line {number}: column {column + 1} is in {unit} here, but in "
+                    f"{units[column]} above. Give the whole column in one unit."
+                )
+    return units
 
 
 def _form(cells: list[str]) -> tuple[bool, ...]:
@@ -219,8 +270,9 @@ def _headings(title: str, separator: str, used: list[int], widths: set[int]) -> 
     if separator != " " and (len(cells) in widths or _are_units(cells)):
         return [(cells[k:] or [""])[0] for k in used]
     words = rf"(?i)\s+(?![\s(\[]|{_UNIT_WORD})"  # a unit stays with the word before it
-    for pattern in (r"\s*[\t;|,]\s*", r"\s{2,}", r"(?<=[)\]])\s+", words, r"\s+"):
-        cells = [cell.strip("\"' ") for cell in re.split(pattern, title.strip()) if cell.strip()]
+    spaced = re.sub(r" {3,}", "  ", title.strip())  # long runs would make the patterns backtrack
+    for pattern in (r"[\t;|,]", r"\s{2,}", r"(?<=[)\]])\s+", words, r"\s+"):
+        cells = [cell.strip("\"' ") for cell in re.split(pattern, spaced) if cell.strip()]
         if len(cells) == len(used):
             return cells
     return None

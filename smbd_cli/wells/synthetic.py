@@ -56,6 +56,7 @@ def reflectivity_in_time(logs: Logs, log_times_ms: Real, times_ms: Real) -> tupl
     # Across a gap the impedance changes, but nothing tells where.
     spans = np.diff(log_times_ms)
     gap = spans > max(_GAP_SAMPLES * interval, _GAP_STEPS * float(np.median(spans)))
+    gap |= logs.fill[1:] | logs.fill[:-1]
     used = (places >= 0) & (places < len(times_ms) * _OVERSAMPLING) & ~gap
     fine = np.bincount(places[used].astype(int), steps[used], len(times_ms) * _OVERSAMPLING)
     logged = (times_ms >= log_times_ms[0]) & (times_ms <= log_times_ms[-1])

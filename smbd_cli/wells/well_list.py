@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from os.path import realpath
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,7 @@ def read_well_list(path: Path, shared: Mapping[str, Any]) -> list[TieRequest]:
     for name in (name for name in shared if not OPTIONS[name].shareable):
         what = "WELL.las" if name == "log" else flag(name)
         raise SettingsError(f"{what} belongs to one well. With --wells, put it in {path}.")
-    requests: list[TieRequest] = []
+    requests, lines = [], dict[TieRequest, int]()
     for entry in _entries(path):
         own = dict(_values(entry, path.parent))
         if "log" not in own:
@@ -38,8 +40,14 @@ def read_well_list(path: Path, shared: Mapping[str, Any]) -> list[TieRequest]:
             request = TieRequest(**usable | own)
         except SettingsError as error:
             raise SettingsError(f"{entry.place}: {error}") from None
-        if request in requests:
-            raise SettingsError(f"{entry.place}: this well is listed twice, and would count twice.")
+        real_names: dict[str, Any] = {
+            k: Path(realpath(v)) for k, v in own.items() if isinstance(v, Path)
+        }
+        if (line := lines.get(same := replace(request, **real_names))) is not None:
+            raise SettingsError(
+                f"{entry.place}: this well is listed twice, here and on line {line}. Keep one."
+            )
+        lines[same] = entry.line
         requests.append(request)
     return requests
 
@@ -92,6 +100,8 @@ def _values(entry: Node, folder: Path) -> Iterator[tuple[str, Any]]:
 def _parsed(text: str, option: Option, folder: Path) -> Any:
     """Return the value that the text gives the option, or raise ValueError."""
     if option.kind is Path:
+        if "\0" in text:
+            raise ValueError
         return folder / text
     if option.kind is str:
         return text.lower() if option.choices else text

@@ -70,6 +70,13 @@ SETTLED = {
     },
     "measured from the sea": (log(EKB), shots("MDMSL(m)", MD - KB), ANGLES),
     "the table's datum": (log(), shots(f"KB: {KB / FOOT:,.2f} ft\nTVDSS (m)", SS), ANGLES),
+    **{
+        title: (log(), shots(f"{title} 700 m\nTVDSS (m)", SS), ANGLES)
+        for title in ("RTE:", "DF elevation", "Drilling floor =", "K.B.", "Reference elevation:")
+    },
+    "a column for the datum": (log(), shots("KB (ft)\tTVDSS (m)", 0 * SS + KB / FOOT, SS), ANGLES),
+    "a bare elevation": (log("ELEV.M 700"), shots("TVDSS", SS), ANGLES),
+    "the same, after a stated one": (log(EKB, "ELEV.M 694"), shots("TVDSS", SS), ANGLES),
     "the datum from two columns": (log("EKB.M 0"), shots("TVD\tTVDSS", TVD, -SS), ANGLES),
     "the table's seismic datum": (
         log(EKB),
@@ -170,7 +177,36 @@ PETREL = (
     "# MD AND TVD ARE REFERENCED (=0) AT WELL DATUM AND INCREASE DOWNWARDS\n"
     "# DEPTH (Z, tvd_z) GIVEN IN m-UNITS\n#=====\n MD X Y Z TVD AZIM_TN INCL DLS AZIM_GN\n#====="
 )
+
+
+def in_blocks(heading, count, across):
+    """The angles in blocks side by side. The last row or block is short, unless count is 3."""
+    lines = table_text("", STATIONS, TILT, BEARING).splitlines()
+    height = -(-len(lines) // count)
+    body = (lines[k * count :][:count] if across else lines[k::height] for k in range(height))
+    return "\n".join(map("\t".join, [[heading] * count, *body]))
+
+
+def with_units(heading, form, scale=1):
+    stations = zip(STATIONS / scale, TILT, BEARING, strict=True)
+    return heading + "".join("\n" + form.format(*station) for station in stations)
+
+
 SURVEYS = {
+    **{f"{n} stations to a line": in_blocks("MD\tInc\tAzi", n, across=True) for n in (2, 3, 4)},
+    "blocks read downwards": in_blocks("MD\tInc\tAzi", 2, across=False),
+    "no heading, across": in_blocks("", 3, across=True),
+    "no heading, downwards": in_blocks("", 3, across=False),
+    **{
+        f"an end mark of {mark}": table_text(
+            "# X Y TVDMSL MDRKB", X, Y, DOWN - KB, STATIONS, gap=" "
+        )
+        + mark
+        for mark in ("-999", "-999.25", "-9999.9 -9999.9 -9999.9 -9999.9", "1.0E+30", "END")
+    },
+    "units in the cells": with_units("MD,Inc,Azi", "{:.2f} ft,{:.3f}\xb0,{:.1f}\xb0", FOOT),
+    "the same, with spaces": with_units("KB 700.0 m\nMD Inc Azi", "{:.1f} m {:.3f} deg {:.1f} deg"),
+    "the same, run together": with_units("MD;Inc;Azi", "{:.1f}m;{:.3f}\xba;{:.1f}\xba"),
     "Petrel": table_text(
         PETREL, STATIONS, X, Y, KB - DOWN, DOWN, BEARING + 2, TILT, 0 * X, BEARING, gap=" "
     ),
@@ -209,7 +245,7 @@ def test_a_survey_gives_the_true_path_in_its_usual_exports(export, here):
     found = well(log(EKB), shots("TVDSS", SS), SURVEYS[export])
     np.testing.assert_allclose(found.offsets_m, np.c_[EAST, NORTH], atol=0.5)
     np.testing.assert_allclose(found.times_ms, TWT, atol=0.3)
-    assert bool(found.warnings) == (export in ("feet, unsaid", "no heading"))
+    assert bool(found.warnings) == export.startswith(("feet, unsaid", "no heading"))
 
 
 @pytest.mark.parametrize(
@@ -235,3 +271,55 @@ def test_a_survey_that_is_short_or_has_no_azimuths_is_warned_of(here):
     survey = table_text("MD (m)\tTVD", STATIONS[:-12], DOWN[:-12])
     said = " ".join(well(log(), shots("MD", MD), survey).warnings)
     assert "ends 198 m above" in said and "taken at one trace" in said
+
+
+@pytest.mark.parametrize(
+    ("heading", "columns"),
+    [
+        ("MD\tInc\tAzi", (STATIONS, TILT, BEARING)),
+        ("MD\tInc\tAzi\tTVD", (STATIONS, TILT, BEARING, DOWN)),
+        ("MD\tInc\tAzi\tNS\tEW", (STATIONS, TILT, BEARING, DY, DX)),
+        ("MD\tTVDSS\tX\tY", (STATIONS, DOWN - KB, X, Y)),
+        ("X\tY\tZ (m)", (X, Y, KB - DOWN)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_survey_that_starts_below_the_kick_off_is_warned_of(heading, columns, here):
+    def warnings(first):
+        survey = table_text(heading, *(column[first:] for column in columns))
+        return " ".join(well(log(EKB), shots("MD", MD), survey).warnings)
+
+    assert "The first station of deviation.txt" in warnings(24)
+    assert warnings(6) == ""  # at 150 m the hole is still vertical
+
+
+def test_a_survey_that_is_tied_in_below_the_top_of_the_log_is_warned_of(here):
+    survey = table_text("MD\tTVD\tNS\tEW", *(x[48:] for x in (STATIONS, DOWN, DY, DX)))
+    assert "300 m below the top of the sonic" in well(log(), shots("MD", MD), survey).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "columns", "wrong", "rows", "factor", "where"),
+    [
+        ("MD\tInc\tAzi", (STATIONS, TILT, BEARING), 1, [19], 10, "at 475 m"),
+        ("MD\tInc\tAzi", (STATIONS, TILT, BEARING), 1, [19], 0.1, "at 475 m"),
+        ("MD\tInc\tAzi", (STATIONS, TILT, BEARING), 1, [19, 20], 10, "at 500 m"),
+        ("MD\tInc\tAzi", (STATIONS, TILT, BEARING), 1, [80], 0.1, "at 2000 m"),
+        ("MD\tInc\tAzi", (STATIONS, TILT, BEARING), 2, [40], 0.1, "at 1000 m"),
+        ("MD\tInc\tAzi", (STATIONS[::10], TILT[::10], BEARING[::10]), 1, [2], 10, "at 500 m"),
+        ("MD\tTVD\tNS\tEW", (STATIONS, DOWN, DY, DX), 3, [30], 1.2, "750"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistyped_station_is_named(heading, columns, wrong, rows, factor, where, here):
+    values = np.array(columns)
+    values[wrong, rows] *= factor
+    said = well(log(), shots("MD", MD), table_text(heading, *values)).warnings
+    assert any("more sharply" in warning and where in warning for warning in said)
+
+
+def test_the_scatter_of_a_real_survey_is_not_taken_for_a_mistake(here):
+    random = np.random.default_rng(0)
+    azimuth = np.where(TILT < 1, random.uniform(0, 360, len(X)), random.normal(AZIMUTH, 1, len(X)))
+    survey = table_text("MD\tInc\tAzi", STATIONS, abs(random.normal(TILT, 0.5)), azimuth)
+    assert not well(log(), shots("MD", MD), survey).warnings

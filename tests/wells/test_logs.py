@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from made_wells import FOOT, MadeWell, las_text
+from scipy import ndimage
 
 from smbd_cli import DataError, SmbdError
 from smbd_cli.wells.reading.las import read_las
+from smbd_cli.wells.synthetic import reflectivity_in_time
 from smbd_cli.wells.timing.logs import edit_logs
 
 WELL = MadeWell()
@@ -120,6 +122,7 @@ def test_with_no_density_gardners_relation_is_used_and_named(here):
     assert logs.density_name is None and "Gardner" in logs.remarks[0]
 
 
+OTHER_NAMES = "KB,RKB,KB ELEV,KBELV,RKB_MSL,DF_ELEV,ELEV_DF,RTELEV,RT-HT,REF_ELEV,WELL_DATUM"
 BAD = {
     "not a whole LAS": "depth,dt\n1,2\n",
     "cut short": HEADER + "~A\n",
@@ -170,9 +173,79 @@ def test_a_flag_cannot_name_another_kind_of_log_or_a_missing_one(name, cause, he
         (("LMF. GL", "EGL.M 650", "EKB.M 656"), 650),
         (("LMF. MSL", "EKB.M 30"), 0),
         (("E1.M 28 : Elevation of Kelly Bushing",), 28),
+        (("E1.M 28 : Kelly Bushing",), 28),
+        (("E1.M 28 : RT elevation",), 28),
+        *(((f"{name}.M 28",), 28) for name in OTHER_NAMES.split(",")),
+        (("EKB.M 10 : Kelly bushing above permanent datum", "PDAT. GL", "EPD.M 640"), 650),
+        (("RT.OHMM 2.5",), None),
+        (("TD.M 2000 : Total depth below kelly bushing",), None),
     ],
     ids=str,
 )
 def test_the_datum_is_found_under_its_usual_names(items, metres, here):
     (here / "w.las").write_text(las_text({"DEPT.M": [1, 2], "DT.US/F": [90, 91]}, *items))
     assert read_las(here / "w.las").heights_m.get("well") == pytest.approx(metres)
+
+
+def with_fill(above, below=(), step=0.25):
+    """The well's depths and velocities, with these velocities added at each end."""
+    depths = np.r_[
+        WELL.depths[0] - step * np.arange(len(above), 0, -1),
+        WELL.depths,
+        WELL.depths[-1] + step * np.arange(1, len(below) + 1),
+    ]
+    return depths, np.r_[above, V, below]
+
+
+FILLS = {
+    "water and a replacement": with_fill(np.repeat([1500, 2400], [100, 1000])),
+    "many layers": with_fill(np.repeat(np.arange(1500, 2700, 100), 90)),
+    "a ramp": with_fill(np.linspace(1600, 2400, 1100)),
+    "below": with_fill([], np.full(800, 5500)),
+    "short, at both ends": with_fill(np.full(120, 1500), np.full(120, 6000)),
+    "blended in": with_fill(np.r_[np.full(1000, 1500), 1700, 2000, 2300]),
+    "coarse": with_fill(np.full(50, 1800), step=5),
+    "longer than the log": with_fill([], np.full(6000, 8000)),
+}
+
+
+@pytest.mark.parametrize("fill", FILLS)
+def test_fill_above_or_below_a_log_is_cut_off_and_named(fill, here):
+    depths, velocity = FILLS[fill]
+    logs = logs_of(las_text({"DEPT.M": depths, "DT.US/M": np.round(1e6 / velocity, 2)}), here)
+    np.testing.assert_allclose(logs.depths.metres[[0, -1]], WELL.depths[[0, -1]], atol=10)
+    np.testing.assert_allclose(logs.velocity, np.interp(logs.depths.metres, WELL.depths, V), 1e-3)
+    assert "DT is a straight line" in logs.warnings[0]
+
+
+def test_fill_within_a_log_gives_times_but_no_reflections(here):
+    inside = (WELL.depths > 600) & (WELL.depths < 700)
+    logs = logs_of(WELL.las({"VP.M/S": np.where(inside, 5000, V)}), here)
+    times = logs.sonic_times_ms(logs.depths.metres)
+    assert np.ptp(times[inside]) == pytest.approx(40, abs=0.5)
+    axis = np.arange(0, 700, 2.0)
+    series, logged = reflectivity_in_time(logs, times, axis)
+    near = (axis > times[inside][0] - 1) & (axis < times[inside][-1] + 1)
+    assert not logged[near].any() and np.abs(series[near]).max() < 0.02
+
+
+def test_fill_in_the_density_alone_gives_way_to_gardners_relation(here):
+    top = WELL.depths < 900  # over half of the log, so that water is its commonest value
+    logs = logs_of(WELL.las({"VP.M/S": V, "RHOB.G/C3": np.where(top, 1.03, RHO)}), here)
+    assert logs.density.min() > 1.8 and "RHOB is a straight line from 300 to 9" in logs.warnings[0]
+    np.testing.assert_allclose(logs.density[WELL.depths > 910], RHO[WELL.depths > 910], rtol=1e-4)
+
+
+@pytest.mark.parametrize("bed_m", [2, 6, 20, 150])
+def test_the_thick_beds_of_a_blocked_log_are_no_fill(bed_m, here):
+    for seed in range(5):
+        beds = np.cumsum(np.random.default_rng(seed).random(len(V)) < 0.25 / bed_m)
+        blocked = np.random.default_rng(seed).uniform(2600, 3100, beds[-1] + 1)[beds]
+        logs = logs_of(WELL.las({"VP.M/S": blocked}), here)
+        assert len(logs.velocity) == len(V) and not logs.fill.any()
+
+
+@pytest.mark.parametrize("metres", [2, 10, 40])
+def test_a_smoothed_log_has_no_fill(metres, here):
+    logs = logs_of(WELL.las({"VP.M/S": ndimage.gaussian_filter1d(V, metres / 0.25)}), here)
+    assert not logs.warnings

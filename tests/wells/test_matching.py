@@ -92,7 +92,7 @@ def test_a_rise_in_impedance_is_a_positive_coefficient_at_its_time():
         "",
         "",
         "",
-        (),
+        np.zeros(2000, bool),
     )
     series, logged = reflectivity_in_time(
         logs, logs.sonic_times_ms(depths) + 20, np.arange(0, 300, 4.0)

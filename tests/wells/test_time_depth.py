@@ -72,6 +72,13 @@ TABLES = {
     + rows("{m:.2f},{owt:.2f},MADE-10"),
     "wells with no heading": rows("B-2 {m:.2f} {owt:.2f}") + rows("MADE-1 {m:.2f} {ms:.2f}"),
     "two passes": "MD TWT\n" + PLAIN + PLAIN,
+    "units in the cells": "MD TWT\n" + rows("{ft:.1f} ft  {s:.5f}s"),
+    "an end mark": f"MD TWT\n{PLAIN}-999.25\n",
+    "across the page": "MD TWT MD TWT\n" + re.sub(r"(.*)\n(.*\n)", r"\1 \2", PLAIN),
+    "headings down the side": "MD,"
+    + rows("{m:.2f}").replace("\n", ",")
+    + "\nTWT,"
+    + rows("{ms:.2f}").replace("\n", ","),
     "a LAS file": WELL.las({"OWT.s": WELL.times / 2000}, step=200),
 }
 
@@ -104,6 +111,8 @@ def test_a_curve_of_times_is_found_and_its_unit_checked(line, scale, here):
         (rows("{m} {ss} {ms}"), "--checkshot-columns.*--checkshot-reference"),
         (PLAIN.replace("\n", "\n400 4x0\n", 1), "line 2"),
         (PLAIN + "720 430\n", "fall with depth, near 720 m"),
+        ("MD TWT\n100ft 80\n" + rows("{m}m {ms}"), "line 3: column 1 is in m here, but in ft"),
+        ("-999 -999\n", "but nulls"),
         ("400 280\n", "too few depths"),
         ("MD TWT\n", "no line of numbers"),
         ("Well,MD,TWT\n" + rows("A,{m},{ms}") + rows("B,{m},{ms}"), "several wells"),

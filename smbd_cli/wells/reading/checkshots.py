@@ -63,17 +63,16 @@ class Checkshots:
         steps = np.diff(depths, prepend=depths[0])
         restarts = np.cumsum(steps * np.median(steps) < 0)
         in_passes = bool(len(depths) > _SHORTEST_PASS * (restarts[-1] + 1))
+        allowed = _SAME_SURVEY * self.times.mean()
         for labels in (*[restarts] * in_passes, *self.groups):
-            names, counts = np.unique(labels, return_counts=True)
-            main = np.flatnonzero(labels == names[counts.argmax()])
+            rows = np.argsort(labels, kind="stable")
+            parts = np.split(rows, np.unique(labels[rows], return_index=True)[1][1:])
+            main = max(parts, key=len)
             main = main[np.argsort(depths[main])]
             misses = self.times - np.interp(depths, depths[main], self.times[main], np.nan, np.nan)
-            for name in names[counts >= _FEWEST_SHARED_ROWS]:
-                shared = misses[(labels == name) & np.isfinite(misses)]
-                if (
-                    len(shared) >= _FEWEST_SHARED_ROWS
-                    and abs(np.median(shared)) > _SAME_SURVEY * self.times.mean()
-                ):
+            for part in parts:
+                shared = misses[part][np.isfinite(misses[part])]
+                if len(shared) >= _FEWEST_SHARED_ROWS and abs(np.median(shared)) > allowed:
                     return True
         return False
 

@@ -246,8 +246,10 @@ def _density_scale(curve: Curve) -> float | None:
 
 
 def _median(curve: Curve) -> float:
+    """Return the median of the positive values. A constant run, which may be fill, counts once."""
     positive = curve.values[curve.values > 0]
-    return float(np.median(positive)) if len(positive) else np.nan
+    changed = positive[np.diff(positive, prepend=0) != 0]
+    return float(np.median(changed)) if len(changed) else np.nan
 
 
 def _plain_unit(unit: str) -> str:

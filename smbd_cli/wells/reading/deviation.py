@@ -1,16 +1,17 @@
 """A deviation survey, of angles or of positions, as the path of the hole."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from smbd_cli.errors import DataError
-from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.typed_text import read_text
 
-from .depths import MEASURED, REFERENCES, Depths, DepthSource, Reference, extrapolated
+from .depths import MEASURED, REFERENCES, Depths, DepthSource, Reference, Zero, extrapolated
 from .labels import METRES, heights_in, plain, reference_in, units_in, units_in_notes
 from .las import LasFile, downwards, is_las, read_las
 from .tables import LARGEST_TABLE_MB, Column, WellTable, read_table
@@ -27,6 +28,14 @@ _LENGTH_TOLERANCE = 0.02  # of the hole's length: rounding, and chords that cut 
 _END_OVER_LOG = (0.7, 2.2)
 _AT_WELLHEAD_M = 1.0  # a station this near to the datum is the wellhead's
 _SAME_DEPTH = 0.5  # in the file's unit, as two depths that were rounded differently may differ
+# Rigs seldom bend a hole by more than the first, in degrees to 30 m. None bends it out and back
+# again at the second, which is gentle for a bend one way.
+_SHARPEST_DOGLEG, _SHARPEST_ZIGZAG = 20.0, 3.0
+_DOGLEG_LENGTH_M = 30.0
+_LEAST_ZIGZAG_DEG = 5.0  # a survey's own scatter is less
+_LEAST_SHIFT_M = 3.0  # a bend that moves the hole by less than this does not matter to a tie
+_STRAY_M = 20.0  # a hole that keeps this near to the wellhead stays at its trace
+_SHORTEST_S_BEND_M = 1000.0  # in this length a hole can leave the vertical and come back to it
 _STEEPEST_RAD = 2.0  # about _STEEPEST_DEG
 
 _PATH_STEP_M = 5.0  # a chord this long strays a centimetre from the sharpest dogleg
@@ -41,6 +50,9 @@ class Deviation:
     offsets_m: Real | None  # (stations, 2): east and north of the wellhead, if the file tells
     unit: str
     description: str
+    unknown_top_m: float  # the depth of the first station, unless the hole is upright above it
+    is_tied_in: bool  # whether the survey says where its first station lies
+    odd_depths_m: Real  # measured depths at which the hole bends as none can
     warnings: tuple[str, ...] = ()
 
     def offsets_at(self, measured_m: Real) -> Real | None:
@@ -79,10 +91,17 @@ def read_deviation(path: Path, log: LasFile, given_unit: str | None) -> Deviatio
     values = _stations(columns, main, unit, path)
     heights = table.heights_m or heights_in(table.notes, METRES[unit], "well")
     source = DepthSource(path.name, [Depths(values[key], key) for key in verticals], heights)
+    datum_m = (heights | log.heights_m).get("well")
     if has_length and "inclination" in columns and ("azimuth" in columns or not has_plan):
-        found = _from_angles(values, source, path)
+        found = _from_angles(values, source, datum_m, path)
     else:
-        found = _from_positions(values, source, (heights | log.heights_m).get("well"), path)
+        found = _from_positions(values, source, datum_m, path)
+    if len(odd := found.odd_depths_m / METRES[unit]):
+        where = f"at {odd[0]:.0f}" if len(odd) == 1 else f"between {odd[0]:.0f} and {odd[-1]:.0f}"
+        warnings.append(
+            f"By {path.name}, the hole bends more sharply than any can, {where} {unit} along it. "
+            "Look there for a mistyped station, since it moves all of the hole below."
+        )
     words = f"{path.name}, in {unit}, {found.description}"
     return replace(found, unit=unit, description=words, warnings=tuple(warnings))
 
@@ -184,7 +203,9 @@ def _offsets(values: dict[str | Reference, Real], first_depth_m: float) -> Real 
     return plan - plan[0] * (np.abs(plan[0]).max() > abs(first_depth_m))
 
 
-def _from_angles(values: dict[str | Reference, Real], source: DepthSource, path: Path) -> Deviation:
+def _from_angles(
+    values: dict[str | Reference, Real], source: DepthSource, datum_m: float | None, path: Path
+) -> Deviation:
     """Return the path by minimum curvature, checked against any vertical depths of the survey."""
     measured, tilt = values[MEASURED], values["inclination"]
     azimuth = values.get("azimuth", np.zeros_like(tilt))
@@ -195,7 +216,8 @@ def _from_angles(values: dict[str | Reference, Real], source: DepthSource, path:
         )
     along, places = minimum_curvature(measured, tilt, azimuth)
     down, offsets, own = places[:, 2], places[:, :2], _offsets(values, measured[0])
-    if own is not None and own[0].any():
+    is_placed = own is not None and bool(own[0].any())
+    if own is not None and is_placed:
         offsets = offsets + own[0] - offsets[np.searchsorted(along, measured[0])]
     stated = []
     for depths in source.depths:
@@ -209,9 +231,19 @@ def _from_angles(values: dict[str | Reference, Real], source: DepthSource, path:
         stated.append(replace(depths, metres=down + np.interp(along, measured, gaps)))
     if measured[0] < _AT_WELLHEAD_M or not stated:
         stated.append(Depths(down, REFERENCES["tvd"]))
+    top_m = _unknown_top_m(measured[0], tilt[0], source.depths, datum_m)
+    is_tied_in = bool(source.depths) and ("azimuth" not in values or is_placed)
     source = replace(source, depths=[Depths(along, MEASURED), *stated])
     words = f"by minimum curvature, at up to {tilt.max():.0f} degrees"
-    return Deviation(source, offsets if "azimuth" in values else None, "", words)
+    directions = _directions(tilt, azimuth)
+    odd = _zigzags(measured, directions)
+    if not len(odd):
+        odd = measured[1:][
+            _is_sharp(_dogleg_angles(directions), np.diff(measured), _SHARPEST_DOGLEG)
+        ]
+    return Deviation(
+        source, offsets if "azimuth" in values else None, "", words, top_m, is_tied_in, odd
+    )
 
 
 def _from_positions(
@@ -241,7 +273,50 @@ def _from_positions(
     depths = [Depths(measured, MEASURED), *source.depths]
     if measured[0] < _AT_WELLHEAD_M:  # at the wellhead, the two depths differ by the datum's height
         depths.append(Depths(first.metres - first.metres[0] + measured[0], REFERENCES["tvd"]))
-    return Deviation(replace(source, depths=depths), offsets, "", "by its positions")
+    steps, odd = np.diff(measured), measured[:0]
+    if offsets is not None:
+        legs = np.c_[np.diff(offsets, axis=0), drops]
+        lengths = np.linalg.norm(legs, axis=1)
+        odd = _zigzags(measured[1:][lengths > 0], legs[lengths > 0] / lengths[lengths > 0, None])
+    tilt = np.degrees(np.arccos(np.clip(drops[0] / (steps[0] or 1), -1, 1)))
+    if MEASURED in values:
+        top_m = _unknown_top_m(measured[0], tilt, source.depths, datum_m)
+    else:
+        start_m = max(measured[0], first.metres[0])
+        is_aside = offsets is not None and np.linalg.norm(offsets[0]) > _STRAY_M
+        top_m = start_m if is_aside else _unknown_top_m(start_m, tilt, (), None)
+    is_tied_in = MEASURED in values and (offsets is None or bool(offsets[0].any()))
+    return Deviation(
+        replace(source, depths=depths), offsets, "", "by its positions", top_m, is_tied_in, odd
+    )
+
+
+def _unknown_top_m(
+    start_m: float, tilt_deg: float, verticals: Sequence[Depths], datum_m: float | None
+) -> float:
+    """Return the depth of the first station, or 0 if the hole must be upright down to there."""
+    if start_m * np.sin(np.radians(tilt_deg)) > _STRAY_M:
+        return start_m
+    datums: dict[Zero, float | None] = {"well": 0.0, "sea": datum_m}
+    for depths in verticals:
+        if (height := datums.get(depths.reference.zero)) is not None:
+            return start_m * (start_m - depths.metres[0] - height > _AT_WELLHEAD_M)
+    return start_m * (start_m > _SHORTEST_S_BEND_M)
+
+
+def _zigzags(measured_m: Real, directions: Real) -> Real:
+    """Return the depths at which the hole turns out and straight back, as at a mistyped station."""
+    turns, steps = _dogleg_angles(directions), np.diff(measured_m)
+    net = _angles_between(directions[:-2], directions[2:])
+    out_and_back = (turns[:-1] + turns[1:] - net) / 2
+    is_sharp = _is_sharp(out_and_back, (steps[:-1] + steps[1:]) / 2, _SHARPEST_ZIGZAG)
+    return measured_m[1:-1][is_sharp & (np.degrees(out_and_back) > _LEAST_ZIGZAG_DEG)]
+
+
+def _is_sharp(turns_rad: Real, lengths_m: Real, sharpest: float) -> Mask:
+    """Return which turns are sharper than so many degrees to 30 m, and long enough to matter."""
+    is_sharper = np.degrees(turns_rad) * _DOGLEG_LENGTH_M > sharpest * lengths_m
+    return is_sharper & (turns_rad * lengths_m > _LEAST_SHIFT_M)
 
 
 def minimum_curvature(
@@ -253,8 +328,7 @@ def minimum_curvature(
     an arc of length L, and b the angle between them, the arc spans (t1 + t2) L tan(b / 2) / b.
     Points are added along each arc. Above the first station, the hole starts out vertical.
     """
-    tilt, azimuth = np.radians(inclination_deg), np.radians(azimuth_deg)
-    directions = np.c_[np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)]
+    directions = _directions(inclination_deg, azimuth_deg)
     if measured_m[0] > 0:
         measured_m, directions = np.r_[0, measured_m], np.r_[[[0, 0, 1]], directions]
     step = max(_PATH_STEP_M, measured_m[-1] / _MOST_POINTS)
@@ -273,6 +347,17 @@ def minimum_curvature(
     return along, np.cumsum(np.r_[[[0, 0, along[0]]], spans], axis=0)
 
 
+def _directions(inclination_deg: Real, azimuth_deg: Real) -> Real:
+    """Return the unit vector along the hole at each station, as east, north and down."""
+    tilt, azimuth = np.radians(inclination_deg), np.radians(azimuth_deg)
+    return np.c_[np.sin(tilt) * np.sin(azimuth), np.sin(tilt) * np.cos(azimuth), np.cos(tilt)]
+
+
 def _dogleg_angles(directions: Real) -> Real:
-    """Return the angle from each unit vector to the next. A full reversal is cut short."""
-    return 2 * np.arcsin(np.minimum(np.linalg.norm(np.diff(directions, axis=0), axis=1) / 2, 0.999))
+    """Return the angle from each unit vector to the next, in radians."""
+    return _angles_between(directions[:-1], directions[1:])
+
+
+def _angles_between(first: Real, second: Real) -> Real:
+    """Return the angles between unit vectors. A reversal, which no arc can join, is cut short."""
+    return 2 * np.arcsin(np.minimum(np.linalg.norm(second - first, axis=1) / 2, 0.999))

@@ -37,7 +37,8 @@ _QUANTITIES: dict[Quantity, str] = {
     r"|\b(sub ?sea|ssd?|msl|srd|r?kb)\b",
 }
 _ZEROS: dict[Zero, str] = {
-    "well": r"\b([er]?kb|kbe|b?rt|b?df|kelly|rotary|(drill|derrick|rig) floor|well datum)\b",
+    "well": r"\b([er]?kb|[be]?(rt|df)|(r?kb|rt|df)(e|el|elev)|eref|elz|k b|kelly|rotary"
+    r"|(drill|derrick|rig)(ing)? ?floor|well datum)\b",
     "seismic": r"\b(srd|sd|btdd|seismic|(below|from|to) datum|datum depth)\b",
     "ground": r"\b(b?gl|ground)\b",
     "sea": r"\b(ssd?|sub ?sea|[ab]?msl|[ab]sl|[abm] s l|sea ?level|lat|nap|tvd ahd)\b"
@@ -46,6 +47,7 @@ _ZEROS: dict[Zero, str] = {
 _ALONG_HOLE = re.compile(r"\b(md|measured|dah|ahd?|along)\b")
 _VERTICAL = re.compile(r"\b(tvd|vert\w*)\b")
 _ABOUT_ALL_DEPTHS = r"\bdepths\b|\bdepth (datum|ref)"
+_WORDS_AFTER = 40  # characters after a height that may qualify it, as "above ground" does
 _HEIGHT = re.compile(
     r"(?<![\w.,/-])([+-]?\d[\d,.]*\d|[+-]?\d)\s*(m\b|met(?:er|re)s?|(?:us)?ft|f\b|feet|')?",
     re.IGNORECASE,
@@ -145,10 +147,12 @@ def heights_in(notes: Iterable[str], metres_per_unit: float, datum: Zero) -> dic
         start = 0
         for number in _HEIGHT.finditer(note):
             label, start = note[start : number.start()], number.end()
-            words, after = plain(label), plain(note[start:].partition(",")[0])
+            words, after = plain(label), plain(note[start : start + _WORDS_AFTER].partition(",")[0])
             zero = _zero_in(re.sub(r"\b(above|from|to|over) .*", "", words))
             if zero in (None, "sea") and re.search(r"^(reference )?datum\b", words):
                 zero = datum
+            elif zero == "sea" and re.search(r"^(well|ref\w*) elev", words):
+                zero = "well"
             height = typed_number(number[1])
             # A height above the ground, a depth or a velocity is no height above the sea.
             other = re.search(r"\b(depth|tvd|md|veloc\w*|times?|above (ground|gl))\b", words)

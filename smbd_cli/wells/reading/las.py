@@ -45,13 +45,24 @@ _LENGTH_UNITS = {
     "cm": 1e-2,
     "mm": 1e-3,
 }
-# For each height, its names and then its descriptions.
-_KELLY = r"E?L?R?KBE?L?|ELEV_?KB|KB_?ELEV\w*", r"kelly|\b(r?kb|k b)\b"
-_FLOOR = r"E?L?DFE?|E?RTE?", r"(drill|derrick|rig)\w* floor|rotary table"
-_LOG_ZERO = r"EREF|ELZ|EDR", r"log zero|(depth|log\w*) (ref|datum)"
-_GROUND = r"E?L?GLE?|ELEV_?GL", r"ground"
-_SEISMIC = r"E?SRDE?", r"seismic (ref\w* )?datum"
+# A height's name is that of its datum, with or without a word for height on either side, as in
+# EKB, KB_ELEV and RT_MSL. Each pair is of names, without their punctuation, and of descriptions.
+_HEIGHT_WORD = "(E|EL|ELE|ELV|ELEV|ELEVATION|HT|HEIGHT)"
+_HEIGHT_OF = f"{_HEIGHT_WORD}?({{}}){_HEIGHT_WORD}?(A?MSL|SS|M|FT)?".format
+_KELLY = _HEIGHT_OF("R?KB|KELLY(BUSHING)?"), r"kelly( bushing)?|\b(r?kb|k b)\b"
+_FLOOR = (
+    _HEIGHT_OF("DF|RT|(DRILL|DERRICK|RIG)FLOOR|ROTARY(TABLE)?"),
+    r"(drill|derrick|rig)\w* ?floor|rotary table|\b(d ?f|r ?t)\b",
+)
+_LOG_ZERO = (
+    "EREF|ELZ|EDR|REFELEV(ATION)?|ELEVREF|" + _HEIGHT_OF("LMF|DREF|(WELL|LOG|DEPTH)DATUM"),
+    r"log zero|(depth|log\w*|well) (ref\w*|datum)|ref\w* elev\w*|elev\w* (of )?ref\w*",
+)
+_GROUND = _HEIGHT_OF("GL|GRD|GROUND(LEVEL)?") + "|GRELEV", r"ground( level)?|\bg ?l\b"
+_SEISMIC = _HEIGHT_OF("SRD"), r"seismic (ref\w* )?datum"
 _PERMANENT, _ABOVE_PERMANENT = (r"EPD", r"elevation of perm"), (r"APD", r"above perm")
+_UNEXPLAINED_HEIGHT = re.compile(f"ELEV|ELEVATION|ELV|{_HEIGHT_OF('DATUM')}")
+_NO_LENGTH = re.compile(r"ohm|deg|/|%", re.IGNORECASE)  # RT is a resistivity too
 _SEA = re.compile(r"\b([am]?msl|m s l|sea(?! ?(bed|floor|bottom))|lat|ss)\b")
 _TALLEST_LAND_RIG_M = 15.0  # so a datum that is higher above its base stands over the sea
 
@@ -86,6 +97,7 @@ class LasFile:
     metres_per_unit: float
     curves: list[Curve]  # all but the depth
     heights_m: dict[Zero, float]
+    unexplained_height: tuple[str, float] | None  # a line such as ELEV, by name and in metres
 
     def depth_source(self) -> DepthSource:
         """Return the file's datums, its depths, and any other curves of depth, such as TVD."""
@@ -109,7 +121,7 @@ class LasFile:
 
 def is_las(text: str) -> bool:
     """Return whether the text has a LAS file's section of curves."""
-    return bool(re.search(r"^\s*~(C|\w+_Definition)", text, re.IGNORECASE | re.MULTILINE))
+    return bool(re.search(r"^[ \t]*~(C|\w+_Definition)", text, re.IGNORECASE | re.MULTILINE))
 
 
 def downwards(depths: Real, rising: Real) -> Real:
@@ -153,8 +165,10 @@ def _sections(text: str, survey: bool) -> tuple[dict[str, str], list[tuple[str, 
     titles, header = list(_TITLE.finditer(text)), dict.fromkeys("VWP", "")
     definitions: dict[str, str] = {}
     runs: dict[str, list[tuple[str, str, int]]] = {}
+    line = 1 + text.count("\n", 0, titles[0].start() if titles else 0)
     for title, after in zip(titles, [*titles[1:], None], strict=False):
         body = text[title.end() : after and after.start()]
+        first_line, line = line + 1, line + 1 + body.count("\n")
         own, _, linked = (part.strip().upper() for part in title[1].partition("|"))
         typed = re.match(r"(\w+?)_(DEFINITION|DATA|PARAMETER)S?(\[\d+\])?(?!\w)", own)
         if typed and not own.startswith(("ASCII", "CURVE", "WELL", "VERS")):
@@ -166,7 +180,7 @@ def _sections(text: str, survey: bool) -> tuple[dict[str, str], list[tuple[str, 
         if kind == "C":
             definitions[group] = definitions[own] = body
         elif kind == "A" and (curves := definitions.get(linked, definitions.get(group))):
-            runs.setdefault(group, []).append((curves, body, text.count("\n", 0, title.end()) + 1))
+            runs.setdefault(group, []).append((curves, body, first_line))
         elif kind in header and group == "LOG" and (kind == "P" or not header[kind]):
             header[kind] += body + "\n"
     return header, (survey and runs.get("INCLINOMETRY")) or runs.get("LOG", [])
@@ -176,7 +190,7 @@ def _read_run(path: Path, header: dict[str, str], listed: str, data: str, line: 
     """Read one section of data, whose curves are `listed` and which begins at `line`."""
 
     def stated(name: str) -> str:
-        found = re.search(rf"(?im)^\s*{name}\s*\.\s*(\w*)", header["V"])
+        found = re.search(rf"(?im)^[ \t]*{name}\s*\.\s*(\w*)", header["V"])
         return found[1].upper() if found else ""
 
     # Only in version 1.2 do the well's values follow the colon. lasio fails on unknown versions.
@@ -199,7 +213,8 @@ def _read_run(path: Path, header: dict[str, str], listed: str, data: str, line: 
     index = (named or curves)[0]
     ends = (item.unit for item in items if item.name in ("STRT", "STOP", "STEP") and item.unit)
     scale = _metres_per_unit(index, index.unit or next(ends, ""), path)
-    heights, reference = _datum_heights_m(items, scale), index.reference or MEASURED
+    usual = 1.0 if scale in (1e3, 1, 1e-2, 1e-3) else FOOT_M
+    heights, reference = _datum_heights_m(items, usual), index.reference or MEASURED
     metres = index.values * scale
     if np.isfinite(metres).sum() < 2:
         raise DataError(f"{path}: the depth curve {index.name} holds only nulls. Export it again.")
@@ -216,6 +231,7 @@ def _read_run(path: Path, header: dict[str, str], listed: str, data: str, line: 
             if curve is not index
         ],
         heights,
+        None if "well" in heights else _unexplained_height(items, usual, heights),
     )
 
 
@@ -321,6 +337,21 @@ class _HeaderLine(NamedTuple):
     value: str
     description: str
 
+    @property
+    def letters(self) -> str:
+        """The name without its punctuation."""
+        return re.sub(r"[\W_]", "", self.name)
+
+    @property
+    def words(self) -> str:
+        """All that the line says, in plain words."""
+        return plain(f"{self.name} {self.value} {self.description}")
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether its height counts from the permanent datum or the ground, and not the sea."""
+        return bool(re.search(r"above (perm|gr)", self.words))
+
 
 def _metres_per(unit: str) -> float | None:
     """Return the length of a unit in metres, or None if it is no unit of length."""
@@ -330,22 +361,27 @@ def _metres_per(unit: str) -> float | None:
     )
 
 
-def _datum_heights_m(items: list[_HeaderLine], metres_per_unit: float) -> dict[Zero, float]:
+def _datum_heights_m(items: list[_HeaderLine], usual: float) -> dict[Zero, float]:
     """Return the heights above sea level that the header states.
 
-    A well's datum of 0 only fills its line, unless the datum is said to be the sea.
+    A well's datum of 0 only fills its line, unless the datum is said to be the sea. `usual` is
+    the length of the unit in which a height is taken to be, if it states none.
     """
-    usual = 1.0 if metres_per_unit in (1e3, 1, 1e-2, 1e-3) else FOOT_M
 
-    def height(names: str, described: str) -> float | None:
-        found = [item for item in items if re.fullmatch(names, item.name)]
+    def height(names: str, described: str, base_m: float = 0.0) -> float | None:
+        """Return the height on such a line. `base_m` is added if it is said to count from there."""
+        found = [item for item in items if re.fullmatch(names, item.letters)]
         for item in items:
-            words = plain(f"{item.name} {item.value} {item.description}")
-            of_height = re.search(r"\b(elev|height|altitude)", words)
-            relative = re.search(r"above (perm|gr)", words) and names != _ABOVE_PERMANENT[0]
-            if of_height and not relative and re.search(described, words):
+            of_height = re.search(r"\b(elev|height|altitude)", item.words)
+            is_relative = item.is_relative and names != _ABOVE_PERMANENT[0]
+            says_so = re.search(described, item.words) and of_height and not is_relative
+            if says_so or re.fullmatch(described, plain(item.description)):
                 found.append(item)
-        stated = [value for item in found if (value := _stated_metres(item, usual)) is not None]
+        stated = [
+            value + (base_m if item.is_relative else 0)
+            for item in found
+            if (value := _stated_metres(item, usual)) is not None
+        ]
         return next(filter(None, stated), stated[0] if stated else None)
 
     def words(*names: str) -> str:
@@ -360,10 +396,10 @@ def _datum_heights_m(items: list[_HeaderLine], metres_per_unit: float) -> dict[Z
     elif not base:
         on_land = re.search(r"\b(g ?l|ground)\b", permanent) or (ground or 0) > 0
         base = (ground or None) if on_land else base
-    datums = [height(*kind) for kind in (_KELLY, _LOG_ZERO, _FLOOR)]
+    datums = [height(*kind, base or 0.0) for kind in (_KELLY, _LOG_ZERO, _FLOOR)]
     datums.append(above + base if above and base is not None else None)
     if re.search(r"\b(d ?f|r ?t|floor|rotary)\b", counted_from):
-        datums.insert(0, height(*_FLOOR))
+        datums.insert(0, datums[2])
     elif re.search(r"\b(g ?l|ground)\b", counted_from):
         datums.insert(0, ground)
     heights: dict[Zero, float | None] = {
@@ -374,11 +410,27 @@ def _datum_heights_m(items: list[_HeaderLine], metres_per_unit: float) -> dict[Z
     return {zero: metres for zero, metres in heights.items() if metres is not None}
 
 
+def _unexplained_height(
+    items: list[_HeaderLine], usual: float, known: dict[Zero, float]
+) -> tuple[str, float] | None:
+    """Return the name and value of a line that gives a height but does not say of what."""
+    for item in items:
+        if _UNEXPLAINED_HEIGHT.fullmatch(item.letters) and not re.search(
+            "perm|seismic", item.words
+        ):
+            metres = _stated_metres(item, usual)
+            if metres and metres not in known.values():
+                return item.name, metres
+    return None
+
+
 def _stated_metres(item: _HeaderLine, metres_per_unit: float) -> float | None:
     """Return the length on a line of the header, if it holds one.
 
     The unit may follow the number. In LAS 1.2, the value may stand on either side of the colon.
     """
+    if _NO_LENGTH.search(item.unit):
+        return None
     for text in (item.value, item.description):
         parts = re.fullmatch(r"([+-]?[\d.,]+)\s*([^\d\s]*)\D*", text.strip())
         if parts and (number := typed_number(parts[1])) is not None and number not in NULLS:

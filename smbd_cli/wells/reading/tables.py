@@ -16,10 +16,11 @@ from .labels import NULLS, Quantity, plain, quantity_in
 LARGEST_TABLE_MB = 50
 _SMALLEST_HUGE_NULL = 1e9  # some programs mark a missing value by a number such as 1e30
 _STEPS_BETWEEN_BLOCKS = 3  # a block that runs on from another starts within this many steps
+_SURVEY_COLUMNS = 3  # the fewest that a survey with no headings has
 _WELL_HEADING = re.compile(
     r"\b(well ?(name|id|bore)?|bore ?(hole)?|hole|u[wb]+i|api)\b(?!.* (depth|head|angle))"
 )
-_COMMENT_MARK = re.compile(r"^\s*(?:[#%!*]+|//)", re.MULTILINE)
+_COMMENT_MARK = re.compile(r"^[ \t]*(?:[#%!*]+|//)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,15 @@ class Column:
     fault: DataError | None = None  # about its first cell that is neither a number nor empty
 
     @property
+    def is_height(self) -> bool:
+        """Whether it is a depth that never changes, and so only the height of some datum."""
+        known = self.values[np.isfinite(self.values)]
+        return quantity_in(self.label) == "depth" and len(known) > 1 and not np.ptp(known)
+
+    @property
     def quantity(self) -> Quantity | None:
-        """The quantity that the heading names. A depth that never changes is only a datum's."""
-        named, known = quantity_in(self.label), self.values[np.isfinite(self.values)]
-        return "other" if named == "depth" and len(known) > 1 and not np.ptp(known) else named
+        """The quantity that the heading names."""
+        return "other" if self.is_height else quantity_in(self.label)
 
     def checked(self) -> Real:
         """Return the values, or refuse the column if it has a cell that cannot be read."""
@@ -60,10 +66,14 @@ def read_table(text: str, path: Path, names: tuple[str, ...], advice: str) -> We
     remarks = []
     if _COMMENT_MARK.search(text) and not re.search(r"(?m)^[^#%!*/\n]*\d[ \t,;|\"]+-?\d+\W", text):
         uncommented = _COMMENT_MARK.sub("", text)
-        if len(re.findall(r"(?m)^\s*-?[\d.]+[ \t,;|]+-?\d", uncommented)) > 1:
+        if len(re.findall(r"(?m)^[ \t]*-?[\d.]+[ \t,;|]+-?\d", uncommented)) > 1:
             text = uncommented
             remarks.append(f"Every row of {path.name} is marked as a comment, and is read.")
     table = parse_table(text, path, 2, advice)
+    if _has_headings_down_the_side(table):
+        turned = ("\t".join(cells) for cells in table.cells)
+        table = parse_table("\n".join([*table.titles, *turned]), path, 2, advice)
+        remarks.append(f"Each line of {path.name} is read as a column.")
     rows = _rows_of_well(table, names)
     columns = {k: _column(table, k, rows, advice) for k in table.numbers}
     groups = [
@@ -72,10 +82,24 @@ def read_table(text: str, path: Path, names: tuple[str, ...], advice: str) -> We
     if (blocks := _blocks(list(columns.values()))) > 1:
         parts = list(columns.values())
         width = len(parts) // blocks
-        columns = {k: _joined(parts[i::width]) for i, k in enumerate(list(columns)[:width])}
-        groups = [[str(block) for block in range(blocks) for _ in rows]]
+        across = _runs_across(parts[::width])
+        columns = {k: _joined(parts[i::width], across) for i, k in enumerate(list(columns)[:width])}
+        block_of = np.tile(np.arange(blocks), (len(rows), 1))
+        groups = [list(map(str, block_of.ravel("C" if across else "F")))]
         remarks.append(f"{path.name} holds {blocks} blocks side by side, which are read as one.")
-    return WellTable(path, columns, table.notes, groups, remarks=tuple(remarks))
+    # A datum's height that is repeated on each row says what a title would.
+    heights = [f"{c.label}: {np.nanmax(c.values):.3f}" for c in columns.values() if c.is_height]
+    return WellTable(path, columns, table.notes + heights, groups, remarks=tuple(remarks))
+
+
+def _has_headings_down_the_side(table: Table) -> bool:
+    """Return whether each row begins with the name of another quantity, as MD and TWT."""
+    labels = table.cells[0]
+    return (
+        0 not in table.numbers
+        and len(set(labels)) == len(labels) < len(table.numbers)
+        and len(set(map(quantity_in, labels)) - {None}) > 1
+    )
 
 
 def _column(table: Table, k: int, rows: list[int], advice: str) -> Column:
@@ -86,21 +110,54 @@ def _column(table: Table, k: int, rows: list[int], advice: str) -> Column:
     return Column(table.names[k], values, None if bad is None else table.unreadable(bad, advice))
 
 
-def _joined(parts: list[Column]) -> Column:
+def _joined(parts: list[Column], across: bool) -> Column:
+    """Return one column from those of several blocks, read across the page or down each in turn."""
     fault = next((part.fault for part in parts if part.fault), None)
-    return Column(parts[0].label, np.concatenate([part.values for part in parts]), fault)
+    values = np.array([part.values for part in parts]).ravel("F" if across else "C")
+    return Column(parts[0].label, values, fault)
+
+
+def _runs_across(parts: list[Column]) -> bool:
+    """Return whether these columns, one from each block, run one way when read across the page."""
+    values = _joined(parts, across=True).values
+    steps = np.diff(values[np.isfinite(values)])
+    is_one_way = (steps >= 0).all() or (steps <= 0).all()
+    # Blocks that only repeat each other's depths are several surveys, and are not to be mixed.
+    return bool(is_one_way and 2 * np.count_nonzero(steps) > len(steps) + 1)
 
 
 def _blocks(columns: list[Column]) -> int:
     """Return the number of blocks side by side, whose headings repeat or whose values run on."""
     # Repeated headings may be told apart by numbers, as pandas does.
     labels = [re.sub(r" \d+\b", "", plain(column.label)) for column in columns]
+    is_headed = any(
+        re.sub(r"\(.*\)", "", column.label).strip() for column in columns
+    )  # a unit is none
     for width in (width for width in range(2, len(columns) // 2 + 1) if not len(columns) % width):
-        pairs = list(zip(columns, columns[width:], strict=False))
-        running = sum(_runs_on(before.values, after.values) for before, after in pairs)
-        if labels[width:] == labels[:-width] and (any(labels) or running == len(pairs)):
+        if labels[width:] == labels[:-width] and (is_headed or _continues(columns, width)):
             return len(columns) // width
     return 1
+
+
+def _continues(columns: list[Column], width: int) -> bool:
+    """Return whether blocks of this width, which have no headings, are one table that runs on."""
+    pairs = [(a.values, b.values) for a, b in zip(columns, columns[width:], strict=False)]
+    if all(_runs_on(*pair) for pair in pairs):
+        return True
+    # Of a survey's columns only the first need rise. The others must not jump between blocks.
+    across = _runs_across(columns[::width])
+    if width < _SURVEY_COLUMNS or not (across or all(_runs_on(*pair) for pair in pairs[::width])):
+        return False
+    for k in range(width):
+        parts = columns[k::width]
+        within = max(_largest_step(part.values) for part in parts)
+        if _largest_step(_joined(parts, across).values) > _STEPS_BETWEEN_BLOCKS * within:
+            return False
+    return True
+
+
+def _largest_step(values: Real) -> float:
+    return float(np.abs(np.diff(values[np.isfinite(values)])).max(initial=0))
 
 
 def _runs_on(before: Real, after: Real) -> bool:

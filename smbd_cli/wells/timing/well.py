@@ -3,7 +3,7 @@
 The times are those of the integrated sonic, drawn through checkshots or hung on a datum.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -31,7 +31,7 @@ from smbd_cli.wells.request import TieRequest
 from .logs import Logs, edit_logs
 
 _UPRIGHT_DEG = 5.0  # a kilometre of such a hole strays by under 100 m, well within a Fresnel zone
-_UNSURVEYED_M = 50.0  # a survey's last station is seldom further above the bit
+_UNSURVEYED_M = 50.0  # a survey's end stations are seldom further from the hole's ends
 
 # The nearest wrong reading, feet for metres with one-way for two-way, is out by a factor of 1.64.
 # Its square root lies halfway.
@@ -77,6 +77,10 @@ def read_well(request: TieRequest) -> Well:
         deviation = read_deviation(request.deviation, known, request.deviation_unit)
         sources.append(deviation.source)
     sources.append(las.depth_source())
+    if las.unexplained_height:
+        line, metres = las.unexplained_height
+        name = f"the line {line} of {las.path.name}, which does not say what it is the height of"
+        sources.append(DepthSource(name, (), {"well": metres}))
 
     if request.replacement_velocity:
         timed = _hung_on_datum(logs, sources, request.replacement_velocity)
@@ -92,7 +96,10 @@ def read_well(request: TieRequest) -> Well:
         )
 
     hole, offsets = timed.hole, None
-    remarks, warnings = [*logs.remarks, *timed.remarks], [*timed.warnings, *hole.disagreements()]
+    remarks, warnings = (
+        [*logs.remarks, *timed.remarks],
+        [*logs.warnings, *timed.warnings, *hole.disagreements()],
+    )
     if logs.depths.reference != MEASURED:
         remarks.append(f"The log is in {logs.depths.reference}.")
     elif hole.path_source:
@@ -101,11 +108,7 @@ def read_well(request: TieRequest) -> Well:
         measured = hole.convert(logs.depths, MEASURED)
         offsets = deviation.offsets_at(measured.metres)
         warnings += [*deviation.warnings, *measured.assumptions]
-        if (short := measured.metres[-1] - deviation.source.depths[0].metres[-1]) > _UNSURVEYED_M:
-            warnings.append(
-                f"{deviation.source.name} ends {short:.0f} m above the base of the sonic. The hole "
-                "is taken to run straight on."
-            )
+        warnings += _beyond_the_survey(deviation, measured.metres)
     if offsets is None and (slant := _mean_inclination_deg(hole, logs)) > _UPRIGHT_DEG:
         warnings.append(
             f"By {hole.path_source}, the well is deviated by {slant:.0f} degrees, but the seismic "
@@ -121,6 +124,27 @@ def read_well(request: TieRequest) -> Well:
         tuple(dict.fromkeys(remarks)),
         tuple(dict.fromkeys(warnings)),
     )
+
+
+def _beyond_the_survey(deviation: Deviation, log_depths_m: Real) -> Iterator[str]:
+    """Yield a warning for each end of the hole that matters, and that the survey leaves out."""
+    name, top_m = deviation.source.name, deviation.unknown_top_m
+    if top_m > _UNSURVEYED_M and not deviation.is_tied_in:
+        yield (
+            f"The first station of {name} is {top_m:.0f} m down, and the hole above it is a guess, "
+            "which may put every depth and trace out. Add the stations from the wellhead down, or "
+            "columns of MD, TVD, and East and North from the wellhead."
+        )
+    elif top_m - log_depths_m[0] > _UNSURVEYED_M:
+        yield (
+            f"The first station of {name} is {top_m - log_depths_m[0]:.0f} m below the top of the "
+            "sonic, and the hole above it is a guess. Add the stations there, or narrow --times."
+        )
+    if (short_m := log_depths_m[-1] - deviation.source.depths[0].metres[-1]) > _UNSURVEYED_M:
+        yield (
+            f"{name} ends {short_m:.0f} m above the base of the sonic. The hole is taken to run "
+            "straight on."
+        )
 
 
 def _mean_inclination_deg(hole: Hole, logs: Logs) -> float:
