@@ -84,12 +84,15 @@ def real_wells(data: Path) -> dict[str, Site]:
 
 def deconvolved(site: Site, folder: Path, settings: dict[str, Any]) -> Analysis:
     seismic, request = site
-    smbd_cli.run(seismic, folder / "out.sgy", settings, overwrite=True)
+    smbd_cli.run(
+        seismic, folder / "out.sgy", settings, shaped=folder / "shaped.sgy", overwrite=True
+    )
     return tie_well(request, *open_surveys(seismic, folder / "out.sgy", Settings()))
 
 
 def tie_column(tie: smbd_cli.Tie) -> dict[str, str]:
     change = tie.result_score - tie.input_score
+    beyond_blueing = tie.result_score - tie.blueing_score
     gain = tie.well_wavelet_score - tie.blind_wavelet_score
     return {
         "Window (ms)": "{:g} to {:g}".format(*tie.window_ms),
@@ -99,9 +102,11 @@ def tie_column(tie: smbd_cli.Tie) -> dict[str, str]:
         "Band (Hz)": "{:.0f} to {:.0f}".format(*tie.band_hz),
         "Score of the input, and of the result": f"{tie.input_score:.3f}, {tie.result_score:.3f}",
         "Change": f"{change:+.3f} ± {tie.change_error:.3f}",
-        "Each follows the log up to (Hz)": (
-            f"{tie.input_follows_to_hz or 0:.0f}, {tie.result_follows_to_hz or 0:.0f}"
+        "The result's phase (degrees)": (
+            f"{tie.result_phase_deg:.0f} ± {tie.result_phase_error_deg:.0f}"
         ),
+        "Score of plain blueing": f"{tie.blueing_score:.3f}",
+        "The result less blueing": f"{beyond_blueing:+.3f} ± {tie.blueing_change_error:.3f}",
         "Held out: well's less blind wavelet": f"{gain:+.2f} ± {tie.wavelet_change_error:.2f}",
     }
 
@@ -135,7 +140,7 @@ def held_out_columns(site: Site, default: Analysis, folder: Path) -> list[dict[s
 
 
 def from_well(default: Analysis, part: Integers, folder: Path) -> list[dict[str, Any]]:
-    """Settings with the phase, and with the wavelet, that this part of the window gives."""
+    """Return settings with the phase, and with the wavelet, that this part of the window gives."""
     spectrum, log, traces = default.spectrum, default.reflectivity, default.traces["input"]
     near, file = default.tie.shift_ms / traces.interval_ms, folder / "wavelet.txt"
     trace = default.stack.of(traces.section)
@@ -143,11 +148,11 @@ def from_well(default: Analysis, part: Integers, folder: Path) -> list[dict[str,
     phase = phase_to_set(found.phase_deg, found.phase_error_deg)
     wavelet = fit_wavelet(trace, log, part, spectrum, near)[0]
     write_wavelet(wavelet, traces.interval_ms, file, file.name)
-    return [{"wavelet.phase_deg": phase}, {"wavelet.file": str(file)}]
+    return [{} if phase is None else {"wavelet.phase_deg": phase}, {"wavelet.file": str(file)}]
 
 
 def scores_column(series: Real, reference: Real, period: float) -> dict[str, str]:
-    """The input's and the default's score, and each variant's change from the default."""
+    """Return the input's and the default's score, and each variant's change from the default."""
     scores = correlation(series, reference)
     weights = np.sqrt(bootstrap_weights(len(reference), period))
     draws = correlation(series[:, None] * weights, reference * weights)

@@ -15,16 +15,24 @@ from .synthetic import Spectrum, analytic, shifted_and_rotated
 
 _CYCLES_IN_A_BAND = 10  # a band's width times the window's length: half its degrees of freedom
 _WIDEST_BAND = 0.25  # half the spectrum, so that even a short window has several bands
-# One-sided, at 5%: a correlation of n independent values has a standard error of 1 / sqrt(n).
-BAND_CHANCE = 1.645 / np.sqrt(2 * _CYCLES_IN_A_BAND)
+# Blueing raises no frequency at which the wavelet has less than about this share of its peak power.
+_BLUEING_DAMPING = 0.01
+# A correlation of n independent values has a standard error of 1 / sqrt(n).
+BAND_ERROR = 1 / np.sqrt(2 * _CYCLES_IN_A_BAND)
+_BAND_CHANCE = 1.645 * BAND_ERROR  # one-sided, at 5%
 
 
 @dataclass(frozen=True)
 class BandScore:
     """A file's correlation with the log's reflectivity, in the input's band."""
 
-    peak: Peak  # the score, and the file's own shift and phase
+    score: float  # at the file's best shift and polarity, and at the phase that it has
     draws: Real  # the score in each draw of the bootstrap, which is the same for every file
+    peak: Peak  # the shift and the rotation that would match the log best
+
+    def error_against(self, other: "BandScore") -> float:
+        """Return the standard error of this score less another."""
+        return float((self.draws - other.draws).std())
 
 
 def band_score(
@@ -32,16 +40,34 @@ def band_score(
 ) -> BandScore:
     """Return the correlation with the reflectivity, once both are filtered to the input's band.
 
-    Each file has its own shift between `ends`, and its own constant phase, so that the score
-    measures resolution and noise, and not a convention.
+    A file may be shifted between `ends`, and reversed, as an interpreter would do. It is not
+    rotated, so a wrong phase lowers its score.
     """
     band = shaping_filter(spectrum.size, spectrum.low, spectrum.high)
-    lagged, log = (
-        LaggedTrace(trace, band, window, ends, spectrum.period),
-        analytic(reflectivity, band),
+    lagged = LaggedTrace(trace, band, window, ends, spectrum.period)
+    log = analytic(reflectivity, band)
+    draws = lagged.correlations(log, bootstrap_weights(len(window), spectrum.period))
+    return BandScore(
+        float(_crest(lagged.correlations(log).real)), _crest(draws.real), lagged.peak(log)
     )
-    draws = lagged.peak(log, bootstrap_weights(len(window), spectrum.period))
-    return BandScore(lagged.peak(log), draws.correlation)
+
+
+def _crest(values: Real) -> Real:
+    """Return the greatest magnitude along the last axis, from a parabola between the samples."""
+    sizes = np.abs(values)
+    best = sizes.argmax(axis=-1, keepdims=True)
+    near = np.clip(best + np.arange(-1, 2), 0, sizes.shape[-1] - 1)
+    before, at, after = np.moveaxis(np.take_along_axis(sizes, near, axis=-1), -1, 0)
+    return at + (after - before) ** 2 / (8 * (2 * at - before - after) + TINY)
+
+
+def blued(trace: Real, reflectivity: Real, spectrum: Spectrum) -> Real:
+    """Return the trace after spectral blueing: a zero-phase filter that gives it the log's trend.
+
+    It is the plainest way to sharpen a stack at a well, and so what a result has to beat.
+    """
+    wavelet = spectrum.wavelet_for(reflectivity)
+    return analytic(trace, wavelet / (wavelet**2 + _BLUEING_DAMPING * wavelet.max() ** 2)).real
 
 
 @dataclass(frozen=True)
@@ -71,8 +97,8 @@ def by_frequency(
     )
     best = int(correlations.argmax())
     # A brief dip below chance does not end the run, if the bands above it make up for it.
-    last = best + int(np.cumsum(correlations[best:] - BAND_CHANCE).argmax())
+    last = best + int(np.cumsum(correlations[best:] - _BAND_CHANCE).argmax())
     # A band that reaches past the trace's own is quoted where the trace has its energy.
     energy = np.average(axis, weights=np.abs(ours[last]) ** 2 + TINY)
-    highest = min(middles[last], energy) if correlations[best] > BAND_CHANCE else None
+    highest = min(middles[last], energy) if correlations[best] > _BAND_CHANCE else None
     return ByFrequency(middles, correlations, highest)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,13 @@ from smbd_cli.settings.schema import FORMAT_VERSION
 
 _WAVELET_FILE_KEYS = ("wavelet.file", "wavelet.fixed")
 _EFFECTS = ("helped", "did harm", "made no clear change")
+_MEND_THE_PHASE = "Run again with the config that --save-config writes."
+_COMPARISONS = ("better than", "worse than", "much like")
+_ERRORS_TO_COUNT = 2  # a change of score or of phase counts once it is this many standard errors
+# Wells differ by this much however clean their ties, since logs and drift have errors of their own.
+WELL_TO_WELL_DEG = 5.0
+# With a wider error, a phase halfway to 90 degrees would pass for zero, so a well confirms nothing.
+_WIDEST_CONFIRMING_DEG = 22.5
 
 
 @dataclass(frozen=True)
@@ -41,8 +48,8 @@ class Tie:
     density: str | None  # None if it is from Gardner's relation
     time_depth: str  # where the times came from, and how they were read
     band_hz: tuple[float, float]  # the input's, in which the scores are taken
-    input_score: float  # the correlation with the log's reflectivity in that band
-    input_follows_to_hz: float | None  # the highest frequency at which it follows the log
+    input_score: float  # the correlation with the log's reflectivity in that band, unrotated
+    input_follows_to_hz: float | None  # roughly the highest frequency at which it follows the log
     # With a result:
     result_score: float | None = None
     change_error: float | None = None  # of result_score - input_score
@@ -61,6 +68,13 @@ class Tie:
     deviation: str | None = None  # how the survey was read, and the traces along the path
     off_seismic_m: float | None = None  # the hole's greatest distance from a trace, in the window
     stacked_traces: float = 1.0  # the fold of the stack of neighbours that was tied
+    files: tuple[str, ...] = ()  # the names of the seismic, the log, any checkshots and any survey
+    # With a result:
+    scored_file: str | None = None  # the name of the run's shaped result, or else of the one given
+    result_phase_error_deg: float | None = None
+    result_phase_agrees: bool | None = None  # None too if the error is too wide to tell
+    blueing_score: float | None = None  # of the input after plain spectral blueing
+    blueing_change_error: float | None = None  # of result_score - blueing_score
 
 
 @dataclass(frozen=True)
@@ -80,6 +94,12 @@ class JointTie:
     result_score: float | None = None
     change_error: float | None = None
     warnings: tuple[str, ...] = ()
+    # With a result, as for one well:
+    result_phase_deg: float | None = None
+    result_phase_error_deg: float | None = None
+    result_phase_agrees: bool | None = None
+    blueing_score: float | None = None
+    blueing_change_error: float | None = None
 
 
 def to_json(tie: Tie | JointTie) -> str:
@@ -91,10 +111,36 @@ def to_json(tie: Tie | JointTie) -> str:
     return json.dumps(tie, indent=2, default=keys)
 
 
-def phase_to_set(phase_deg: float, error_deg: float) -> int:
-    """Return 0 or 180 where the phase is within its error of that, and else the phase itself."""
-    plain = 180 if abs(phase_deg) > 90 else 0
-    return plain if abs(abs(phase_deg) - plain) <= error_deg else round(phase_deg)
+def phase_to_set(phase_deg: float, error_deg: float) -> int | None:
+    """Return 0 or 180 if the phase is within two errors of that, and else the phase itself.
+
+    If it is within two errors of both, the well settles nothing, and None is returned.
+    """
+    fitting = [p for p in (0, 180) if abs(abs(phase_deg) - p) <= _ERRORS_TO_COUNT * error_deg]
+    if len(fitting) == 2:
+        return None
+    return fitting[0] if fitting else round(phase_deg)
+
+
+def confirms_phase(phase_deg: float, error_deg: float, input_deg: float) -> bool | None:
+    """Return whether a well finds a result at zero phase, or None if its error is too wide.
+
+    No run can find the polarity, so a reversed result passes, unless the run is what reversed it.
+    """
+    allowed = _ERRORS_TO_COUNT * np.hypot(error_deg, WELL_TO_WELL_DEG)
+    if _off_zero_phase_deg(phase_deg) > allowed or _is_reversal(phase_deg, input_deg):
+        return False
+    return True if error_deg <= _WIDEST_CONFIRMING_DEG else None
+
+
+def _is_reversal(phase_deg: float, input_deg: float) -> bool:
+    """Return whether an input near normal polarity became a result near reversed polarity."""
+    return abs(input_deg) < 45 and abs(phase_deg) > 180 - 45
+
+
+def _off_zero_phase_deg(phase_deg: float) -> float:
+    """Return the angle to the nearer of 0 and 180 degrees."""
+    return min(abs(phase_deg), 180 - abs(phase_deg))
 
 
 def to_config(tie: Tie | JointTie, settings: Settings) -> str:
@@ -102,12 +148,15 @@ def to_config(tie: Tie | JointTie, settings: Settings) -> str:
     values = changed(settings)
     if isinstance(tie, Tie):
         settled = tie.tied
-        notes = [f"From the tie of {tie.well} at trace {tie.trace}.", *list(verdict(tie))[:2]]
+        notes = [f"From the tie of {tie.well} at trace {tie.trace}.", *headline(tie)]
     else:
-        settled, notes = tie.agree is not False, list(joint_verdict(tie))[:2]
+        settled, notes = tie.agree is not False, headline(tie)
+    phase = None
     if settled and tie.phase_deg is not None and tie.phase_error_deg is not None:
+        phase = phase_to_set(tie.phase_deg, tie.phase_error_deg)
+    if phase is not None:
         values = {k: v for k, v in values.items() if not k.startswith(_WAVELET_FILE_KEYS)}
-        values["wavelet.phase_deg"] = phase_to_set(tie.phase_deg, tie.phase_error_deg)
+        values["wavelet.phase_deg"] = phase
     groups: dict[str, Any] = {}
     for key, value in values.items():
         group, _, name = key.rpartition(".")
@@ -143,31 +192,16 @@ def verdict(tie: Tie) -> Iterator[str]:
         )
         return
     yield f"The well ties: {scores}."
+    yield from _result_sentences(tie)
     yield _phase_sentence(tie.phase_deg, tie.phase_error_deg)
     yield (
         f"The seismic is {abs(tie.shift_ms):.1f} +- {tie.shift_error_ms:.1f} ms "
         f"{'later' if tie.shift_ms >= 0 else 'earlier'} than the well's times."
     )
-    follows = f"The input follows the log {_up_to(tie.input_follows_to_hz)}"
-    if tie.result_score is None or tie.change_error is None:
-        yield f"{follows}."
-    else:
-        change = tie.result_score - tie.input_score
-        outcome = _outcome(change, tie.change_error, *_EFFECTS)
-        yield (
-            f"Deconvolution {outcome} at this well. From {tie.band_hz[0]:.3g} to "
-            f"{tie.band_hz[1]:.3g} Hz, the correlation with the log's reflectivity goes from "
-            f"{tie.input_score:.3f} to {tie.result_score:.3f} ({change:+.3f} +- "
-            f"{tie.change_error:.3f})."
-        )
-        yield (
-            f"{follows}, and the result {_up_to(tie.result_follows_to_hz)}. The result's phase is "
-            f"{tie.result_phase_deg:.0f} degrees."
-        )
     well, blind, error = tie.well_wavelet_score, tie.blind_wavelet_score, tie.wavelet_change_error
     if well is not None and blind is not None and error is not None:
         rival = "the run's wavelet" if tie.blind_wavelet == "run" else "a zero-phase one"
-        outcome = _outcome(well - blind, error, "better than", "worse than", "much like")
+        outcome = _outcome(well - blind, error, *_COMPARISONS)
         yield (
             f"On held-out data the well's wavelet is {outcome} {rival}: {well:.3f} against "
             f"{blind:.3f} ({well - blind:+.3f} +- {error:.3f})."
@@ -181,6 +215,7 @@ def joint_verdict(joint: JointTie) -> Iterator[str]:
     if joint.phase_deg is None or joint.phase_error_deg is None:
         yield "So they tell nothing of the phase, the polarity or the result."
         return
+    yield from _result_sentences(joint)
     if joint.agree is False:
         yield (
             f"They disagree, and so settle no phase: their mean is {joint.phase_deg:.0f} +- "
@@ -188,13 +223,51 @@ def joint_verdict(joint: JointTie) -> Iterator[str]:
         )
     else:
         yield _phase_sentence(joint.phase_deg, joint.phase_error_deg)
-    before, after, error = joint.input_score, joint.result_score, joint.change_error
-    if before is not None and after is not None and error is not None:
+
+
+def headline(found: Tie | JointTie) -> list[str]:
+    """Return whether there is a tie and the input's phase, without anything about a result."""
+    plain = replace(found, result_score=None)
+    return list(verdict(plain) if isinstance(plain, Tie) else joint_verdict(plain))[:2]
+
+
+def _result_sentences(found: Tie | JointTie) -> Iterator[str]:
+    """Yield whether a run's phase is right, and then its score beside the input's and blueing's."""
+    before, after, change_error = found.input_score, found.result_score, found.change_error
+    if before is None or after is None or change_error is None:
+        return
+    outcome = _outcome(after - before, change_error, *_EFFECTS)
+    was, phase, error = found.phase_deg, found.result_phase_deg, found.result_phase_error_deg
+    if was is not None and phase is not None and error is not None:
+        yield _run_phase_sentence(found, was, phase, error)
+        # A shift hides much of a rotation, so the score alone might not show that the run made one.
+        turned_away = _off_zero_phase_deg(phase) - _off_zero_phase_deg(was)
+        is_worse = turned_away > max(error, WELL_TO_WELL_DEG) or _is_reversal(phase, was)
+        if found.result_phase_agrees is False and is_worse:
+            outcome = "did harm to the phase"
+    place = "this well. The" if isinstance(found, Tie) else "these wells. The mean"
+    yield (
+        f"Deconvolution {outcome} at {place} correlation with the logged reflectivity goes from "
+        f"{before:.3f} to {after:.3f} ({after - before:+.3f} +- {change_error:.3f})."
+    )
+    blueing, error = found.blueing_score, found.blueing_change_error
+    if blueing is not None and error is not None:
         yield (
-            f"Deconvolution {_outcome(after - before, error, *_EFFECTS)} at these wells. The mean "
-            f"correlation with the logs' reflectivity goes from {before:.3f} to {after:.3f} "
-            f"({after - before:+.3f} +- {error:.3f})."
+            f"The result is {_outcome(after - blueing, error, *_COMPARISONS)} plain blueing of the "
+            f"input, which gives {blueing:.3f} ({after - blueing:+.3f} +- {error:.3f})."
         )
+
+
+def _run_phase_sentence(found: Tie | JointTie, was: float, phase: float, error: float) -> str:
+    """Return the sentence on a result's `phase`. `was` is the input's."""
+    wells, agree = ("The well", "agrees") if isinstance(found, Tie) else ("The wells", "agree")
+    phases = f"the result is at {round(phase)} +- {error:.0f} degrees, the input at {round(was)}."
+    if found.result_phase_agrees is None:
+        return f"{wells} cannot confirm the run's phase, for the error is too wide: {phases}"
+    if not found.result_phase_agrees:
+        return f"{wells} dis{agree} with the run's phase: {phases} {_MEND_THE_PHASE}"
+    reversal = ", but the polarity is reversed" if abs(phase) > 90 else ""
+    return f"{wells} {agree} with the run's phase{reversal}: {phases}"
 
 
 def in_words(tie: Tie | JointTie) -> Iterator[str]:
@@ -218,6 +291,9 @@ def sources(tie: Tie) -> Iterator[str]:
         yield f"Path:    {tie.deviation}"
     off = "" if tie.off_seismic_m is None else f", within {tie.off_seismic_m:.0f} m of the hole"
     yield f"Seismic: a stack worth {tie.stacked_traces:g} traces{off}"
+    if tie.scored_file:
+        low, high = tie.band_hz
+        yield f"Result:  {tie.scored_file}, scored from {low:.3g} to {high:.3g} Hz"
     density = tie.density or "from Gardner's relation"
     yield f"Logs:    sonic {tie.sonic} in {tie.sonic_unit}; density {density}"
     yield f"Times:   {tie.time_depth}"
@@ -225,18 +301,17 @@ def sources(tie: Tie) -> Iterator[str]:
 
 
 def _phase_sentence(degrees: float, error: float) -> str:
-    polarity = "reversed" if abs(degrees) > 90 else "normal"
-    return f"The phase is {degrees:.0f} +- {error:.0f} degrees: " + (
-        f"within its error of zero phase, with {polarity} polarity."
-        if phase_to_set(degrees, error) == 180 * (polarity == "reversed")
-        else f"not zero phase, and nearer to {polarity} polarity."
-    )
-
-
-def _up_to(hertz: float | None) -> str:
-    return "in no narrow band" if hertz is None else f"up to {hertz:.0f} Hz"
+    """Return the sentence on the input's phase, which agrees with what `to_config` saves."""
+    polarity, saved = "reversed" if abs(degrees) > 90 else "normal", phase_to_set(degrees, error)
+    if saved is None:
+        meaning = "too unsure to tell even the polarity"
+    elif saved in (0, 180):
+        meaning = f"within two errors of zero phase, with {polarity} polarity"
+    else:
+        meaning = f"not zero phase, and nearer to {polarity} polarity"
+    return f"The input's phase is {round(degrees)} +- {error:.0f} degrees: {meaning}."
 
 
 def _outcome(change: float, error: float, better: str, worse: str, unclear: str) -> str:
     """Return the words for a change, which counts once it is twice its standard error."""
-    return unclear if abs(change) <= 2 * error else better if change > 0 else worse
+    return unclear if abs(change) <= _ERRORS_TO_COUNT * error else better if change > 0 else worse

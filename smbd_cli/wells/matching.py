@@ -66,7 +66,11 @@ class LaggedTrace:
         self._values = np.append(values, 0).astype(np.complex64)[places]  # (lags, window)
 
     def peak(self, synthetic: Complex, weights: Real | None = None) -> Peak:
-        """Return the peak of the correlation with a synthetic.
+        """Return the peak of `correlations`."""
+        return _interpolated_peak(self.correlations(synthetic, weights), self.lags)
+
+    def correlations(self, synthetic: Complex, weights: Real | None = None) -> Complex:
+        """Return the complex correlation with a synthetic at each lag, along the last axis.
 
         There may be many synthetics, (..., samples), or many sets of weights, (draws, window).
         """
@@ -78,7 +82,7 @@ class LaggedTrace:
         # A lag at which next to none of the trace is left must not win by its rounding.
         energy = energy + _LEAST_ENERGY * energy.max(axis=-1, keepdims=True) + TINY
         sums = (weights * inside.conj()).astype(np.complex64) @ self._values.T
-        return _interpolated_peak(sums / np.sqrt(energy), self.lags)
+        return sums / np.sqrt(energy)
 
 
 def _interpolated_peak(correlation: Complex, lags: Real) -> Peak:
@@ -145,6 +149,7 @@ class WellMatch:
     slipped: float  # the share of the bootstrap's draws that prefer a shift over half a period away
     at_limit: bool  # whether the shift is at the search's end, where the phase makes up for it
     synthetic: Complex  # analytic, and neither shifted nor rotated
+    search: Real  # (2, lags): each shift that was tried, and the correlation there
 
 
 def match(
@@ -155,7 +160,8 @@ def match(
     inside[window] = reflectivity[window]
     wavelet = spectrum.wavelet_for(inside)
     synthetic = analytic(reflectivity, wavelet)
-    plain = _whole_search(trace, window, spectrum, most_shift).peak(synthetic)
+    search = _whole_search(trace, window, spectrum, most_shift)
+    plain = search.peak(synthetic)
 
     aligned = shifted_and_rotated(trace, -float(plain.shift), -float(plain.phase_deg))
     weights = _frequency_weights(aligned[window], synthetic.real[window], spectrum)
@@ -181,6 +187,7 @@ def match(
         float(1 - same.mean()),
         bool(abs(best.shift) > most_shift - 0.5 > 0),
         synthetic,
+        np.array([search.lags, np.abs(search.correlations(synthetic))]),
     )
 
 

@@ -270,6 +270,16 @@ def _with_neighbours(place: WellPlace) -> Integers:
     return padded[place.position : place.position + 2 * NEIGHBOURS + 1]
 
 
+def shaped_result(result: Path) -> Path | None:
+    """Return the shaped result of the same run, if the record names one that stands beside it."""
+    record = side_files(result)["record"]
+    outputs = read_record(record).signature.outputs if record.is_file() else {}
+    if "shaped" not in outputs or result.name not in outputs.values():
+        return None
+    shaped = result.parent / outputs["shaped"]
+    return shaped if shaped.is_file() else None
+
+
 def blind_wavelet(result: Path, place: WellPlace, time_ms: float) -> Real | None:
     """Return the wavelet that a run estimated there, if its side files stand beside its result."""
     files = side_files(result)

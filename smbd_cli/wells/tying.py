@@ -10,8 +10,8 @@ from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.pipeline.inputs.survey import Survey, open_survey
 from smbd_cli.settings import Settings
 
-from .comparison import ByFrequency, band_score, by_frequency
-from .findings import Tie
+from .comparison import ByFrequency, band_score, blued, by_frequency
+from .findings import Tie, confirms_phase
 from .matching import chance_level, match
 from .request import TieRequest
 from .seismic import (
@@ -23,6 +23,7 @@ from .seismic import (
     blind_wavelet,
     read_traces,
     same_place,
+    shaped_result,
     track_along,
 )
 from .synthetic import (
@@ -45,6 +46,14 @@ _NO_RUN_WAVELET = (
 
 
 @dataclass(frozen=True)
+class RunResult:
+    """What a run wrote."""
+
+    path: Path  # as the user gave it; the side files are named after it
+    scored: Survey  # the run's shaped result, which is what users interpret; or else that file
+
+
+@dataclass(frozen=True)
 class Analysis:
     """A tie, and what it was measured on. Series are on the samples of the input's trace."""
 
@@ -55,6 +64,7 @@ class Analysis:
     spectrum: Spectrum
     stack: Stack
     synthetic: Real  # shifted and rotated to match
+    search: Real  # (2, lags): each shift that was tried, and the correlation there
     traces: dict[str, WellTraces]  # input, and perhaps result
     by_frequency: dict[str, ByFrequency]
     blind_wavelet: Real
@@ -62,7 +72,7 @@ class Analysis:
 
 def open_surveys(
     seismic: Path, result: Path | None, settings: Settings
-) -> tuple[Survey, Survey | None]:
+) -> tuple[Survey, RunResult | None]:
     """Open the seismic, which must be in two-way time, and any result on the same axis."""
     survey = open_survey(seismic, settings)
     if (unit := survey.layout.unit.symbol) != "ms":
@@ -70,12 +80,15 @@ def open_surveys(
             f"the vertical axis of {seismic} is in {unit}, and a tie needs two-way time in "
             "ms. Give the section in time, or set input.unit=ms if that is what it is in."
         )
+    if result is None:
+        return survey, None
     # A result has the input's keys, but its own true layout.
     reading = replace(Settings().input, interval_ms=survey.layout.interval_ms, unit="ms")
-    return survey, open_survey(result, replace(settings, input=reading)) if result else None
+    scored = open_survey(shaped_result(result) or result, replace(settings, input=reading))
+    return survey, RunResult(result, scored)
 
 
-def tie_well(request: TieRequest, survey: Survey, result: Survey | None) -> Analysis:
+def tie_well(request: TieRequest, survey: Survey, result: RunResult | None) -> Analysis:
     """Match a well's synthetic to the seismic along its path, and then to the result, if any."""
     well = read_well(request)
     track, times_ms = _track(survey, well, request), well.times_ms
@@ -85,11 +98,12 @@ def tie_well(request: TieRequest, survey: Survey, result: Survey | None) -> Anal
         analysis = _matched(request, well, survey, track, times_ms)
     blind = None
     if result:
-        there = replace(track, places=[same_place(place, survey, result) for place in track.places])
-        analysis = _with_result(analysis, result, read_traces(result, there, times_ms))
+        places = [same_place(place, survey, result.scored) for place in track.places]
+        theirs = read_traces(result.scored, replace(track, places=places), times_ms)
+        analysis = _with_result(analysis, result, theirs)
         middle_ms = sum(analysis.tie.window_ms) / 2
-        place = there.places[track.at[np.abs(well.times_ms - middle_ms).argmin()]]
-        blind = blind_wavelet(result.layout.path, place, middle_ms)
+        place = places[track.at[np.abs(well.times_ms - middle_ms).argmin()]]
+        blind = blind_wavelet(result.path, place, middle_ms)
         if blind is None and analysis.tie.tied:
             remarks = (_NO_RUN_WAVELET, *analysis.tie.remarks)
             analysis = replace(analysis, tie=replace(analysis.tie, remarks=remarks))
@@ -165,16 +179,17 @@ def _matched(
         density=logs.density_name,
         time_depth=well.time_depth,
         band_hz=(_hertz(spectrum.low, interval), _hertz(spectrum.high, interval)),
-        input_score=round(float(score.peak.correlation), 4),
+        input_score=round(score.score, 4),
         input_follows_to_hz=curve.highest and _hertz(curve.highest, interval),
         remarks=survey.assumptions + well.remarks + _gap_remarks(window, interval),
         warnings=warnings,
         deviation=path,
         off_seismic_m=off_m and round(off_m, 1),
         stacked_traces=round(stack.fold, 1),
+        files=tuple(path.name for path in (survey.layout.path, *request.files)),
     )
     synthetic = shifted_and_rotated(found.synthetic.real, found.shift, found.phase_deg)
-    series = reflectivity, window, spectrum, stack, synthetic
+    series = reflectivity, window, spectrum, stack, synthetic, found.search
     blind = zero_phase_wavelet(spectrum)
     return Analysis(tie, well, *series, {"input": traces}, {"input": curve}, blind)
 
@@ -208,7 +223,7 @@ def _window(usable: Mask, traces: WellTraces, well: Well, request: TieRequest) -
 
 def _gap_remarks(window: Integers, interval_ms: float) -> tuple[str, ...]:
     missing = int(window[-1] - window[0] + 1 - len(window))
-    remark = f"Gaps in the sonic leave {missing * interval_ms:g} ms out of the window."
+    remark = f"Gaps and fill in the sonic leave {missing * interval_ms:g} ms out of the window."
     return (remark,) if missing else ()
 
 
@@ -222,7 +237,7 @@ def _hertz(frequency: float, interval_ms: float) -> float:
     return float(f"{1000 * frequency / interval_ms:.3g}")
 
 
-def _with_result(analysis: Analysis, result: Survey, theirs: WellTraces) -> Analysis:
+def _with_result(analysis: Analysis, result: RunResult, theirs: WellTraces) -> Analysis:
     """Add the comparison of a run's result with the input."""
     tie, ours = analysis.tie, analysis.traces["input"]
     spectrum, interval, reflectivity = analysis.spectrum, ours.interval_ms, analysis.reflectivity
@@ -232,7 +247,7 @@ def _with_result(analysis: Analysis, result: Survey, theirs: WellTraces) -> Anal
     window = analysis.window[covered] if partly else analysis.window
     if len(window) < _FEWEST_SAMPLES or not theirs.trace[window].any():
         raise DataError(
-            f"{result.layout.path} is zero at the well from {tie.window_ms[0]:g} to "
+            f"{result.scored.layout.path} is zero at the well from {tie.window_ms[0]:g} to "
             f"{tie.window_ms[1]:g} ms. Run it again over those times."
         )
     traces, ends = (
@@ -247,24 +262,33 @@ def _with_result(analysis: Analysis, result: Survey, theirs: WellTraces) -> Anal
         for name, score in scores.items()
     }
     before, after = scores.values()
+    baseline = band_score(
+        blued(ours.trace, reflectivity, spectrum), reflectivity, window, spectrum, ends
+    )
     # Given the input's spectrum, the result's shift and phase are measured as the input's were.
     near = tie.shift_ms / interval
     reshaped = analytic(analysis.stack.of(theirs.section), spectrum.amplitude).real
-    left = match(
+    remaining = match(
         shifted_and_rotated(reshaped, -near), reflectivity, window, spectrum, spectrum.period
     )
+    phase, error = round(remaining.phase_deg, 1), round(remaining.phase_error_deg, 1)
     follows = [curve.highest and _hertz(curve.highest, interval) for curve in curves.values()]
     first_ms, last_ms = ours.times_ms[window[[0, -1]]]
     remark = f"The two files are compared where the result is live, {first_ms:g} to {last_ms:g} ms."
     tie = replace(
         tie,
-        input_score=round(float(before.peak.correlation), 4),
-        result_score=round(float(after.peak.correlation), 4),
-        change_error=round(float((after.draws - before.draws).std()), 5),
+        input_score=round(before.score, 4),
+        result_score=round(after.score, 4),
+        change_error=round(after.error_against(before), 5),
         input_follows_to_hz=follows[0],
         result_follows_to_hz=follows[1],
-        result_shift_ms=round((near + left.shift) * interval, 2),
-        result_phase_deg=round(left.phase_deg, 1),
+        result_shift_ms=round((near + remaining.shift) * interval, 2),
+        result_phase_deg=phase,
+        result_phase_error_deg=error,
+        result_phase_agrees=confirms_phase(phase, error, tie.phase_deg) if tie.tied else None,
+        blueing_score=round(baseline.score, 4),
+        blueing_change_error=round(after.error_against(baseline), 5),
+        scored_file=result.scored.layout.path.name,
         remarks=(*tie.remarks, remark) if partly else tie.remarks,
     )
     return replace(analysis, tie=tie, traces=traces, by_frequency=curves)

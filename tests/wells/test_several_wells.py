@@ -47,6 +47,8 @@ def test_wells_that_tie_give_one_phase_and_one_change(here):
         (first["input_score"] + last["input_score"]) / 2, abs=1e-4
     )
     assert found["result_score"] > found["input_score"] + 2 * found["change_error"]
+    assert found["result_score"] > found["blueing_score"] + 2 * found["blueing_change_error"]
+    assert found["result_phase_agrees"] and abs(found["result_phase_deg"]) < 5
     assert yaml.safe_load(Path("c.yaml").read_text())["wavelet"] == {
         "phase_deg": round(found["phase_deg"])
     }
@@ -100,6 +102,7 @@ def test_a_list_of_version_1_is_read():
         ("wells:\n- {log: a, trace: 1, replacement_velocity: 9000}", (), "from 500 to 6500"),
         ("wells:\n- {log: a}", (), "line 2: place the well"),
         ("wells:\n- {log: a, trace: 1}\n- {log: a, trace: 1}", (), "listed twice"),
+        ("wells:\n- {log: a, trace: 1}\n- {log: b/../a, trace: 1}", (), "here and on line 2"),
         ("wells:\n- {log: a, trace: 1}", ("--trace", 3), "belongs to one well"),
         ("wells:\n- {log: a, trace: 1}", ("--save-wavelet", "w.txt"), "takes one well"),
         ("wells:\n- {log: a.png, trace: 1}", ("--plot", "a.png"), "is the input"),
@@ -108,3 +111,25 @@ def test_a_list_of_version_1_is_read():
 def test_a_bad_list_is_refused_with_the_cause(text, options, cause, here):
     Path("w.yaml").write_text(text)
     assert cause in cli("tie", "line.sgy", "--wells", "w.yaml", *options, code=2).stderr
+
+
+def test_a_log_counts_once_under_any_name_unless_its_windows_are_apart(here):
+    survey(40)
+    Path("copy.las").write_bytes(Path("wells/0.las").read_bytes())
+
+    def tied(*entries):
+        lines = (f"- {{checkshots: wells/0.txt, {entry}}}\n" for entry in entries)
+        Path("w.yaml").write_text("wells:\n" + "".join(lines))
+        return smbd_cli.tie_wells("line.sgy", "w.yaml")
+
+    twice = tied("log: wells/0.las, trace: 11", "log: copy.las, trace: 12")
+    assert twice.phase_error_deg == twice.wells[0].phase_error_deg and twice.agree is None
+    assert "same log as well 1" in twice.warnings[0]
+    halves = tied(*(f"log: copy.las, trace: 11, times: {t}" for t in ("200:550", "550:900")))
+    assert halves.agree is not None and not halves.warnings
+
+
+def test_a_list_of_thousands_of_wells_is_read_whole(here):
+    lines = (f"- {{log: {k}.las, checkshots: {k}.txt, trace: {k}}}\n" for k in range(1, 5001))
+    Path("w.yaml").write_text("wells:\n" + "".join(lines))
+    assert [well.trace for well in read_well_list(Path("w.yaml"), {})] == list(range(1, 5001))

@@ -1,17 +1,23 @@
 import json
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from made_wells import MadeWell
+from made_wells import MadeWell, las_text
 from PIL import Image
 from scenes import ROOT, cli, contents, correlation, ricker, shell, write_segy
 
 import smbd_cli
 from smbd_cli.pipeline.inputs.known_wavelet import read_wavelet
+from smbd_cli.qc.plots.well_tie import tie_figure
+from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import Wavelet
+from smbd_cli.wells.findings import confirms_phase, to_config, verdict
+from smbd_cli.wells.request import TieRequest
+from smbd_cli.wells.tying import open_surveys, tie_well
 
 WELL, SAMPLE = MadeWell(), ROOT / "sample_data"
 FILES = ("tie", "line.sgy", "well.las", "--checkshots", "shots.txt")
@@ -192,3 +198,142 @@ def test_a_trace_that_ends_above_the_log_is_refused_with_both_ranges(here):
     write_segy("line.sgy", WELL.section()[:, 200:290])
     said = cli(*FILES, "--trace", 11, code=1).stderr
     assert "from 200 to 900 ms" in said and "from 0 to 178" in said
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "phase_words", "outcome"),
+    [
+        (0, 82, "disagrees with the run's phase", "did harm"),
+        (0, -30, "disagrees with the run's phase", "did harm"),
+        (0, 180, "disagrees with the run's phase", "did harm"),
+        (82, 82, "disagrees with the run's phase", "made no clear change"),
+        (82, 0, "agrees with the run's phase:", "helped"),
+        (180, 180, "agrees with the run's phase, but the polarity", "made no clear change"),
+    ],
+)
+def test_the_runs_phase_is_judged_before_its_score(before, after, phase_words, outcome, here):
+    WELL.write(phase=before)
+    write_segy("out.sgy", WELL.section(after))
+    lines = cli(*FILES, "--trace", 11, "--result", "out.sgy").stdout.splitlines()
+    assert lines[1].startswith(f"The well {phase_words}")
+    assert lines[2].startswith(f"Deconvolution {outcome}")
+
+
+def test_the_score_is_the_plain_correlation_of_the_file_as_it_stands(here):
+    WELL.write()
+    write_segy("out.sgy", WELL.section(82))
+    found = tie("--result", "out.sgy")
+    low, high = found["band_hz"]
+    corners = np.interp(
+        np.fft.rfftfreq(1000, 0.002), [low / 2, low, high, 1.5 * high], [0, 1, 1, 0]
+    )
+    log, result = (
+        np.fft.irfft(np.fft.rfft(series, 1000) * np.sin(np.pi / 2 * corners) ** 2, 8000)
+        for series in (WELL.reflectivity, WELL.section(82)[10])
+    )
+    lags = (np.roll(result, lag)[800:3600] for lag in range(-40, 41))
+    best = max(abs(correlation(moved, log[800:3600])) for moved in lags)
+    assert found["result_score"] == pytest.approx(best, abs=0.015)
+    assert found["result_score"] < found["input_score"] - 2 * found["change_error"]
+
+
+def test_the_shaped_result_is_scored_where_the_run_wrote_one(here):
+    WELL.write()
+    cli("run", "line.sgy", "out.sgy", "--shaped", "shaped.sgy", "--jobs", 1)
+    found = tie("--result", "out.sgy")
+    assert (found["scored_file"], found["blind_wavelet"]) == ("shaped.sgy", "run")
+    assert found["result_score"] == tie("--result", "shaped.sgy")["result_score"]
+    Path("shaped.sgy").unlink()
+    assert tie("--result", "out.sgy")["scored_file"] == "out.sgy"
+
+
+def test_blueing_sharpens_clean_data_and_so_beats_a_result_that_changed_nothing(here):
+    WELL.write(noise=0.02)
+    said = cli(*FILES, "--trace", 11, "--result", "line.sgy").stdout
+    assert "worse than plain blueing" in said and "follows the log" not in said
+    found = tie("--result", "line.sgy")
+    assert found["blueing_score"] > found["input_score"] + 0.1 and found["input_follows_to_hz"]
+
+
+def test_a_phase_needs_two_errors_to_be_told_from_zero(here):
+    WELL.write()
+    found = smbd_cli.tie("line.sgy", "well.las", trace=11, checkshots="shots.txt")
+    for phase, error, saved, words in [
+        (51, 39, 0, "within two errors of zero phase, with normal"),
+        (51, 25, 51, "not zero phase"),
+        (-140, 21, 180, "within two errors of zero phase, with reversed"),
+        (80, 55, None, "too unsure"),
+    ]:
+        made = replace(found, phase_deg=phase, phase_error_deg=error)
+        assert words in list(verdict(made))[1]
+        config = yaml.safe_load(to_config(made, Settings()))
+        assert config.get("wavelet", {}).get("phase_deg") == saved
+
+
+def test_a_well_with_a_wide_error_confirms_no_phase():
+    assert [confirms_phase(30, error, 0) for error in (10, 20, 39)] == [False, True, None]
+
+
+def test_a_log_with_fill_ties_as_its_logged_part_does(here):
+    WELL.write(phase=60)
+    clean, above = tie(), np.arange(20, 300, 0.25)
+    curves = {
+        "DEPT.M": np.r_[above, WELL.depths],
+        "VP.M/S": np.r_[np.where(above < 120, 1500, 1900), WELL.velocity],
+        "RHOB.G/C3": np.r_[np.where(above < 120, 1, 1.8), WELL.density],
+    }
+    Path("well.las").write_text(las_text(curves))
+    found = tie()
+    assert found["correlation"] == pytest.approx(clean["correlation"], abs=0.01)
+    assert found["phase_deg"] == pytest.approx(clean["phase_deg"], abs=2)
+
+
+def test_the_picture_has_depths_names_reflectivity_and_the_verdicts_chance(here):
+    WELL.write(late_samples=5)
+    write_segy("out.sgy", WELL.section(late_samples=5))
+    request = TieRequest(Path("well.las"), 11, checkshots=Path("shots.txt"))
+    analysis = tie_well(request, *open_surveys(Path("line.sgy"), Path("out.sgy"), Settings()))
+    figure = tie_figure(analysis)
+    assert figure.get_supxlabel() == "Files: line.sgy, well.las, shots.txt"
+    titles = [axes.get_title() for axes in figure.axes]
+    assert titles[4:6] == ["Result\nout.sgy", "Log's\nreflectivity"]
+    (scale,) = figure.axes[5].child_axes
+    depths = [float(label.get_text()) for label in scale.get_yticklabels()]
+    true_times = np.interp(depths, WELL.depths, WELL.times) + 10
+    assert len(depths) > 5 and scale.get_yticks() == pytest.approx(true_times, abs=1)
+    lines = [line for axes in figure.axes for line in axes.lines if "chance" in line.get_label()]
+    assert [line.get_ydata()[0] for line in lines] == [analysis.tie.chance]
+
+
+def test_python_takes_every_released_keyword(here):
+    WELL.write()
+    unset = [
+        "inline",
+        "crossline",
+        "xy",
+        "time_curve",
+        "replacement_velocity",
+        "deviation",
+        "deviation_unit",
+        "xy_unit",
+    ]
+    found = smbd_cli.tie(
+        "line.sgy",
+        "well.las",
+        None,
+        None,
+        trace=11,
+        checkshots="shots.txt",
+        times_ms=(300, None),
+        result="line.sgy",
+        max_shift_ms=30,
+        sonic="DT",
+        density="none",
+        checkshot_units="m,ms,two-way",
+        checkshot_columns=(1, 2),
+        checkshot_reference="md",
+        kb_m=25,
+        seismic_datum_m=0,
+        **dict.fromkeys(unset),
+    )
+    assert found.tied and found.window_ms[0] == 300 and found.density is None
