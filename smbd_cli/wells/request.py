@@ -11,9 +11,8 @@ from typing import Annotated, Any, Self, get_type_hints
 
 from smbd_cli.errors import SettingsError
 
-from . import MOST_SHIFT_MS
-
 _LARGEST = 1e12  # beyond any coordinate or count of traces
+_USUAL_SHIFT_MS = 60.0  # a wider search copes with worse datums, but raises the level of chance
 _SHIFTS_MS = (0.0, 1000.0)
 _HEIGHTS_M = (-6000.0, 6000.0)  # no well stands higher
 _FROM_ONE = (1, _LARGEST)
@@ -91,7 +90,7 @@ class TieRequest:
     ] = (None, None)
     max_shift_ms: Annotated[
         float, Option(float, "The largest bulk shift to try.", limits=_SHIFTS_MS)
-    ] = MOST_SHIFT_MS
+    ] = _USUAL_SHIFT_MS
     sonic: Annotated[
         str | None,
         Option(str, "The sonic or velocity curve, as DT or DT.us/m.", metavar="NAME[.UNIT]"),
