@@ -12,14 +12,14 @@ from unittest.mock import patch
 from suite import scores
 
 from smbd_cli.methods.smbd_spg import designing, solving
-from smbd_cli.numerics.lateral import denoising, dips, local_fk, noise
+from smbd_cli.numerics.lateral import denoising, gain, local_fk, noise
 from smbd_cli.numerics.solvers import prior
-from smbd_cli.numerics.wavelet import amplitude, evidence, fitting, free_fit, source, spectrum
+from smbd_cli.numerics.wavelet import amplitude, evidence, fitting, source, spectrum
 
 DRAWS = 2
 MODULES = (
-    *(local_fk, noise, dips, denoising, prior, spectrum, amplitude),
-    *(evidence, source, fitting, free_fit, designing, solving),
+    *(local_fk, noise, gain, denoising, prior, spectrum, amplitude),
+    *(evidence, source, fitting, designing, solving),
 )
 
 

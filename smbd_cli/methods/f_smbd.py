@@ -6,15 +6,15 @@ import numpy as np
 
 from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.baselines.early_stopping import (
+from smbd_cli.numerics.baselines.anchoring import pooled
+from smbd_cli.numerics.baselines.descent import (
     Allowance,
-    explain,
-    last_faithful,
+    descend,
+    last_within_allowance,
     noise_share,
+    wavelet_and_misfit,
 )
-from smbd_cli.numerics.baselines.pooling import pooled
-from smbd_cli.numerics.baselines.sparse_filter import FilterWalker, inverse_wavelet
-from smbd_cli.numerics.baselines.sphere import descend
+from smbd_cli.numerics.baselines.filters import FilterWalker, inverse_wavelet
 from smbd_cli.numerics.signal.convolution import convolve
 from smbd_cli.numerics.signal.phase import centred, moved
 from smbd_cli.settings import Settings
@@ -37,12 +37,12 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
     walker = FilterWalker(data, observed, own.length_samples, own.epsilon)
 
     def taps_and_misfit() -> tuple[Real, float]:
-        return walker.taps, explain(data, walker.output, scales.half_length, _DAMPING)[1]
+        return walker.taps, wavelet_and_misfit(data, walker.output, scales.half_length, _DAMPING)[1]
 
     # On dense earth the sparsest output lies in a band that holds almost none of the signal.
     shares = [noise_share(p.data, p.observed, adjacent_level(p.data, p.observed)) for p in sample]
     allowance = Allowance(min(shares), own.signal_loss)  # a noisy piece must not excuse the rest
-    taps, steps = last_faithful(
+    taps, steps = last_within_allowance(
         descend(walker, own.step_rad, own.iterations), taps_and_misfit, allowance
     )
     output = convolve(data, taps) * observed

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from smbd_cli.numerics.algorithm_1 import adjacent_level
-from smbd_cli.numerics.baselines.anchoring import anchored
+from smbd_cli.numerics.baselines.anchoring import anchored, pooled
 from smbd_cli.numerics.baselines.euclid_alternation import Weights, alternate, starting_wavelet
-from smbd_cli.numerics.baselines.pooling import pooled
 from smbd_cli.numerics.signal.phase import centred
 from smbd_cli.settings import Settings
 

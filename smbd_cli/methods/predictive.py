@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.algorithm_1 import adjacent_level
-from smbd_cli.numerics.baselines.pooling import pooled
-from smbd_cli.numerics.baselines.prediction import prediction_error_filter
+from smbd_cli.numerics.baselines.anchoring import pooled
+from smbd_cli.numerics.baselines.filters import prediction_error_filter
 from smbd_cli.numerics.signal.convolution import convolve
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 from smbd_cli.settings import Settings

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 from smbd_cli.numerics.algorithm_1 import adjacent_level
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.baselines.anchoring import anchored
-from smbd_cli.numerics.baselines.early_stopping import (
+from smbd_cli.numerics.baselines.anchoring import anchored, pooled
+from smbd_cli.numerics.baselines.descent import (
     Allowance,
-    explain,
-    last_faithful,
+    descend,
+    last_within_allowance,
     noise_share,
+    wavelet_and_misfit,
 )
+from smbd_cli.numerics.baselines.euclid import EuclidWalker
 from smbd_cli.numerics.baselines.euclid_alternation import starting_wavelet
-from smbd_cli.numerics.baselines.euclid_descent import EuclidWalker
-from smbd_cli.numerics.baselines.pooling import pooled
-from smbd_cli.numerics.baselines.sphere import descend
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.settings import Settings
 
@@ -47,11 +46,11 @@ def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> E
 
     def pair_and_misfit() -> tuple[tuple[Real, Real], float]:
         reflectivity = walker.reflectivity()
-        wavelet, misfit = explain(data, reflectivity, scales.half_length, _DAMPING)
+        wavelet, misfit = wavelet_and_misfit(data, reflectivity, scales.half_length, _DAMPING)
         return (reflectivity, wavelet), misfit
 
     allowance = Allowance(noise_share(data, observed, noise_rms), own.signal_loss)
-    pair, steps = last_faithful(
+    pair, steps = last_within_allowance(
         descend(walker, own.step_rad, own.iterations), pair_and_misfit, allowance
     )
     return Estimate(*anchored(*pair, design.state), noise_rms, steps)

@@ -93,7 +93,7 @@ def algorithm_1(
 
 
 def adjacent_level(data: Real, observed: Mask) -> float:
-    """(16) The noise's rms, in the data's units: var(d[j + 1] - d[j]) is twice its variance.
+    """Return the noise's rms by (16): var(d[j + 1] - d[j]) is twice the noise's variance.
 
     A trace with no neighbour has only the floor of its spectrum to go by.
     """
@@ -105,7 +105,7 @@ def adjacent_level(data: Real, observed: Mask) -> float:
 
 
 def pick_peaks(section: Real, distance: int) -> Real:
-    """The starting reflectivity: each trace's peaks, and zero between them.
+    """Return the starting reflectivity: each trace's peaks, and zero between them.
 
     Peaks of magnitude are taken largest first, at least `distance` samples apart, and keep their
     sign. `section` and the result are (traces, samples).
@@ -133,13 +133,13 @@ def _pick_largest(sizes: Real, distance: int, picked: Mask) -> None:
 
 
 def trace_spectra(section: Real) -> Complex:
-    """(8) The length-N FFT of each trace, from 0 to Nyquist: (traces, N // 2 + 1)."""
+    """Return the length-N FFT of each trace (8), from 0 to Nyquist: (traces, N // 2 + 1)."""
     # Unnormalised, NumPy would work in double precision.
     return np.fft.rfft(section, norm="forward") * section.shape[1]
 
 
 def tikhonov_spectrum(data_spectra: Complex, reflectivity: Real, damping: float) -> Complex:
-    """(11) The wavelet's spectrum, (R^H R + lambda I)^-1 R^H d, from 0 to Nyquist.
+    """Return the wavelet's spectrum by (11), (R^H R + lambda I)^-1 R^H d, from 0 to Nyquist.
 
     R^H R is diagonal, so at each frequency this is sum(conj(R) D) / (sum |R|^2 + lambda).
     """
@@ -151,14 +151,14 @@ def tikhonov_spectrum(data_spectra: Complex, reflectivity: Real, damping: float)
 def smoothed_and_windowed(
     spectrum: Complex, samples: int, smoothing: int, half_length: int
 ) -> Real:
-    """The wavelet of a spectrum on N = `samples` bins, after the moving average and time window."""
+    """Return the wavelet of a spectrum on N bins, after the moving average and time window."""
     lags = np.arange(-half_length, half_length + 1)
     return np.fft.irfft(spectrum, samples)[lags % samples] * _taper(samples, smoothing, half_length)
 
 
 @lru_cache(maxsize=64)
 def _taper(samples: int, smoothing: int, half_length: int) -> Real:
-    """To average M bins is to multiply the wavelet by the average's transform."""
+    """Return the transform of the average over M bins, which multiplies the wavelet."""
     lags, bins = np.arange(-half_length, half_length + 1), np.arange(smoothing) - smoothing // 2
     moving_average: Real = np.cos(2 * np.pi * np.outer(lags, bins) / samples).mean(axis=1)
     return moving_average * (2 * np.abs(lags) < samples)

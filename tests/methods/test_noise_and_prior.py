@@ -6,7 +6,6 @@ from scenes import blurred, correlation, read_segy, ricker
 
 from smbd_cli import deconvolve
 from smbd_cli.methods.smbd_spg import designing
-from smbd_cli.numerics.kernels.blocks import unpacked
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
 from smbd_cli.numerics.solvers.prior import Prior
 from smbd_cli.qc.scores.metrics import band_top, match_in_band
@@ -153,10 +152,7 @@ def test_a_bed_that_one_trace_missed_is_cheaper_there_since_its_neighbours_have_
     prior = Prior(filtered(recorded(0, truth, 5)), WAVELET, 12.5, sparsity=0.7)
     first = truth.copy()
     first[16, 150] = 0
-    shared, alone = (
-        unpacked(prior.reweighted(first, shape).l1, first.shape)[16]
-        for shape in ((1, 32, 400), None)
-    )
+    shared, alone = (prior.reweighted(first, shape).l1[16] for shape in ((1, 32, 400), None))
     assert shared[150] < 0.7 * alone[150]
     assert shared[200] == pytest.approx(alone[200])
 

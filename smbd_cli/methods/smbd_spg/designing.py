@@ -33,9 +33,8 @@ from smbd_cli.numerics.signal.phase import (
     unit_peak,
 )
 from smbd_cli.numerics.solvers.prior import SPARSE_EARTH
-from smbd_cli.numerics.wavelet.first_breaks import FirstBreaks, find_first_breaks
-from smbd_cli.numerics.wavelet.fitting import WaveletFitter
-from smbd_cli.numerics.wavelet.free_fit import ROUNDS, fitted_pulse, sparseness
+from smbd_cli.numerics.wavelet.evidence import FirstBreaks, find_first_breaks
+from smbd_cli.numerics.wavelet.fitting import ROUNDS, WaveletFitter, fitted_pulse, sparseness
 from smbd_cli.numerics.wavelet.kinds import ZERO, kind_priors
 from smbd_cli.numerics.wavelet.posterior import Belief, Posterior
 from smbd_cli.numerics.wavelet.source import Source, find_source

@@ -51,7 +51,7 @@ def local_pulse(clean: Denoised, reference: Reference, scales: Scales, settings:
     design_traces = balanced(clean, _PULSE_TRACES, scales.period, size)
     trend = spectral_trend(reference.spectrum, design_traces.power, scales.period)
     # A patch of water has no signal to follow.
-    trend **= max(1 - design_traces.stray.sum() / (design_traces.power.sum() + TINY), 0)
+    trend **= max(1 - design_traces.residual_noise.sum() / (design_traces.power.sum() + TINY), 0)
     spectrum = with_trend(fine_spectrum(reference.pulse), trend, reference.causality)
     pulse = wavelet_of(spectrum, half_length)
     # On dense earth a least-squares wavelet learns only the geology, so none is fitted unasked.

@@ -15,8 +15,7 @@ from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.numerics.signal.convolution import resampled
 from smbd_cli.numerics.signal.phase import fine_spectrum, resampled_wavelet
 from smbd_cli.numerics.signal.smoothing import smooth_spectrum
-from smbd_cli.numerics.wavelet.contradiction import contradiction
-from smbd_cli.numerics.wavelet.source import with_echoes
+from smbd_cli.numerics.wavelet.source import contradiction, with_echoes
 from smbd_cli.numerics.wavelet.spectrum import balanced, spectral_trend
 from smbd_cli.settings import Settings
 from smbd_cli.settings.survey_design import Found, Prior, SurveyDesign, WaveletAt
@@ -123,7 +122,7 @@ def _traces_in(window: range, pieces: Sequence[tuple[int, Denoised]]) -> Denoise
     raw, data, observed, variance = map(np.concatenate, zip(*(v for _, v in parts), strict=True))
     size = 2 * max(len(piece.colour) for piece, _ in parts) - 2
     colour, gain = np.mean([[resampled(v, size) for v in (p.colour, p.gain)] for p, _ in parts], 0)
-    return Denoised(raw, data, observed, variance, colour, gain, parts[0][0].stray)
+    return Denoised(raw, data, observed, variance, colour, gain, parts[0][0].residual_noise)
 
 
 def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:

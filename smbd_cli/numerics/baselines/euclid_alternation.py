@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
-from smbd_cli.numerics.kernels.blocks import blank, packed, unpacked
+from smbd_cli.numerics.kernels.blocks import packed, unpacked, zeroed_blocks
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import backward, fast_size, forward, times_conjugate
 from smbd_cli.numerics.kernels.lanes import clip, load, store
@@ -22,13 +22,14 @@ from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 
 from .euclid import Euclid, couple, euclid_of
 
-# With any of these halved or doubled, gamma on three synthetics is the same to 0.001.
-_STEPS_PER_ROUND = 10
+_STEPS_PER_ROUND = 10  # of the splitting. Each round starts from the last, so few are needed
 _THRESHOLD = 2.0  # of the splitting, in the data's rms
 # The residual's rms sets the penalty. Held to this range of the data's, it cannot run away.
 _QUIETEST, _LOUDEST = 0.05, 0.5
 _TRIAL_PHASES = np.deg2rad([0, 22.5, -22.5, 45, -45, 67.5, -67.5, 90])
-_CLEAR_GAIN = 0.015
+_CLEAR_GAIN = 0.015  # the share of the cost that a phase must save, to be preferred to zero
+_FIRST_LEVEL = 1 / 3  # of the data's rms stands for the residual's, until there is a residual
+_SETTLED = 0.01  # the relative change of the reflectivity at which the alternation stops
 
 
 class Weights(NamedTuple):
@@ -58,7 +59,7 @@ def _split(
     shared: Real,
     steps: int,
 ) -> None:
-    """Douglas-Rachford steps. The sparse solution is left in `scratch`."""
+    """Take Douglas-Rachford steps. The sparse solution is left in `scratch`."""
     fft, size = euclid.plan, point.shape[1]
     for _ in range(steps):
         for index in range(len(point)):
@@ -82,7 +83,7 @@ def _split(
 
 
 class EuclidLasso:
-    """The step for x. Each solve starts from the last."""
+    """The alternation's step for the reflectivity x. Each solve starts from the last."""
 
     def __init__(self, data: Real, observed: Mask, data_weight: float) -> None:
         self._shape, self._euclid = data.shape, euclid_of(data)
@@ -90,7 +91,7 @@ class EuclidLasso:
         self._euclid_weight = 1 / (energy * data_weight)
         self.rms = (energy / int(observed.sum())) ** 0.5
         size = len(self._euclid.power)
-        self._point, self._scratch = blank(len(data), size), blank(len(data), size)
+        self._point, self._scratch = zeroed_blocks(len(data), size), zeroed_blocks(len(data), size)
         self._threshold = packed(observed, size) * np.float32(_THRESHOLD * self.rms)
         self._threshold[self._threshold == 0] = FORBIDDEN
 
@@ -111,7 +112,7 @@ class EuclidLasso:
 
 
 def starting_wavelet(data: Real, observed: Mask, half_length: int) -> Real:
-    """The data's amplitude spectrum, at the constant phase that gives the cheapest sparse fit.
+    """Return a wavelet with the data's spectrum, and the phase of the cheapest sparse fit.
 
     The alternation turns the phase only slowly, so it has to start near the right one.
     """
@@ -132,10 +133,10 @@ def starting_wavelet(data: Real, observed: Mask, half_length: int) -> Real:
 def alternate(
     data: Real, observed: Mask, wavelet: Real, weights: Weights, most_rounds: int
 ) -> Alternation:
-    """From a starting wavelet, until the reflectivity of (traces, samples) changes by under 1%."""
+    """Alternate from a starting wavelet, until the reflectivity has settled."""
     lasso = EuclidLasso(data, observed, weights.data)
     result = Alternation(np.zeros_like(data), _unit(wavelet), 0)
-    level = lasso.rms / 3
+    level = _FIRST_LEVEL * lasso.rms
     for rounds in range(1, most_rounds + 1):
         before = _unit(result.wavelet)
         reflectivity = lasso.solve(before, weights.sparsity * level)
@@ -144,7 +145,7 @@ def alternate(
         wavelet = least_squares_wavelet(data, reflectivity, len(before) // 2, weights.wavelet)
         change = np.linalg.norm(reflectivity - result.reflectivity) / np.linalg.norm(reflectivity)
         result = Alternation(reflectivity, wavelet, rounds)
-        if change < 0.01:
+        if change < _SETTLED:
             break
         residual = _residual(data, observed, reflectivity, wavelet)
         level = float(np.sqrt((residual**2).sum() / observed.sum()))

@@ -5,17 +5,18 @@ import numpy as np
 from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.kernels.lane_fft import fast_size
-from smbd_cli.numerics.signal.convolution import power_spectrum
-from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
+from smbd_cli.numerics.signal.convolution import power_spectrum, solve_toeplitz
 
-# With 5% of a part of the Alaska line clipped, these leave 0.63 of the error. Halving or doubling
-# the order or the sweeps, or making 1 or 6 passes, leaves 0.58 to 0.69: they trade time for little.
+# The order of the prediction-error filter, the times that it is estimated anew, and the sweeps of
+# each solve. More of any would take longer, and mend little more.
 _ORDER, _PASSES, _SWEEPS = 24, 3, 40
 _LEAST_PLACES = 3  # times at which the limit is reached; a flat reflector has one or two
+_NEAR_LIMIT = 0.95  # of the limit: so near its peak, an unclipped waveform has few samples
+_PREWHITENING = 1e-4  # it only keeps the filter's equations well posed
 
 
 def find_clipped(section: Real) -> Mask | None:
-    """The samples that pile up at the greatest or the least value, if any do.
+    """Return the samples that pile up at the greatest or the least value, if any do.
 
     They do if more lie at that value than within 5% of it, where a waveform's peaks thin out.
     """
@@ -23,7 +24,7 @@ def find_clipped(section: Real) -> Mask | None:
     for limit in (section.max(initial=0), section.min(initial=0)):
         if limit == 0 or np.count_nonzero(at_limit := section == limit) < 2 * _LEAST_PLACES:
             continue
-        near = np.count_nonzero(section / limit > 0.95) - np.count_nonzero(at_limit)
+        near = np.count_nonzero(section / limit > _NEAR_LIMIT) - np.count_nonzero(at_limit)
         # A flat synthetic repeats its peak too, but at one time; coarse integers have none near.
         if 0 < near < np.count_nonzero(at_limit) and at_limit.any(axis=0).sum() >= _LEAST_PLACES:
             clipped = at_limit if clipped is None else clipped | at_limit
@@ -32,7 +33,10 @@ def find_clipped(section: Real) -> Mask | None:
 
 @kernel
 def _relax(trace: Real, places: Mask, limits: Real, stiffness: Real) -> None:
-    """Gauss-Seidel on x' Q x, for a banded Toeplitz Q. No sample falls back within its limit."""
+    """Minimise x' Q x over the clipped samples by Gauss-Seidel, for a banded Toeplitz Q.
+
+    No sample falls back within its limit.
+    """
     for _ in range(_SWEEPS):
         for t in range(len(trace)):
             if places[t]:
@@ -44,12 +48,12 @@ def _relax(trace: Real, places: Mask, limits: Real, stiffness: Real) -> None:
 
 
 def restore(section: Real, clipped: Mask) -> None:
-    """In place: the values that the section's prediction-error filter finds least surprising."""
+    """Give the clipped samples, in place, the values that leave the least prediction error."""
     limits, lags = section.copy(), np.arange(_ORDER + 1)
     size = fast_size(section.shape[1] + 2 * _ORDER + 2)
     for _ in range(_PASSES):
         correlation = np.fft.irfft(power_spectrum(section / np.abs(section).max(), size))
-        taps = solve_toeplitz(correlation, (lags == 0).astype(float), 1e-4)
+        taps = solve_toeplitz(correlation, (lags == 0).astype(float), _PREWHITENING)
         stiffness = np.correlate(taps, taps, "full")[_ORDER:]
         for trace in np.flatnonzero(clipped.any(axis=1)):
             _relax(section[trace], clipped[trace], limits[trace], stiffness)

@@ -8,8 +8,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 
 from .clipping import find_clipped, restore
-from .faint import find_faint
-from .gaps import find_nulls, mask_gaps
+from .gaps import find_faint, find_nulls, mask_gaps
 from .hum import remove_hum
 from .levels import biases, loud_traces, mean_magnitudes
 from .spikes import find_glitches, find_spikes
@@ -27,6 +26,10 @@ KINDS = (
     "humming_traces",
 )
 EDITS = ("mutes", "nulls", "glitches", "spikes", "wild_traces", "clipping", "bias", "hum")
+_LEAST_SIDE_SHARE = 0.05  # of the samples lie on each side of zero: a tenth of a waveform's share
+# The lowest fiftieth of a waveform's spectrum, or three bins, has under a fifth of the power of its
+# peak, for which the 95th percentile stands.
+_LOW_END_DIVISOR, _LOW_END_BINS, _LOW_END_POWER, _PEAK_PERCENTILE = 50, 3, 0.2, 95
 
 
 class Editing(NamedTuple):
@@ -94,14 +97,15 @@ def edit(section: Real, interval_ms: float, edits: Collection[str] = EDITS) -> E
 
 
 def looks_like_waveform(raw: Real, edited: Real) -> bool:
-    """Whether the samples swing both ways as seismic data does, about zero or about a bias.
+    """Return whether the samples swing both ways as seismic data does, about zero or a bias.
 
-    A waveform has about half of its samples on each side of zero; a tenth of that is allowed. Less
-    its bias it has a band, so the lowest 2% of its spectrum lies well below the peak. An envelope
-    or a velocity peaks at zero frequency.
+    A waveform has about half of its samples on each side of zero. Less its bias it has a band, so
+    the low end of its spectrum lies well below the peak. An envelope or a velocity peaks at zero
+    frequency.
     """
     above, below = np.count_nonzero(raw > 0), np.count_nonzero(raw < 0)
-    if min(above, below) >= 0.05 * (above + below):
+    if min(above, below) >= _LEAST_SIDE_SHARE * (above + below):
         return True
     power = (np.abs(np.fft.rfft(edited / np.abs(edited).max())) ** 2).sum(axis=0)
-    return bool(power[: max(len(power) // 50, 3)].mean() < 0.2 * np.percentile(power, 95))
+    low_end = power[: max(len(power) // _LOW_END_DIVISOR, _LOW_END_BINS)].mean()
+    return bool(low_end < _LOW_END_POWER * np.percentile(power, _PEAK_PERCENTILE))

@@ -21,6 +21,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from smbd_cli.portable import private_temporary_folder, user_cache_folder
 
@@ -41,12 +42,12 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Decorate a function that only kernels call. Its code is cached as a part of theirs."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """Decorate a subroutine of a few operations, which is copied into each loop that calls it."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 class Kernel:

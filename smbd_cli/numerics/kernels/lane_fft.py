@@ -13,7 +13,7 @@ import numpy as np
 from smbd_cli.numerics.arrays import Complex, Integers, Real
 
 from .compiled import inlined, subroutine
-from .lanes import at, load, store, times_i
+from .lanes import element, load, store, times_i
 
 _SINE_60 = np.float32(0.75**0.5)
 
@@ -26,13 +26,13 @@ class FftPlan(NamedTuple):
     bins: Integers
 
     def arrange(self, half_spectrum: Complex | Real) -> Real:
-        """The spectrum of a real filter, as `rfft` gives it, in row order: (size, 2)."""
+        """Return a real filter's spectrum, as `rfft` gives it, in row order: (size, 2)."""
         half = half_spectrum.astype(np.complex64)
         whole = np.concatenate([half, half[-2:0:-1].conj()])
         return whole.take(self.bins).view(np.float32).reshape(-1, 2)
 
     def restore(self, pairs: Real) -> Complex:
-        """The inverse of `arrange`, for a sum over traces: their cross terms cancel here."""
+        """Undo `arrange` for a sum over traces, in which the cross terms of each pair cancel."""
         whole = np.empty(len(self.bins), complex)
         whole[self.bins] = pairs[:, 0] + 1j * pairs[:, 1]
         half = np.arange(len(whole) // 2 + 1)
@@ -41,14 +41,14 @@ class FftPlan(NamedTuple):
 
 @cache
 def fast_size(least: int) -> int:
-    """The least even size from `least` up whose only prime factors are 2 and 3."""
+    """Return the least even size from `least` up whose only prime factors are 2 and 3."""
     threes = [3**power for power in range(5)]
     return min(three << max((-(-least // three) - 1).bit_length(), 1) for three in threes)
 
 
 @cache
 def plan(size: int) -> FftPlan:
-    """The plan for transforms of `size` samples. The kernels check no bounds, so this does."""
+    """Return the plan for transforms of `size` samples, which must be a `fast_size`."""
     radices, rest = [], size
     for radix in (3, 4, 2):
         while rest > 1 and rest % radix == 0:
@@ -68,20 +68,13 @@ def plan(size: int) -> FftPlan:
 @inlined
 def times(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the complex number pairs[row]."""
-    return lanes * at(pairs, 2 * row) + times_i(lanes) * at(pairs, 2 * row + 1)
+    return lanes * element(pairs, 2 * row) + times_i(lanes) * element(pairs, 2 * row + 1)
 
 
 @inlined
 def times_conjugate(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the conjugate of the complex number pairs[row]."""
-    return lanes * at(pairs, 2 * row) - times_i(lanes) * at(pairs, 2 * row + 1)
-
-
-@inlined
-def untangled_power(own: Any, opposite: Any) -> Any:
-    """The power of each real trace, from the rows of a frequency and of its negative."""
-    real, imaginary = own + opposite, times_i(own - opposite)
-    return (real * real + imaginary * imaginary) * 0.25
+    return lanes * element(pairs, 2 * row) - times_i(lanes) * element(pairs, 2 * row + 1)
 
 
 @inlined
@@ -98,7 +91,7 @@ def _four_points(a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @subroutine
 def _innermost_pass(block: Real, radix: int, is_forward: bool) -> None:
-    """It has no twiddles. The size is even, so its radix is 2 or 4."""
+    """Apply the pass that has no twiddles. The size is even, so its radix is 2 or 4."""
     if radix == 2:
         for i in range(0, len(block), 2):
             a, b = load(block, i), load(block, i + 1)
@@ -116,7 +109,7 @@ def _innermost_pass(block: Real, radix: int, is_forward: bool) -> None:
 
 @subroutine
 def forward(block: Real, plan: FftPlan) -> None:
-    """Time to frequency in place, by decimation in frequency."""
+    """Transform a block from time to frequency in place, by decimation in frequency."""
     passes, twiddles = plan.passes, plan.twiddles
     for stage in range(len(passes) - 1):
         radix, gap, groups = passes[stage, 0], passes[stage, 1], passes[stage, 2]
@@ -141,7 +134,7 @@ def forward(block: Real, plan: FftPlan) -> None:
 
 @subroutine
 def backward(block: Real, plan: FftPlan) -> None:
-    """The adjoint of `forward`: its inverse, times the size."""
+    """Apply the adjoint of `forward` in place, which is its inverse times the size."""
     passes, twiddles = plan.passes, plan.twiddles
     _innermost_pass(block, passes[-1, 0], False)
     for stage in range(len(passes) - 2, -1, -1):
@@ -169,7 +162,7 @@ def backward(block: Real, plan: FftPlan) -> None:
 
 @subroutine
 def filter_block(block: Real, plan: FftPlan, gain: Real) -> None:
-    """In place, by a spectrum in row order that has been divided by the size."""
+    """Filter a block in place, by a spectrum in row order that has been divided by the size."""
     forward(block, plan)
     for k in range(len(block)):
         store(block, k, times(load(block, k), gain, k))

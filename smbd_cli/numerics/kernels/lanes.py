@@ -28,6 +28,7 @@ Lanes = Real
 
 
 def _run(values: Real, start: int, count: int = WIDTH) -> Real:
+    """Return so many consecutive floats, as a view. WIDTH of them are called a *run*."""
     if not 0 <= start <= values.size - count:
         raise IndexError(f"{count} floats from {start} are outside an array of {values.size}")
     return values.reshape(-1)[start : start + count]
@@ -53,11 +54,11 @@ def store_run(values: Real, start: int, lanes: Lanes) -> None:
     _run(values, start)[:] = lanes
 
 
-def expect(values: Real, start: int) -> None:
+def prefetch(values: Real, start: int) -> None:
     """Have a run fetched from memory, since it will be needed soon. It may lie out of bounds."""
 
 
-def at(values: NDArray[Any], place: int) -> Any:
+def element(values: NDArray[Any], place: int) -> Any:
     """Return values.flat[place], with no time spent on a negative index."""
     return _run(values, place, 1)[0]
 
@@ -71,7 +72,7 @@ def transpose_tile(
         _run(target, to + j * to_stride, TILE)[:] = rows[:, j]
 
 
-def repeat(number: float | np.floating) -> Lanes:
+def broadcast(number: float | np.floating) -> Lanes:
     """Return the number in every lane."""
     return np.full(WIDTH, number, np.float32)
 
@@ -86,7 +87,7 @@ def clip(lanes: Lanes, limit: Lanes) -> Lanes:
     return np.clip(lanes, -limit, limit)
 
 
-def total(lanes: Lanes) -> float:
+def lane_sum(lanes: Lanes) -> float:
     """Return the sum of the lanes."""
     return float(lanes.sum())
 
@@ -185,7 +186,7 @@ def _emit_store(builder: Any, floats: Any, row: Any, lanes: Any) -> None:
     _emit_store_run(builder, floats, builder.mul(row, row.type(WIDTH)), lanes)
 
 
-@_instructions_for(expect, types.void, _BLOCK, _PLACE)
+@_instructions_for(prefetch, types.void, _BLOCK, _PLACE)
 def _emit_prefetch(builder: Any, floats: Any, start: Any) -> None:
     for_reading, to_level_2, as_data = _INT32(0), _INT32(2), _INT32(1)
     for offset in (0, WIDTH // 2):  # a run is two cache lines
@@ -193,12 +194,12 @@ def _emit_prefetch(builder: Any, floats: Any, start: Any) -> None:
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, for_reading, to_level_2, as_data)
 
 
-@type_callable(at)
+@type_callable(element)
 def _type_element(context: Any) -> Any:
     return lambda values, place: values.dtype if values.layout == "C" else None
 
 
-@lower_builtin(at, types.Array, types.Integer)
+@lower_builtin(element, types.Array, types.Integer)
 def _lower_element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     first = _first_element(context, builder, signature.args[0], values[0])
     kind = context.get_data_type(signature.return_type)
@@ -224,8 +225,8 @@ def _emit_transpose_tile(
         builder.store(rows[j], row(target, to, to_stride, j), align=4)
 
 
-@_instructions_for(repeat, _LANES, types.Number)
-def _emit_repeat(builder: Any, lanes: Any) -> Any:
+@_instructions_for(broadcast, _LANES, types.Number)
+def _emit_broadcast(builder: Any, lanes: Any) -> Any:
     return lanes
 
 
@@ -243,8 +244,8 @@ def _emit_clip(builder: Any, lanes: Any, limit: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", capped, least), capped, least)
 
 
-@_instructions_for(total, types.float32, _LanesType)
-def _emit_total(builder: Any, lanes: Any) -> Any:
+@_instructions_for(lane_sum, types.float32, _LanesType)
+def _emit_lane_sum(builder: Any, lanes: Any) -> Any:
     name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
     return _call(builder, name, _FLOAT, _FLOAT(0), lanes, fastmath=("reassoc", "nsz"))
 
@@ -263,50 +264,3 @@ _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
-
-
-def magnitude(lanes: Lanes) -> Lanes:
-    """Return the absolute values."""
-    return np.abs(lanes)
-
-
-def root(lanes: Lanes) -> Lanes:
-    """Return the square roots."""
-    return np.sqrt(lanes)
-
-
-def below(first: Lanes | float, second: Lanes | float) -> Lanes:
-    """Return 1 where the first is less than the second, and 0 elsewhere."""
-    return np.less(first, second).astype(np.float32)
-
-
-def smaller(first: Lanes, second: Lanes | float) -> Lanes:
-    """Return the lesser in each lane."""
-    return np.where(first < second, first, second)
-
-
-def larger(first: Lanes, second: Lanes | float) -> Lanes:
-    """Return the greater in each lane."""
-    return np.where(first > second, first, second)
-
-
-@_instructions_for(magnitude, _LANES, _LanesType)
-def _emit_magnitude(builder: Any, lanes: Any) -> Any:
-    return _call(builder, f"llvm.fabs.v{WIDTH}f32", _VECTOR, lanes)
-
-
-@_instructions_for(root, _LANES, _LanesType)
-def _emit_root(builder: Any, lanes: Any) -> Any:
-    return _call(builder, f"llvm.sqrt.v{WIDTH}f32", _VECTOR, lanes)
-
-
-for _kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
-    _instructions_for(smaller, _LANES, *_kinds)(
-        lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
-    )
-    _instructions_for(larger, _LANES, *_kinds)(
-        lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
-    )
-    _instructions_for(below, _LANES, *_kinds)(
-        lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), _VECTOR)
-    )

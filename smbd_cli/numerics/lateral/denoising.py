@@ -7,19 +7,20 @@ import numpy as np
 from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
 from smbd_cli.numerics.signal.windows import (
     observed_mean,
+    windows,
     with_neighbours,
 )
 
-from .dips import pass_signal
+from .gain import NOISE_MULTIPLE, apply_gain
 from .local_fk import LocalFk, local_fk
 from .noise import QUIETEST, floor_level, noise_floor, white_response
-from .review import review_removed
 
 # A window's width: some hundred traces in all resolve dips, and still follow a fold.
 _LINE_TRACES, _CUBE_TRACES = 32, 16
 _ROUGH_SHARE = 0.1  # of a window's power: what the beds of an ordinary stack put in its floor
 LEAST_GAIN = 0.02  # about the share of the noise's power that passes by chance
 _LEVEL_SPREAD = 2.0  # a trace further than this factor from the usual level is scaled back to it
+_LEAST_LIVE = 0.5  # a window's floor is scaled up for its missing samples, but by at most twice
 _FEWEST_TRACES = 4  # with fewer wavenumbers than this, there is no floor to tell from a peak
 
 
@@ -36,15 +37,15 @@ class Denoised:
     variance: Real  # at each sample, of the noise in `raw`
     colour: Real  # the spectrum of that noise, with a mean of 1
     gain: Real  # the filter's mean at each frequency. Its error has `gain` times the noise's power
-    stray: float  # the share of the noise's power that is left where there is no signal
+    residual_noise: float  # the share of the noise's power that is left where there is no signal
 
     @property
     def noise_rms(self) -> float:
-        """In `raw`, and in its units."""
+        """Return the rms of the noise in `raw`, in its units."""
         return observed_mean(self.variance, self.observed) ** 0.5
 
     def undone(self) -> "Denoised":
-        """With the noise measured, but left in."""
+        """Return the patch with its noise measured, but left in."""
         return Denoised(
             self.raw, self.raw, self.observed, self.variance, self.colour, np.ones(2), 1.0
         )
@@ -68,13 +69,9 @@ def denoise(
 ) -> Denoised:
     """Filter a line or a cube of (inlines, crosslines, samples). `period` is in samples.
 
-    Each bin of the local f-k spectrum, of smoothed power P over noise of power N, is multiplied by
-
-        g = p (1 - 1.3 N / P)
-
-    a Wiener gain times the probability p that the bin holds signal. No dip is picked, so crossing
-    dips pass like any other. `noise_rms`, in the data's units, replaces the measured noise by
-    white noise.
+    The noise under the local f-k spectrum is measured as in `noise.py`, and each bin is multiplied
+    by the gain of `gain.py`. No dip is picked, so crossing dips pass like any other. `noise_rms`,
+    in the data's units, replaces the measured noise by white noise.
     """
     rows = (-1, data.shape[2])
     if np.count_nonzero(observed.any(axis=-1)) < _FEWEST_TRACES:
@@ -84,13 +81,13 @@ def denoise(
     transform = local_fk(data.shape, period, _CUBE_TRACES if is_cube else _LINE_TRACES)
     scalars = _trace_scalars(data, observed)
     if noise_rms is None:
-        white_response(transform)  # it is kept
+        white_response(transform)  # it is cached, and is best found before the data takes memory
 
-    if is_whole := observed.all():
-        held = transform.forward(data, scalars)
+    if all_observed := observed.all():
+        spectrum = transform.forward(data, scalars)
     else:
-        held = transform.forward(_with_holes_filled(data / scalars, observed))
-    power, live = transform.smooth_power(held), transform.live_share(observed)
+        spectrum = transform.forward(_with_holes_filled(data / scalars, observed))
+    power, live = transform.smooth_power(spectrum), transform.live_share(observed)
     if noise_rms is None:
         noise, colour = _measured_noise(transform, power, live, options)
     else:
@@ -99,17 +96,17 @@ def denoise(
         colour = np.ones(transform.frequencies)
 
     least = max(options.kept, LEAST_GAIN)
-    in_bins = noise * live[..., None] + np.float32(QUIETEST)
-    gain = pass_signal(transform, held, power, in_bins, period, least)
+    noise_in_bins = noise * live[..., None] + np.float32(QUIETEST)
+    gain = apply_gain(transform, spectrum, power, noise_in_bins, period, least)
     del power  # a cube's is large, and the inverse can use its memory
-    clean = transform.inverse(held, scalars)
-    del held
-    if not is_whole:
+    clean = transform.inverse(spectrum, scalars)
+    del spectrum
+    if not all_observed:
         clean *= observed
 
     variance = transform.interpolated(noise.mean(axis=-1), scalars**2)
     if noise_rms is None and options.local and options.whiteness < 1:
-        review_removed(data, clean, variance, period)
+        _review_removed(data, clean, variance, period)
     return Denoised(
         data.reshape(rows),
         clean.reshape(rows),
@@ -122,7 +119,7 @@ def denoise(
 
 
 def spread_rows(patch: Denoised, most: int) -> Integers:
-    """Up to `most` live traces, spread evenly from the weakest to the strongest.
+    """Return the rows of up to `most` live traces, spread from the weakest to the strongest.
 
     Taken by position, they would change when a cube's inlines are called crosslines.
     """
@@ -135,18 +132,38 @@ def spread_rows(patch: Denoised, most: int) -> Integers:
 def _measured_noise(
     transform: LocalFk, power: Real, live: Real, options: FilterOptions
 ) -> tuple[Real, Real]:
-    """The noise's power in each window and at each frequency, and its colour."""
-    level, colour, floor, whole = noise_floor(transform, power, live, options.whiteness)
+    """Return the noise's power in each window and at each frequency, and its colour."""
+    level, colour, floor, mean_power = noise_floor(transform, power, live, options.whiteness)
     noise = (level if options.local else np.full_like(level, level.mean()))[..., None] * colour
     if options.local:
         # A burst may have a colour of its own. A floor that is much of the power is not roughness.
-        excess = (floor - _ROUGH_SHARE * whole) / np.maximum(live[..., None], 0.5)
+        excess = (floor - _ROUGH_SHARE * mean_power) / np.maximum(live[..., None], _LEAST_LIVE)
         noise = np.maximum(noise, (1 - options.whiteness) * excess)
     return noise, colour
 
 
+def _review_removed(data: Real, clean: Real, variance: Real, period: float) -> None:
+    """Look again at what the filter removed, for faults and bursts that are narrower than a window.
+
+    Where that exceeds the noise but not the signal, it is the edge of a fault and goes back into
+    `clean`. Where it exceeds the signal too, it is a burst, and the noise's `variance` rises with
+    it. Both change in place.
+    """
+    along, removed = windows(data.shape[-1], round(period)), data - clean
+    lost, kept = along.mean_power(removed), along.mean_power(clean)
+    beyond_noise = np.maximum(1 - NOISE_MULTIPLE * along.averaged(variance) / (lost + TINY), 0)
+    below_signal = np.maximum(1 - lost / (kept + TINY), 0)
+    returned = beyond_noise * below_signal
+    # A fault has two sides, and a noisy trace stands alone. This is the sum of the two neighbours.
+    beside = [4 * with_neighbours(returned, k) - 2 * returned for k in (0, 1) if data.shape[k] > 1]
+    returned = np.minimum(returned, np.max(beside, axis=0))
+    still_lost = with_neighbours(with_neighbours(lost * (1 - returned) ** 2, 0), 1)
+    clean += removed * along.interpolated(returned)
+    np.maximum(variance, along.interpolated(still_lost / NOISE_MULTIPLE), out=variance)
+
+
 def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised:
-    """A (traces, samples) section whose traces tell nothing of each other. Its noise is white."""
+    """Return a (traces, samples) section as it is, with white noise: it has too few traces."""
     levels = [
         noise_rms or floor_level(*trace)
         for trace in zip(data[:, None], observed[:, None], strict=True)
@@ -158,7 +175,7 @@ def _unfiltered(data: Real, observed: Mask, noise_rms: float | None) -> Denoised
 
 
 def _trace_scalars(data: Real, observed: Mask) -> Real:
-    """Divided by these, no trace is so loud that its own signal drowns its neighbours'."""
+    """Return each trace's divisor, after which none is so loud that it drowns its neighbours."""
     counts = data.shape[-1] if observed.all() else np.maximum(observed.sum(axis=-1), 1)
     levels = np.sqrt(np.vecdot(data, data) / np.float64(counts))
     live = np.sort(levels[levels > 0])
@@ -168,7 +185,10 @@ def _trace_scalars(data: Real, observed: Mask) -> Real:
 
 
 def _with_holes_filled(data: Real, observed: Mask) -> Real:
-    """A dead trace would spread its neighbours' signal over all wavenumbers, like noise."""
+    """Return the data with each unobserved sample replaced by the mean of its neighbours.
+
+    A dead trace would spread its neighbours' signal over all wavenumbers, like noise.
+    """
     filled, weight = data, observed.astype(np.float32)
     for axis in (0, 1):
         filled, weight = with_neighbours(filled, axis), with_neighbours(weight, axis)

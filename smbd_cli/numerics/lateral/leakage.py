@@ -5,24 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
-from smbd_cli.numerics.kernels.blocks import as_single, inner
+from smbd_cli.numerics.kernels.blocks import as_single
 from smbd_cli.numerics.kernels.compiled import kernel
 
 # A tile is small enough to have one dip, and holds some 60 independent products, so that noise
 # alone correlates by about 1 / sqrt(60) = 0.13.
 _TILE_PAIRS, _TILE_PERIODS = 8, 4
-_COHERENT = 0.25  # twice that. Neighbours correlate so well at a signal-to-noise ratio of -5 dB
-_DIPS = 3  # on either side of flat, up to half a period a trace, past which a dip is aliased
-_STANDARD_ERRORS = 3
+_LEAST_CORRELATION = 0.25  # twice that, which a signal-to-noise ratio of -5 dB gives
+_TRIAL_DIPS = 3  # either side of flat, up to half a period a trace, past which a dip is aliased
+_STANDARD_ERRORS = 3  # are taken off each mean, so that chance reads as no loss
+_MEASURABLE = 2  # the signal must be this many times that margin, or no share is given
 # Tiles 30 dB below an event within a patch's length count for little. Ahead of the first arrivals
-# of a raw marine shot lies coherent noise: removing it reads as 0.06 with this, and 0.24 without.
-_FAINT, _NEARBY_TILES = 1e-3, 7
+# of a raw marine shot lies coherent noise, whose removal would otherwise read as lost signal.
+_FAINT_POWER, _NEARBY_TILES = 1e-3, 7
 
 
 def signal_lost(
     data: Real, residual: Real, period: float, windows: Sequence[slice]
 ) -> list[float | None]:
-    """For each window of samples, the share of the signal's amplitude that is in the residual.
+    """Return, for each window of samples, the share of the signal's amplitude in the residual.
 
     `data` and `residual` are (traces, samples) or (inlines, crosslines, samples), and `period` is
     the dominant one in samples. Signal is what neighbouring traces share along the data's dip p:
@@ -45,15 +46,15 @@ def signal_lost(
             inside = (times >= window.start) & (times < window.stop)
             if np.count_nonzero(inside) <= _TILE_PAIRS:
                 continue
-            signal, signal_chance = _mean(whole[inside])
-            lost, lost_chance = _mean(leaked[inside])
-            if signal > 2 * signal_chance:
+            signal, signal_chance = _mean_and_error(whole[inside])
+            lost, lost_chance = _mean_and_error(leaked[inside])
+            if signal > _MEASURABLE * signal_chance:
                 found.append(min(max((lost - lost_chance) / signal, 0), 1) ** 0.5)
     return [max(found, default=None) for found in shares]
 
 
-def _mean(values: Real) -> tuple[float, float]:
-    """With how far chance could move it."""
+def _mean_and_error(values: Real) -> tuple[float, float]:
+    """Return the mean, and how far chance could move it."""
     mean = float(values.sum()) / len(values)
     away = values - mean
     return mean, _STANDARD_ERRORS * float(away @ away) ** 0.5 / len(values)
@@ -63,28 +64,34 @@ def _mean(values: Real) -> tuple[float, float]:
 def _tile_products(
     traces: Real, pairs: Integers, starts: Integers, lags: Integers, length: int, products: Real
 ) -> None:
-    """Of (pairs, 2) rows, in each tile. The second is later by each of (any, pairs, tiles) `lags`,
-    in which an axis of one stands for all."""
+    """Find the inner product of each of (pairs, 2) rows in each tile, at each trial lag.
+
+    The second row is later by `lags`, which is (trials, pairs, tiles). There an axis of length one
+    stands for all.
+    """
     for pair in range(len(pairs)):
         first, second = traces[pairs[pair, 0]], traces[pairs[pair, 1]]
         for trial in range(len(lags)):
             later = lags[trial, min(pair, lags.shape[1] - 1)]
             for tile in range(len(starts)):
                 own, start = first[starts[tile] :], starts[tile] + later[min(tile, len(later) - 1)]
-                products[trial, pair, tile] = inner(own[:length], second[start:])
+                other, product = second[start:], np.float32(0)
+                for t in range(length):
+                    product += own[t] * other[t]
+                products[trial, pair, tile] = product
 
 
 def _shared_along_dip(
     data: Real, residual: Real, lines: Integers, period: float
 ) -> tuple[Real, Real, Real]:
-    """For each pair in each coherent tile: its middle sample, and two normalised products.
+    """Return the middle sample and two normalised products, for each pair in each coherent tile.
 
     They are the data's and the residual's, whose rows `lines` names. A line's traces 0 and 1, 2
     and 3 and so on choose the tiles and their dips. The products are of traces 1 and 2, 3 and 4,
     so the choice does not bias them.
     """
-    step = max(round(period / (2 * _DIPS + 1)), 1)
-    reach = step * min(_DIPS, int(period / 2))
+    step = max(round(period / (2 * _TRIAL_DIPS + 1)), 1)
+    reach = step * min(_TRIAL_DIPS, int(period / 2))
     pairs, span = (lines.shape[1] - 1) // 2, data.shape[1] - 2 * reach
     count = round(span / (_TILE_PERIODS * period))
     if not pairs or count < 1:
@@ -93,7 +100,7 @@ def _shared_along_dip(
     starts, lags = reach + length * np.arange(count), np.arange(-reach, reach + 1, step)
 
     def products(traces: Real, first: Integers, second: Integers, lags: Integers) -> Real:
-        """(lags, lines, pairs, tiles in time)."""
+        """Return the inner products as (lags, lines, pairs, tiles in time)."""
         found = np.empty((len(lags), first.size, count), np.float32)
         rows = np.stack([first.ravel(), second.ravel()], axis=1)
         _tile_products(traces, rows, starts, lags, length, found)
@@ -114,10 +121,10 @@ def _shared_along_dip(
     group = np.repeat(np.arange(groups), np.diff(firsts, append=pairs))
     sums = np.add.reduceat(by_lag, firsts, axis=2)
     live = np.add.reduceat(choosing > TINY, firsts, axis=1, dtype=int)
-    coherent = (sums.max(axis=0) > _COHERENT * live)[:, group] & (measuring > TINY)
+    coherent = (sums.max(axis=0) > _LEAST_CORRELATION * live)[:, group] & (measuring > TINY)
 
     nearby = np.arange(-_NEARBY_TILES, _NEARBY_TILES + 1)[:, None] + np.arange(count)
-    measuring += _FAINT * measuring.take(nearby, axis=2, mode="clip").max(axis=2)
+    measuring += _FAINT_POWER * measuring.take(nearby, axis=2, mode="clip").max(axis=2)
 
     dips = np.ascontiguousarray(lags[sums.argmax(axis=0)][:, group]).reshape(1, -1, count)
     whole, leaked = (

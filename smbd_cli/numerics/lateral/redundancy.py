@@ -15,8 +15,10 @@ from smbd_cli.numerics.arrays import TINY, Complex, Integers, Mask, Real
 
 _WINDOW, _LAG = 64, 8  # in quarter periods: dips hardly stretch a window of 16 periods
 _SCATTER = 0.1  # by chance, in the share of their energy that two traces have in common in a window
-# The correlation of the evidence of unlike lines in one basin. No number is worth more than five.
+# The correlation of the evidence of unlike lines in one basin. So no number of files is
+# worth more than five.
 _SAME_BASIN = 0.2
+_LEAST_OBSERVED = 0.75  # of a window: with less, a trace would seem unlike its twin
 
 
 class Piece(NamedTuple):
@@ -29,7 +31,7 @@ class Piece(NamedTuple):
 
 
 def pooled_evidence(pieces: Sequence[Piece], period: float) -> float:
-    """As a multiple of that of one file which covers the same times."""
+    """Return the pieces' evidence, as a multiple of that of one file that covers the same times."""
 
     def span(some: Sequence[Piece]) -> int:
         times = [p.first_sample + np.flatnonzero(p.observed.any(axis=0)) for p in some]
@@ -47,7 +49,7 @@ def pooled_evidence(pieces: Sequence[Piece], period: float) -> float:
 
 
 def _geologies(pieces: Sequence[Piece], period: float) -> Integers:
-    """A label for each file, shared by all that are linked through like reflectors."""
+    """Return a label for each file, shared by all that are linked through like reflectors."""
     files = max(piece.file for piece in pieces) + 1
     total, count = np.zeros((2, files, files))
     for entries in _windows(pieces, period).values():
@@ -67,7 +69,7 @@ def _geologies(pieces: Sequence[Piece], period: float) -> Integers:
 
 
 def _windows(pieces: Sequence[Piece], period: float) -> dict[int, list[tuple[int, Complex]]]:
-    """By window of time, the files and the phases of each piece's outer and middle traces.
+    """Return, by window of time, the file and the phase of each piece's outer and middle traces.
 
     With its amplitude taken out, one strong reflector cannot match another by chance.
     """
@@ -82,13 +84,13 @@ def _windows(pieces: Sequence[Piece], period: float) -> dict[int, list[tuple[int
             times = (window * _WINDOW + np.arange(-_LAG, _WINDOW + _LAG)) * step
             places = np.rint(times).astype(int) - piece.first_sample
             parts = phases.take(places, axis=1, mode="clip") * ((places >= 0) & (places < samples))
-            whole = np.count_nonzero(parts[:, _LAG:-_LAG], axis=1) > 0.75 * _WINDOW
+            whole = np.count_nonzero(parts[:, _LAG:-_LAG], axis=1) > _LEAST_OBSERVED * _WINDOW
             found[window] += [(piece.file, part) for part in parts[whole]]
     return {window: entries for window, entries in found.items() if entries}
 
 
 def _best_match(traces: Complex, others: Complex) -> Real:
-    """(traces, others): the squared correlation at the best lag, whatever the rotation."""
+    """Return each pair's squared correlation at the best lag and rotation: (traces, others)."""
     middle = traces[:, _LAG:-_LAG]
     products = [middle @ others[:, lag : lag + _WINDOW].conj().T for lag in range(2 * _LAG + 1)]
     return np.asarray(np.abs(products).max(axis=0) ** 2 / _WINDOW**2 + TINY)

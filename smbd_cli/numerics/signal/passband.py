@@ -17,6 +17,9 @@ _LEAKING_BINS = 2  # a Hann taper spreads a trace's bias over so many frequencie
 _CHANCE_BINS = 2 * _LEAKING_BINS  # and so one chance peak of the noise is as wide as this
 _LEAST_SIGNAL_TO_NOISE = 0.5  # in one trace. Its neighbours make up the rest
 _FEWEST_TRACES = 8  # to have a quartile of wavenumbers
+_MOST_NOISE_SHARE = 1 / 3  # of the spectrum's peak. A higher f-k floor is aliased signal, not noise
+_SMOOTHING_SHARE = 1 / 8  # of each frequency, on either side, which makes a third of an octave
+_CHANCE_DIVISOR = 16  # a short spectrum needs a run of only a sixteenth of its bins
 # `shaping_filter` passes a half, and then nothing, at these multiples of its upper corner.
 HALF_AMPLITUDE, NO_AMPLITUDE = 1.25, 1.5
 LOW_HALF_AMPLITUDE = 0.75  # and a half at this multiple of its lower one
@@ -33,14 +36,14 @@ class Passband(NamedTuple):
     def from_hertz(
         cls, rows: Sequence[Sequence[float]], start_ms: float, interval_ms: float
     ) -> "Passband":
-        """From rows of time in ms, low and high in Hz, for a section that starts at `start_ms`."""
+        """Make one from rows of (ms, low Hz, high Hz), for a section that starts at `start_ms`."""
         times, low, high = np.array(rows, float).T
         seconds = interval_ms / 1000
         return cls((times - start_ms) / interval_ms, low * seconds, high * seconds)
 
 
 def measure_passband(sections: Sequence[tuple[int, Real]], period: float) -> Passband:
-    """The band of groups of neighbours, each given as its first sample and (traces, samples).
+    """Return the band of groups of neighbours, each given as its first sample and its traces.
 
     At each time, the band ends where the signal that neighbours share sinks under the noise, or
     falls out of `DYNAMIC_RANGE`, past which a reflectivity is inferred and not measured. The filter
@@ -72,7 +75,7 @@ def measure_passband(sections: Sequence[tuple[int, Real]], period: float) -> Pas
 
 
 def effective_bandwidth(power: Real, reach: float | None = None) -> float:
-    """The width, in cycles per sample, of the flat spectrum that is as concentrated as this one.
+    """Return the width, in cycles per sample, of a flat spectrum as concentrated as this one.
 
     It is mean(P)^2 / mean(P^2) of Nyquist, for a power spectrum P that runs from 0 to Nyquist.
     P is first smoothed, by tapering its autocorrelation to `reach` samples or an eighth of them.
@@ -84,7 +87,7 @@ def effective_bandwidth(power: Real, reach: float | None = None) -> float:
 
 
 def _power_and_noise(section: Real, start: int, length: int) -> Real:
-    """(2, frequencies) in one window, summed over traces that are given a like weight.
+    """Return a window's power and noise as (2, frequencies), with its traces weighted alike.
 
     Noise is white across wavenumber and geology is not, so the noise comes from the lower quartile
     of the f-k spectrum at each frequency. Where that takes a third of the spectrum's peak, as it
@@ -108,20 +111,22 @@ def _power_and_noise(section: Real, start: int, length: int) -> Real:
     expected = np.sum(1 / (traces - np.arange(rank + 1)))
     noise = np.partition(by_wavenumber, rank, axis=0)[rank] / expected
     strength = _smoothed(power)[_LEAKING_BINS:] ** 2
-    coherent = 3 * noise[_LEAKING_BINS:] @ strength < power[_LEAKING_BINS:] @ strength
+    coherent = (
+        noise[_LEAKING_BINS:] @ strength < _MOST_NOISE_SHARE * power[_LEAKING_BINS:] @ strength
+    )
     return np.array([power, noise if coherent else white])
 
 
 def _smoothed(power: Real) -> Real:
-    """Averaged over a third of an octave, which leaves the low end sharp."""
+    """Return the power averaged over a third of an octave, which leaves the low end sharp."""
     bins, sums = np.arange(len(power)), np.cumsum([0, *power])
-    reach = np.rint(bins / 8).astype(int)
+    reach = np.rint(_SMOOTHING_SHARE * bins).astype(int)
     first, stop = bins - reach, np.minimum(bins + reach + 1, len(power))
     return np.asarray((sums[stop] - sums[first]) / (stop - first))
 
 
 def _edges(power: Real, noise: Real) -> tuple[float, float] | None:
-    """The ends of the run of frequencies with signal, across notches and without stray peaks."""
+    """Return the ends of the run of frequencies with signal, ignoring notches and lone peaks."""
     noise = _smoothed(noise)
     signal = _smoothed(power) - noise
     signal[:_LEAKING_BINS] = 0
@@ -131,7 +136,7 @@ def _edges(power: Real, noise: Real) -> tuple[float, float] | None:
     lead = np.cumsum([0, *np.where(inside, 1, -1)])
     gained = lead - np.minimum.accumulate(lead)
     stop = int(gained.argmax())
-    if gained[stop] <= min(_CHANCE_BINS, len(power) // 16):
+    if gained[stop] <= min(_CHANCE_BINS, len(power) // _CHANCE_DIVISOR):
         return None
     size = 2 * (len(power) - 1)
     return int(lead[:stop].argmin()) / size, (stop - 1) / size

@@ -18,7 +18,7 @@ _GAIN_PERIODS = 6  # of the middle of the band: the gain is set this far apart, 
 
 
 def shaped(reflectivity: Real, reference: Real, band: Passband) -> Real:
-    """The reflectivity in a zero-phase band that changes with time, at the reference's level.
+    """Return the reflectivity in a zero-phase band that follows time, at the reference's level.
 
     Both are (traces, samples). One smooth gain, the same for every trace, gives the result the
     reference's rms over some fifteen periods. So it keeps the balance from top to bottom,
@@ -29,7 +29,7 @@ def shaped(reflectivity: Real, reference: Real, band: Passband) -> Real:
 
 
 def relative_impedance(reflectivity: Real, reference: Real, band: Passband) -> Real:
-    """The change in ln(impedance) that `shaped` stands for, in its units: (traces, samples).
+    """Return the change in ln(impedance) that `shaped` stands for, in the same units.
 
     For small coefficients, ln Z(t) = 2 * integral of r(t) dt, with t in samples. The integral is
     the filter 1 / (2 pi i f), which has no delay, while a running sum is half a sample early. The
@@ -40,6 +40,7 @@ def relative_impedance(reflectivity: Real, reference: Real, band: Passband) -> R
 
 
 def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
+    """Return the section in the band, blended between the band's times, or its integral."""
     section = as_single(section)
     result, samples = np.zeros_like(section), section.shape[1]
     for index, times, weights in _blend(tuple(band.times), samples):
@@ -57,7 +58,7 @@ def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
 
 
 def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
-    """(samples,)."""
+    """Return the smooth gain at each sample that gives the section the reference's rms."""
     energies = np.array([np.einsum("ij,ij->j", x, x, dtype=float) for x in (section, reference)])
     samples, hop = section.shape[1], _GAIN_PERIODS / np.mean([band.low, band.high])
     windows = _blend(tuple(np.arange(band.times[0] % hop - hop, samples + hop, hop)), samples)
@@ -72,7 +73,7 @@ def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:
 
 @lru_cache(maxsize=8)
 def _blend(centres: tuple[float, ...], samples: int) -> list[tuple[int, slice, Real]]:
-    """For each centre that matters: its index, its samples, and weights that sum to one."""
+    """Return the index, the samples and the weights of each centre. The weights sum to one."""
     place, found = np.interp(np.arange(samples), centres, np.arange(len(centres))), []
     for index in range(len(centres)):
         first, stop = place.searchsorted(index - 1, "right"), place.searchsorted(index + 1)

@@ -7,22 +7,26 @@ from typing import Protocol
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
-from smbd_cli.numerics.kernels.blocks import aligned, blank, packed
+from smbd_cli.numerics.kernels.blocks import aligned, packed, zeroed_blocks
 from smbd_cli.numerics.kernels.lane_fft import fast_size, plan
 from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.signal.convolution import resampled, spectrum_of, transformed
 
 from .douglas_rachford import Splitting, Workspace, iterate, predict
 
-# Of the slack, relative to the wavelet's spectral peak: about the level of its band's edges. It
+# The slack's weight, over the wavelet's spectral peak: about the level of its band's edges. It
 # sets the pace at which unobserved samples settle, and not the answer.
 _COUPLING = 0.08
-_NEGLIGIBLE = 1e-3  # of the energy that the reflectivity might have
+_NEGLIGIBLE = 1e-3  # of a white reflectivity's energy: a smaller solution has converged to zero
 # The threshold of a step, over the reflectivity's size. It and the next decide the last digits of
 # the published method's result.
 _STEP = 1.4
 _SPIKE_SHARE = 0.8  # of a typical spike: the size by which the bounded problem steps
 EARLY_TOLERANCE = 2.0  # the next round changes the problem, so only the last needs full accuracy
+# A misfit may pass its bound by twice the tolerance and a little for rounding, but never by 4%.
+_LEAST_EXCESS, _MOST_EXCESS = 1e-3, 0.04
+_LEAST_BOUND = 0.01  # of the data's norm, since no estimated wavelet fits exactly
+_STEP_LIMIT, _USUAL_TOLERANCE = 400, 0.01  # the limit rises as the root of a tighter tolerance
 
 
 @dataclass(frozen=True)
@@ -31,20 +35,20 @@ class Problem:
 
     With no bound, it is the same problem with its multiplier given instead:
     minimise |r|^2 / 2 + sum(l1 |x| + l2 x^2 / 2). Only then may the weights vary from sample
-    to sample, and they are then `packed` as blocks.
+    to sample, as (traces, samples).
     """
 
     l1: Real | float = 1.0
     l2: Real | float = 0.0
     bound: float | None = None
-    size: Real | float | None = None  # that x is expected to have, `thinned`. It speeds the solver
+    size: Real | float | None = None  # x's expected size, `thinned`. It only speeds the solver
     colour: Real | None = None  # a noise spectrum, 0 to Nyquist, that whitens r in the penalty
     # Unobserved samples may keep the values that the last solve gave them, which halves the work.
     filled_in: bool = False
 
     def allows(self, residual: Real, tolerance: float) -> bool:
-        """Whether the residual meets the bound, as nearly as the tolerance asks."""
-        excess = min(2 * tolerance + 1e-3, 0.04)
+        """Return whether the residual meets the bound, as nearly as the tolerance asks."""
+        excess = min(2 * tolerance + _LEAST_EXCESS, _MOST_EXCESS)
         return self.bound is None or bool(np.linalg.norm(residual) <= self.bound * (1 + excess))
 
 
@@ -64,13 +68,13 @@ class Solver(Protocol):
 
 
 SolverType = Callable[[Real, Mask, int, bool], Solver]
-"""From the data, its observed samples, the wavelet's half length, and whether the ends are open."""
+"""A solver is made from data, its observed samples, the wavelet's half length and `open_ends`."""
 
 
 def bounded_problem(bound: float, data: Real, last: Solution | None) -> Problem:
-    """The paper's problem (6): plain l1, with the misfit bounded by the noise's norm."""
-    # Identical traces measure no noise at all, and no estimated wavelet fits exactly.
-    problem = Problem(bound=max(float(bound), 0.01 * float(np.linalg.norm(data))))
+    """Return the paper's problem (6): plain l1, with the misfit bounded by the noise's norm."""
+    # Identical traces measure no noise at all.
+    problem = Problem(bound=max(float(bound), _LEAST_BOUND * float(np.linalg.norm(data))))
     if last is None or not (sizes := np.abs(last.reflectivity[::3])).any():
         return problem
     # Few large spikes converge with a longer step than their rms suggests.
@@ -78,20 +82,19 @@ def bounded_problem(bound: float, data: Real, last: Solution | None) -> Problem:
 
 
 def most_steps(tolerance: float) -> int:
-    """The limit on a solve: many times the steps that one usually takes."""
-    return int(400 * max(0.01 / tolerance, 1) ** 0.5)
+    """Return the limit on a solve, which is many times the steps that one usually takes."""
+    return int(_STEP_LIMIT * max(_USUAL_TOLERANCE / tolerance, 1) ** 0.5)
 
 
-def thinned(blocks: Real, traces: int) -> Real:
-    """Every fourth trace and eighth sample of a section, which is enough for its means."""
-    kept = blocks[:, ::8, ::4].swapaxes(1, 2)
-    return kept.reshape(-1, kept.shape[2])[: -(-traces // 4)]
+def thinned(section: Real) -> Real:
+    """Return every fourth trace and eighth sample of a section, which is enough for its means."""
+    return section[::4, ::8]
 
 
-def _step(size: float, problem: Problem, traces: int) -> float:
-    """Splitting is fastest when its threshold is about the size of the reflectivity."""
+def _step_size(size: float, problem: Problem) -> float:
+    """Return the step at which the threshold is about the reflectivity's size, which is fastest."""
     l1, l2 = (
-        thinned(weights, traces) if isinstance(weights, np.ndarray) else weights
+        thinned(weights) if isinstance(weights, np.ndarray) else weights
         for weights in (problem.l1, problem.l2)
     )
     sizes = size if problem.size is None else problem.size
@@ -115,28 +118,30 @@ class FastSolver:
         self._level = float(np.linalg.norm(data) / np.sqrt(count + TINY))
         self._size = size = fast_size(samples + half_length)
         self._free = size if open_ends else samples
-        unobserved = packed(~observed, size) if count < observed.size else blank(1, size)
+        unobserved = packed(~observed, size) if count < observed.size else zeroed_blocks(1, size)
         unobserved[:, samples:] = 1
         self._space = Workspace(
             plan(size),
-            blank(traces, size),
-            blank(traces, size),
+            zeroed_blocks(traces, size),
+            zeroed_blocks(traces, size),
             transformed(data, size),
             unobserved,
             *aligned(2, size, WIDTH),
         )
 
     def solve(self, wavelet: Real, problem: Problem, tolerance: float) -> Solution:
+        """Iterate until a step changes the reflectivity by less than the tolerance, relatively."""
         size = self._level / (float(np.linalg.norm(wavelet)) + TINY)  # of a white reflectivity
-        self._splitting = self._split(wavelet, problem, _step(size, problem, len(self._data)))
+        self._splitting = self._split(wavelet, problem, _step_size(size, problem))
         together = len(self._space.point) if problem.bound else 1
-        scratch = aligned(together, 2, self._size, WIDTH), np.empty((3, self._size))
+        work, spectra = aligned(together, 2, self._size, WIDTH), np.empty((3, self._size))
         found = np.empty(self._data.shape, np.float32)
-        least, most = _NEGLIGIBLE * size**2 * self._data.size + TINY, most_steps(tolerance)
+        least_energy, most = _NEGLIGIBLE * size**2 * self._data.size + TINY, most_steps(tolerance)
         steps, aim = 0, float(tolerance)
         while True:
-            limits = least, aim, most - steps
-            taken, move = iterate(self._space, self._splitting, *limits, *scratch, found)
+            taken, move = iterate(
+                self._space, self._splitting, least_energy, aim, most - steps, work, spectra, found
+            )
             steps += taken
             # Splitting meets a bound only in the limit, so check the sparse solution itself.
             converged = move <= tolerance and (
@@ -147,7 +152,7 @@ class FastSolver:
             aim = move / 2
 
     def residual(self) -> Real:
-        """The data less the last solution's prediction; zero where unobserved."""
+        """Return the data less the last solution's prediction. It is zero where unobserved."""
         predicted, block = np.empty(self._data.shape, np.float32), aligned(self._size, WIDTH)
         gain = self._splitting.wavelet / np.float32(self._size)
         predict(self._space, self._splitting, gain, block, predicted)
@@ -171,6 +176,6 @@ class FastSolver:
     def _in_blocks(self, weights: Real | float, problem: Problem) -> Real:
         if not isinstance(weights, np.ndarray):
             return np.full((1, 1, WIDTH), weights, np.float32)
-        if problem.bound or weights.shape != (len(self._space.point), self._data.shape[1], WIDTH):
-            raise ValueError("weights that vary must be the data's blocks, and need the penalty")
-        return weights
+        if problem.bound or weights.shape != self._data.shape:
+            raise ValueError("weights that vary must have the data's shape, and need the penalty")
+        return packed(weights)

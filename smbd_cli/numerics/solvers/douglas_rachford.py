@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
-from smbd_cli.numerics.kernels.blocks import fill, give
+from smbd_cli.numerics.kernels.blocks import fill_rows, unpack_block
 from smbd_cli.numerics.kernels.compiled import inlined, kernel, subroutine
 from smbd_cli.numerics.kernels.lane_fft import (
     FftPlan,
@@ -26,15 +26,16 @@ from smbd_cli.numerics.kernels.lane_fft import (
     times,
     times_conjugate,
 )
-from smbd_cli.numerics.kernels.lanes import Lanes, at, clip, load, repeat, store, total
+from smbd_cli.numerics.kernels.lanes import Lanes, broadcast, clip, element, lane_sum, load, store
 
-RELAXATION = 1.7
+RELAXATION = 1.7  # each move is lengthened by this factor. The iteration converges below 2
 FORBIDDEN = 1e30  # a threshold that holds a sample at zero
-_LARGEST_MULTIPLIER = 1e7
+_LARGEST_MULTIPLIER = 1e7  # it is reached only when no reflectivity can meet the bound
+_NEWTON_STEPS, _NEWTON_TOLERANCE = 30, 1e-3  # from the last multiplier, a few steps are enough
 
 
 class Workspace(NamedTuple):
-    """Blocks of the plan's size. `point` and `slack` are the iterate; the last two are scratch."""
+    """The solver's state, as blocks of the plan's size. `point` and `slack` are the iterate."""
 
     plan: FftPlan
     point: Real
@@ -46,7 +47,7 @@ class Workspace(NamedTuple):
 
 
 class Splitting(NamedTuple):
-    """One problem. Spectra are in the plan's order."""
+    """One problem, as the kernel takes it. Spectra are in the plan's order."""
 
     l1: Real  # blocks; or one row, which stands for all samples. With a bound, it is one row
     l2: Real
@@ -60,7 +61,7 @@ class Splitting(NamedTuple):
 
 
 @subroutine
-def _weigh(space: Workspace, problem: Splitting, index: int) -> None:
+def _set_thresholds(space: Workspace, problem: Splitting, index: int) -> None:
     """Set one block's threshold and shrinkage.
 
     Half of the padding follows the end, and half precedes the start.
@@ -79,12 +80,12 @@ def _weigh(space: Workspace, problem: Splitting, index: int) -> None:
         first, last = load(block, 0), load(block, samples - 1)
         for t in range(samples, size):
             store(block, t, last if t < (samples + size) // 2 else first)
-    fill(space.threshold, problem.free, size, FORBIDDEN)
+    fill_rows(space.threshold, problem.free, size, FORBIDDEN)
 
 
 @inlined
 def _shrunk(space: Workspace, point: Lanes, t: int) -> Lanes:
-    """The proximal map of f, on row t of a block."""
+    """Return the proximal map of f, on row t of a block."""
     return (point - clip(point, load(space.threshold, t))) * load(space.shrinkage, t)
 
 
@@ -101,38 +102,38 @@ def _reflect(space: Workspace, index: int, filled_in: bool, work: Real) -> None:
 
 @inlined
 def _residual(problem: Splitting, data: Real, work: Real, k: int) -> Lanes:
-    """W x + c u - d, at one frequency."""
+    """Return W x + c u - d, at one frequency."""
     predicted = times(load(work[0], k), problem.wavelet, k)
     return predicted + load(work[1], k) * problem.coupling - load(data, k)
 
 
 @inlined
-def _multiplier(power: Real, reach: Real, target: float, guess: float) -> float:
-    """The m >= 0 at which sum(power / (1 + m reach)^2) falls to the target."""
+def _multiplier(power: Real, response: Real, target: float, guess: float) -> float:
+    """Return the m >= 0 at which sum(power / (1 + m response)^2) falls to the target."""
     value = guess
-    for _ in range(30):
+    for _ in range(_NEWTON_STEPS):
         energy, slope = TINY, TINY
         for k in range(len(power)):
-            left = 1 / (1 + value * reach[k])
-            energy += power[k] * left * left
-            slope += power[k] * reach[k] * left * left * left
+            remaining = 1 / (1 + value * response[k])
+            energy += power[k] * remaining * remaining
+            slope += power[k] * response[k] * remaining * remaining * remaining
         # Newton on energy^(-1/2), which is nearly linear in m.
         change = energy / slope * (np.sqrt(energy / target) - 1)
         before, value = value, min(max(value + change, 0.0), _LARGEST_MULTIPLIER)
-        if abs(value - before) <= 1e-3 * value:
+        if abs(value - before) <= _NEWTON_TOLERANCE * value:
             break
     return value
 
 
 @subroutine
-def _measure(space: Workspace, problem: Splitting, work: Real, power: Real) -> None:
-    """The whitened power of the residual of all blocks, at each frequency."""
+def _measure_residual(space: Workspace, problem: Splitting, work: Real, power: Real) -> None:
+    """Find the whitened power of the residual of all blocks, at each frequency."""
     for k in range(len(power)):
-        sums = repeat(0)
+        sums = broadcast(0)
         for index in range(len(work)):
             r = _residual(problem, space.data_spectrum[index], work[index], k)
             sums = sums + r * r
-        power[k] = total(sums) / problem.noise[k]
+        power[k] = lane_sum(sums) / problem.noise[k]
 
 
 @inlined
@@ -142,11 +143,11 @@ def _advance(
     """Finish the step for one block. Returns the energies of the move and of the solution."""
     point, slack, data = space.point[index], space.slack[index], space.data_spectrum[index]
     for k in range(len(point)):
-        r = _residual(problem, data, work, k) * at(gain, k)
+        r = _residual(problem, data, work, k) * element(gain, k)
         store(work[0], k, times_conjugate(r, problem.wavelet, k))
         if not problem.filled_in:
             store(work[1], k, r * problem.coupling)
-    moved = size = repeat(0)
+    moved = size = broadcast(0)
     for part in range(1 - problem.filled_in, -1, -1):
         backward(work[part], space.plan)
         if part:
@@ -164,7 +165,7 @@ def _advance(
         moved, size, z = moved + move * move, size + x * x, z + move * RELAXATION
         store(point, t, z)
         store(work[0], t, _shrunk(space, z, t) * 2 - z)
-    return total(moved), total(size)
+    return lane_sum(moved), lane_sum(size)
 
 
 @kernel
@@ -186,13 +187,13 @@ def iterate(
     Returns the number of steps and the last relative move, of the block that has most of each.
     """
     (blocks, size, _), together = space.point.shape, len(work)
-    reach, power, gain, most_taken, largest_move = spectra[0], spectra[1], spectra[2], 0, 0.0
+    response, power, gain, most_taken, largest_move = spectra[0], spectra[1], spectra[2], 0, 0.0
     for k in range(size):
         passed = problem.wavelet[k, 0] ** 2 + problem.wavelet[k, 1] ** 2
-        reach[k] = (passed + (not problem.filled_in) * problem.coupling**2) / problem.noise[k]
+        response[k] = (passed + (not problem.filled_in) * problem.coupling**2) / problem.noise[k]
     for first in range(0, blocks, together):
         multiplier, move, steps = problem.step, np.inf, 0
-        _weigh(space, problem, first)
+        _set_thresholds(space, problem, first)
         for index in range(together):
             _reflect(space, first + index, problem.filled_in, work[index])
         while steps < most_steps and move > tolerance:
@@ -201,11 +202,13 @@ def iterate(
                 for part in range(1 if problem.filled_in and steps > 1 else 2):
                     forward(work[index, part], space.plan)
             if problem.bound > 0:
-                _measure(space, problem, work, power)
-                multiplier = _multiplier(power, reach, size * problem.bound**2, multiplier)
+                _measure_residual(space, problem, work, power)
+                multiplier = _multiplier(power, response, size * problem.bound**2, multiplier)
             if problem.bound > 0 or steps == 1:  # without a bound, the multiplier never changes
                 for k in range(size):
-                    gain[k] = multiplier / ((1 + multiplier * reach[k]) * problem.noise[k] * size)
+                    gain[k] = multiplier / (
+                        (1 + multiplier * response[k]) * problem.noise[k] * size
+                    )
             moved, energy = 0.0, least_energy * together / blocks
             for index in range(together):
                 energies = _advance(space, problem, first + index, gain, work[index])
@@ -214,22 +217,22 @@ def iterate(
         most_taken, largest_move = max(most_taken, steps), np.maximum(largest_move, move)
         for index in range(first, first + together):
             _solution(space, index, work[0, 0])
-            give(work[0, 0], index, solution)
+            unpack_block(work[0, 0], index, solution)
     return most_taken, largest_move
 
 
 @subroutine
 def _solution(space: Workspace, index: int, block: Real) -> None:
-    """The sparse solution that the iterate stands for."""
+    """Write the sparse solution that the iterate stands for into the block."""
     for t in range(len(block)):
         store(block, t, _shrunk(space, load(space.point[index], t), t))
 
 
 @kernel
 def predict(space: Workspace, problem: Splitting, gain: Real, block: Real, result: Real) -> None:
-    """The solution, its padding included, through a filter as `filter_block` takes it."""
+    """Filter the solution, its padding included, by a gain as `filter_block` takes it."""
     for index in range(len(space.point)):
-        _weigh(space, problem, index)
+        _set_thresholds(space, problem, index)
         _solution(space, index, block)
         filter_block(block, space.plan, gain)
-        give(block, index, result)
+        unpack_block(block, index, result)

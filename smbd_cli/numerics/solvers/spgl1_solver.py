@@ -12,17 +12,17 @@ from scipy.sparse.linalg import LinearOperator
 from spgl1 import spgl1
 
 from smbd_cli.numerics.arrays import Mask, Real
-from smbd_cli.numerics.kernels.blocks import unpacked
 from smbd_cli.numerics.signal.convolution import resampled, spectrum_of
 
 from .bpdn import FastSolver, Problem, Solution, most_steps
 
 _PATIENCE = 8  # spgl1 takes about so many times the steps of the fast solver
+_OPTIMALITY = 1 / 200  # spgl1's tolerance for a like accuracy, as a share of the fast solver's
 
 
 @contextlib.contextmanager
 def _silence() -> Iterator[None]:
-    """spgl1 prints and logs, and stdout may be carrying traces."""
+    """Hide what spgl1 prints and logs, since stdout may be carrying traces."""
     logger = logging.getLogger("spgl1")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -34,7 +34,7 @@ def _silence() -> Iterator[None]:
 
 
 class Spgl1Solver:
-    """The problems of `FastSolver`, always from a cold start: spgl1 has no other."""
+    """Solves the problems of `FastSolver`, always from a cold start, since spgl1 has no other."""
 
     def __init__(self, data: Real, observed: Mask, half_length: int, open_ends: bool) -> None:
         self._margin = half_length * open_ends
@@ -87,7 +87,7 @@ class Spgl1Solver:
                 operator,
                 target * scale,
                 sigma=bound * scale,
-                opt_tol=tolerance / 200,
+                opt_tol=tolerance * _OPTIMALITY,
                 iter_lim=most,
             )
         x = unknown.reshape(shape) / (l1 * scale)
@@ -100,5 +100,4 @@ class Spgl1Solver:
 
     def _field(self, weights: Real | float) -> Real:
         shape = self._data[:, self._samples].shape
-        field = unpacked(weights, shape) if isinstance(weights, np.ndarray) else weights
-        return self._widened(np.broadcast_to(field, shape).astype(float), "edge")
+        return self._widened(np.broadcast_to(weights, shape).astype(float), "edge")

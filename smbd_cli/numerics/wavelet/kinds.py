@@ -8,6 +8,9 @@ import numpy as np
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.phase import minimum_phase_angle
 
+# A causal kind is minimum phase down to this share of its peak amplitude: 50 dB, or 15 dB.
+_CAUSAL_FLOOR, _IN_BAND_FLOOR = 0.003, 0.17
+
 
 class Kind(NamedTuple):
     """A rule for the phase, which holds but for a constant rotation."""
@@ -24,37 +27,37 @@ def _no_phase(amplitude: Real) -> Real:
 
 
 def _causal(amplitude: Real) -> Real:
-    """Dynamite, an airgun or an antenna, through analogue filters: causal down to 50 dB."""
-    return minimum_phase_angle(np.hypot(amplitude / amplitude.max(), 0.003))
+    """Return the phase of dynamite, an airgun or an antenna, recorded through analogue filters."""
+    return minimum_phase_angle(np.hypot(amplitude / amplitude.max(), _CAUSAL_FLOOR))
 
 
 def _causal_within_band(amplitude: Real) -> Real:
-    """A sweep, or a zero-phase band-pass, on a causal earth: causal down to 15 dB."""
-    return minimum_phase_angle(np.hypot(amplitude / amplitude.max(), 0.17))
+    """Return the phase of a sweep, or of a zero-phase band-pass, on a causal earth."""
+    return minimum_phase_angle(np.hypot(amplitude / amplitude.max(), _IN_BAND_FLOOR))
 
 
-ZERO = Kind("zero phase", _no_phase, 0, 6, 0.55)
-MINIMUM = Kind("minimum phase", _causal, 1, 40, 0.27)
+ZERO = Kind("zero phase", _no_phase, causality=0, rotation_deg=6, prior=0.55)
+MINIMUM = Kind("minimum phase", _causal, causality=1, rotation_deg=40, prior=0.27)
 # The slopes beyond the band, and the reflectivity's own colour, leave a causal pulse's rotation
 # uncertain by about 30 degrees. Most stacks have been brought close to zero phase.
 KINDS = (
     ZERO,
-    Kind("constant phase", _no_phase, 0, np.inf, 0.1),
+    Kind("constant phase", _no_phase, causality=0, rotation_deg=np.inf, prior=0.1),
     MINIMUM,
-    Kind("mixed phase", _causal_within_band, 1, 40, 0.08),
+    Kind("mixed phase", _causal_within_band, causality=1, rotation_deg=40, prior=0.08),
 )
-_CLUE = 4.0  # the odds by which one clue to the file's history moves the prior
+_CLUE_ODDS = 4.0  # the odds by which one clue to the file's history moves the prior
 
 
 def kind_priors(raw: float, stated: str | None, dispersed: bool) -> dict[Kind, float]:
-    """The prior weight of each kind; without `dispersed`, of those with a constant phase alone.
+    """Return the prior weight of each kind; without `dispersed`, only those of constant phase.
 
     `raw`, from 0 to 1, is how far the file looks unprocessed, and so causal. `stated` is "zero" or
     "minimum", if the file says so of itself.
     """
     clues = raw + (stated == "minimum") - (stated == "zero")
     return {
-        kind: kind.prior * _CLUE ** (clues * kind.causality)
+        kind: kind.prior * _CLUE_ODDS ** (clues * kind.causality)
         for kind in KINDS
         if dispersed or kind.phase is ZERO.phase
     }

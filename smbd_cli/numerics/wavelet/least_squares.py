@@ -6,11 +6,11 @@ from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import (
     cross_spectrum,
+    solve_toeplitz,
     spectrum_of,
     transformed,
     wavelet_of,
 )
-from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
 
 _SOLVED = 1e-12  # of the first error's energy: the rounding of the float32 spectra
 
@@ -18,7 +18,7 @@ _SOLVED = 1e-12  # of the first error's energy: the rounding of the float32 spec
 def least_squares_wavelet(
     data: Real, reflectivity: Real, half_length: int, damping: float = 1e-6
 ) -> Real:
-    """The wavelet of 2 * half_length + 1 samples that minimises |data - wavelet * reflectivity|.
+    """Return the w of 2 * half_length + 1 samples that minimises |data - w * reflectivity|.
 
     Both sections are (traces, samples). Time zero is the wavelet's centre sample. `damping` is
     prewhitening, as a share of the reflectivity's energy.
@@ -30,7 +30,7 @@ def least_squares_wavelet(
 
 
 def solve_on_support(power: Real, cross: Complex, damping: Real) -> Real:
-    """The Toeplitz normal equations of power * w = cross, for w on len(damping) lags.
+    """Solve the Toeplitz normal equations of power * w = cross, for w on len(damping) lags.
 
     `damping` is added to the diagonal, relative to it.
     """
@@ -39,7 +39,7 @@ def solve_on_support(power: Real, cross: Complex, damping: Real) -> Real:
 
 
 def iterate_on_support(power: Real, cross: Complex, damping: Real) -> Real:
-    """As `solve_on_support`, by conjugate gradients: for a long wavelet that is well damped.
+    """Do what `solve_on_support` does, by conjugate gradients, for a long, well damped wavelet.
 
     The preconditioner is the same problem with unlimited lags, which is diagonal in frequency.
     """

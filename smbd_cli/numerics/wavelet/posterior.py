@@ -15,24 +15,24 @@ from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.numerics.signal.phase import agreement, aligned, centred_phase, tapered_wavelet
 
-from .evidence import ROTATIONS, Evidence
-from .first_breaks import FirstBreaks
+from .evidence import ROTATIONS, Evidence, FirstBreaks
 from .kinds import ZERO, Kind
 
 CLOSE_DEG = 30  # a phase counts as right within this: the result keeps 0.87 of its correlation
-_ZERO_ENOUGH = 0.45  # from this probability of zero phase, the mean is zero phase exactly
+_KEEPS_ZERO_PHASE = 0.45  # from this probability of zero phase, the mean is zero phase exactly
+_ALIGNING_ROUNDS = 2  # of aligning every phase to their mean, which has settled by then
 
 
 class Belief(NamedTuple):
     """What is believed of the pulse."""
 
     phase: Complex  # exp(i phase) from 0 to Nyquist, with the envelope's peak near time zero
-    kind: Kind  # the likeliest, unless zero phase is kept
-    favourite: Kind  # the likeliest in any case
+    kind: Kind  # the likeliest kind, unless zero phase is kept
+    favourite: Kind  # the likeliest kind in any case
     likeliest: Complex  # the likeliest kind's own phase, at its best rotation
     kind_probability: float
-    confidence: float  # that the phase is within 30 degrees, but for its sign
-    causality: float  # the mean of the kinds'
+    confidence: float  # the probability that the phase is within 30 degrees, but for its sign
+    causality: float  # the mean of the kinds' causalities
     is_plain: bool  # whether the phase is exactly zero, or exactly the one that was given
 
 
@@ -58,39 +58,45 @@ class Posterior:
             self._breaks[rule] = breaks.log_likelihood(pulse, period)
 
     def belief(
-        self, sharpness: float = 1.0, phase_deg: float | None = None, reluctance: float = 1.0
+        self,
+        evidence_weight: float = 1.0,
+        phase_deg: float | None = None,
+        zero_phase_odds: float = 1.0,
     ) -> Belief:
-        """With the evidence of the tails multiplied by `sharpness`.
+        """Return the posterior's mean, with the tails' evidence multiplied by `evidence_weight`.
 
         `phase_deg` is the phase at the envelope's peak, if it is known. It then stands for zero.
-        `reluctance` is how many times worse it is to turn data wrongly than to leave it wrongly.
+        `zero_phase_odds` is how many times worse it is to turn data wrongly than to leave it
+        wrongly.
         """
         kinds = list(self._priors)
         angles = ROTATIONS if phase_deg is None else np.deg2rad([phase_deg])
-        odds = np.array([self._log_odds(kind, angles, sharpness) for kind in kinds])
+        odds = np.array([self._log_odds(kind, angles, evidence_weight) for kind in kinds])
         probability = np.exp(odds - odds.max())
         probability /= probability.sum()
         of_kinds = probability.sum(axis=1)
 
-        # A file that is probably at zero phase is left there, and the others' weight eases in.
-        rules = np.array([kind.phase is ZERO.phase for kind in kinds])
-        others = ~rules if phase_deg is not None else np.array([k is not ZERO for k in kinds])
-        doubt = float(of_kinds[others].sum())
-        weighed = doubt / (doubt + reluctance * (1 - doubt))
-        eased = max(weighed - (1 - _ZERO_ENOUGH), 0) / _ZERO_ENOUGH
-        shares = probability * (others * eased / (doubt + TINY))[:, None]
+        # A file that is probably at zero phase is left there. The other kinds come in gradually.
+        is_constant = np.array([kind.phase is ZERO.phase for kind in kinds])
+        others = ~is_constant if phase_deg is not None else np.array([k is not ZERO for k in kinds])
+        of_others = float(of_kinds[others].sum())
+        of_others_weighted = of_others / (of_others + zero_phase_odds * (1 - of_others))
+        turned_share = max(of_others_weighted - (1 - _KEEPS_ZERO_PHASE), 0) / _KEEPS_ZERO_PHASE
+        shares = probability * (others * turned_share / (of_others + TINY))[:, None]
 
         rows, columns = np.nonzero(probability > probability.max() / len(ROTATIONS) ** 2)
         phases = np.array([self._phases[kind.phase] for kind in kinds])
         plain = np.full((1, phases.shape[1]), 1j ** ((phase_deg or 0) / 90), complex)
         spectra = np.r_[np.exp(1j * phases)[rows] * np.exp(1j * angles)[columns, None], plain]
-        weights = np.r_[shares[rows, columns], 1 - eased]
-        mean = spectra[-1 if 1 - eased >= shares.sum(axis=1).max() else weights[:-1].argmax()]
-        for _ in range(2 if eased else 0):
+        weights = np.r_[shares[rows, columns], 1 - turned_share]
+        mean = spectra[
+            -1 if 1 - turned_share >= shares.sum(axis=1).max() else weights[:-1].argmax()
+        ]
+        for _ in range(_ALIGNING_ROUNDS if turned_share else 0):
             mean = np.exp(1j * np.angle(weights @ aligned(spectra, mean, self._band)[0]))
         close = agreement(spectra[:-1], mean, self._band) > np.cos(np.deg2rad(CLOSE_DEG))
         best = int(of_kinds.argmax())
-        named = best if eased else kinds.index(ZERO)
+        named = best if turned_share else kinds.index(ZERO)
         return Belief(
             mean,
             kinds[named],
@@ -99,12 +105,14 @@ class Posterior:
             float(of_kinds[named]),
             float(probability[rows, columns] @ close),
             float(shares.sum(axis=1) @ [kind.causality for kind in kinds]),
-            not eased,
+            not turned_share,
         )
 
-    def against(self, given: float | str, sharpness: float) -> float:
-        """The log-likelihood by which the best phase of all beats one in degrees, or "minimum"."""
-        fits = {rule: sharpness * self._tails[rule] + self._breaks[rule] for rule in self._tails}
+    def against(self, given: float | str, evidence_weight: float) -> float:
+        """Return the log-likelihood by which the best phase beats one in degrees, or "minimum"."""
+        fits = {
+            rule: evidence_weight * self._tails[rule] + self._breaks[rule] for rule in self._tails
+        }
         if isinstance(given, str):
             allowed = max(fit.max() for rule, fit in fits.items() if rule is not ZERO.phase)
         else:
@@ -112,7 +120,7 @@ class Posterior:
             allowed = max(fit[near].max() for fit in fits.values())
         return float(max(fit.max() for fit in fits.values()) - allowed)
 
-    def _log_odds(self, kind: Kind, angles: Real, sharpness: float) -> Real:
+    def _log_odds(self, kind: Kind, angles: Real, evidence_weight: float) -> Real:
         def bell(turns: Real) -> Real:
             away = (np.rad2deg(turns - self._expected[kind.phase]) + 90) % 180 - 90
             return np.exp(-0.5 * (away / kind.rotation_deg) ** 2)
@@ -121,5 +129,5 @@ class Posterior:
         stands_in = kind is ZERO and len(angles) == 1
         prior = 1 / len(ROTATIONS) if stands_in else bell(angles) / bell(ROTATIONS).sum()
         tails = np.interp(angles, ROTATIONS, self._tails[kind.phase], period=np.pi)
-        likelihood = sharpness * tails + self._breaks[kind.phase]
+        likelihood = evidence_weight * tails + self._breaks[kind.phase]
         return np.log(self._priors[kind] * prior + TINY) + likelihood

@@ -16,6 +16,7 @@ from smbd_cli.numerics.arrays import Complex, Real
 ORDERS = (1, 2)
 _STRONGEST = 0.85  # of |A|: no sea floor or bubble gives back more, and at 1 it would never die
 _FAINTEST = 0.02  # of the pulse: where the train is cut off
+_LINE_REACH = 1.5  # dominant frequencies above the dominant one, past which A stays level
 
 
 class Ringing(NamedTuple):
@@ -29,22 +30,22 @@ class Ringing(NamedTuple):
     terms: Real
 
     def basis(self, frequencies: Real) -> Complex:
-        """(frequencies, 4): the first echo's spectrum for each of the terms."""
-        away = np.minimum(frequencies * self.period - 1, 1.5)
+        """Return the first echo's spectrum for each of the terms, as (frequencies, 4)."""
+        away = np.minimum(frequencies * self.period - 1, _LINE_REACH)
         line = np.exp(-2j * np.pi * frequencies * self.lag) * np.array([np.ones_like(away), away])
         return np.concatenate([line, 1j * line]).T
 
     def feedback(self, frequencies: Real) -> Complex:
-        """A(f) exp(-2 pi i f T), at frequencies in cycles per sample."""
+        """Return A(f) exp(-2 pi i f T), at frequencies in cycles per sample."""
         echo = self.basis(frequencies) @ self.terms / self.order
         return echo / np.maximum(np.abs(echo) / _STRONGEST, 1)
 
     def spectrum(self, frequencies: Real) -> Complex:
-        """R(f)."""
+        """Return R(f), at frequencies in cycles per sample."""
         return (1 - self.feedback(frequencies)) ** -self.order
 
     def duration(self) -> float:
-        """The time until the echoes have died away, at the dominant frequency."""
+        """Return the time until the echoes have died away, at the dominant frequency."""
         ratio, count = float(np.abs(self.feedback(np.array([1 / self.period])))[0]), 1
         while (count + 2) ** (self.order - 1) * ratio ** (count + 1) > _FAINTEST:
             count += 1
@@ -52,5 +53,5 @@ class Ringing(NamedTuple):
 
 
 def train_spectrum(trains: tuple[Ringing, ...], frequencies: Real) -> Complex:
-    """The product of their spectra: 1 if there is none."""
+    """Return the product of the trains' spectra, which is 1 if there are none."""
     return np.prod([np.ones(len(frequencies)), *(t.spectrum(frequencies) for t in trains)], axis=0)

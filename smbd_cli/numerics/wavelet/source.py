@@ -1,4 +1,4 @@
-"""The source of some patches, from their statistics: its spectrum, its ringing and its evidence."""
+"""The source of some patches: its spectrum, its ringing, and what contradicts a given phase."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,10 +8,12 @@ import numpy as np
 from smbd_cli.numerics.arrays import Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import spectrum_of
-from smbd_cli.numerics.signal.phase import tapered_wavelet, unit_peak
+from smbd_cli.numerics.signal.phase import aligned, centred_phase, tapered_wavelet, unit_peak
 
 from .amplitude import Periodogram, SignalSpectrum, SpectrumFitter
-from .evidence import Evidence
+from .evidence import ROTATIONS, Evidence
+from .kinds import KINDS
+from .posterior import CLOSE_DEG
 from .ringing import Ringing, train_spectrum
 from .spectrum import BalancedPatch
 
@@ -19,9 +21,16 @@ from .spectrum import BalancedPatch
 # the best of all lags.
 _RINGING_EVIDENCE = 9.0
 _MOST_TRAINS = 2  # a bubble and a water layer
+_SPECTRUM_SHARE = 1 / 3  # of that evidence must come from the spectrum, before the tails are tried
+
+# Log-likelihoods that geology alone does not give against the true wavelet. Thin beds that thicken
+# one way look like dispersion, so that takes more than a constant rotation does.
+_CLEAR_ROTATION, _CLEAR_DISPERSION = 7.0, 15.0
 
 
 class Source(NamedTuple):
+    """The fitted spectrum of some patches' source, and their evidence of its phase."""
+
     spectrum: SignalSpectrum
     evidence: Evidence
 
@@ -29,7 +38,7 @@ class Source(NamedTuple):
 def find_source(
     patches: Sequence[BalancedPatch], period: float, samples: float, longest_lag: float
 ) -> Source:
-    """Trains of echoes are added for as long as they raise the likelihood by enough.
+    """Return the source, with trains of echoes for as long as they raise the likelihood enough.
 
     That is the spectrum's likelihood plus the heavy tails'. Two strong reflectors ripple a
     spectrum as an echo does, but to cancel one would give every other reflector a false twin.
@@ -39,14 +48,14 @@ def find_source(
     def source(spectrum: SignalSpectrum) -> Source:
         return Source(spectrum, Evidence(patches, spectrum, period, samples))
 
-    power, stray = np.sum([(patch.power, patch.stray) for patch in patches], axis=0)
-    fitter = SpectrumFitter(Periodogram(power, stray, samples), period)
+    power, noise = np.sum([(patch.power, patch.residual_noise) for patch in patches], axis=0)
+    fitter = SpectrumFitter(Periodogram(power, noise, samples), period)
     found = source(fitter.pulse_alone())
     while len(found.spectrum.trains) < _MOST_TRAINS:
         needed = _RINGING_EVIDENCE * (1 + len(found.spectrum.trains))  # two at once are rare
         spectrum = fitter.with_ringing(found.spectrum, longest_lag)
         gain = spectrum.log_likelihood - found.spectrum.log_likelihood if spectrum else 0
-        if spectrum is None or gain < needed / 3:
+        if spectrum is None or gain < _SPECTRUM_SHARE * needed:
             break
         trial = source(spectrum)
         if gain + trial.evidence.lead_over(found.evidence) < needed:
@@ -56,9 +65,41 @@ def find_source(
 
 
 def with_echoes(pulse: Real, trains: tuple[Ringing, ...], half_length: int) -> Real:
-    """The pulse and its ringing, on 2 * half_length + 1 samples, with a peak of 1."""
+    """Return the pulse and its ringing, on 2 * half_length + 1 samples, with a peak of 1."""
     if not trains:
         return unit_peak(pulse)
     size = fast_size(4 * half_length)
     spectrum: Complex = spectrum_of(pulse, size) * train_spectrum(trains, np.fft.rfftfreq(size))
     return unit_peak(tapered_wavelet(spectrum, half_length))
+
+
+class Contradiction(NamedTuple):
+    """What fits far better than the wavelet. No statistic can tell its time zero or polarity."""
+
+    other_shape: bool  # a phase that changes with frequency in another way
+    rotation_deg: int  # its own phase, turned by so much; or 0
+
+
+def contradiction(source: Source, wavelet: Real, weight: float = 1.0) -> Contradiction:
+    """Return what, if anything, fits the source's evidence far better than the wavelet's phase.
+
+    The wavelet has time zero at its centre. `weight` multiplies the evidence of a rotation.
+    """
+    spectrum, evidence = source.spectrum, source.evidence
+    amplitude, size = np.sqrt(spectrum.pulse), 2 * len(spectrum.pulse) - 2
+    # The evidence has had the data's own ringing taken out.
+    pulse = spectrum_of(wavelet, size) / train_spectrum(spectrum.trains, np.fft.rfftfreq(size))
+    centred, at_peak = centred_phase(np.angle(pulse), amplitude)
+    rules = dict.fromkeys(kind.phase for kind in KINDS)
+    phases = [centred + at_peak, *(centred_phase(rule(amplitude), amplitude)[0] for rule in rules)]
+    fits = np.array([evidence.of_dispersion(p) + evidence.of_rotations(p) for p in phases])
+    gains = fits - fits[0, np.abs(ROTATIONS).argmin()]
+
+    kind, rotation = np.unravel_index(gains.argmax(), gains.shape)
+    best, own = np.exp(1j * np.array([phases[kind] + ROTATIONS[rotation], phases[0]]))
+    differs = aligned(best[None], own, evidence.band)[1][0] < np.cos(np.deg2rad(CLOSE_DEG))
+    turn_deg = round(np.rad2deg(ROTATIONS[gains[0].argmax()]))
+    return Contradiction(
+        bool(differs and gains.max() - gains[0].max() > _CLEAR_DISPERSION),
+        turn_deg if weight * gains[0].max() > _CLEAR_ROTATION and abs(turn_deg) > CLOSE_DEG else 0,
+    )

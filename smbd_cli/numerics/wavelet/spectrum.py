@@ -15,10 +15,12 @@ from smbd_cli.numerics.solvers.prior import reflectivity_colour
 
 _LOW_END = 0.75  # it leaves a Ricker wavelet as it is, down to a third of its peak frequency
 # Ratios of `flat_topped`: a little more than a Ricker wavelet's, and that of a gentle band-pass.
-_ROUND, _FLAT = 0.68, 0.76
+_ROUND_RATIO, _FLAT_RATIO = 0.68, 0.76
+_TOP_DB, _FOOT_DB = 10, 25  # below the peak: the levels whose widths it compares
 _GAIN_NOISE = 5.0  # the slow gain raises nothing that is under this multiple of the noise's power
 _TREND_PERIODS = 2.5  # a patch's trend is as smooth as the spectrum of a wavelet this long
 _TREND_CHANCE = 0.3  # in nepers: the rms by which a patch's own reflectors tilt its spectrum
+_TREND_ROUNDS = 2  # the second mends what the smoothing leaked in the first
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,12 @@ class BalancedPatch:
     data: Real  # (traces, samples), with an rms of about 1
     observed: Mask
     power: Real  # the spectrum of the tapered data, summed over traces and unsmoothed
-    stray: Real  # what noise alone would leave in `power`
+    residual_noise: Real  # what noise alone would leave in `power`
     error: Real  # the spectrum of the filter's error, in the same units
 
 
 def balanced(patch: Denoised, traces: int, period: float, size: int) -> BalancedPatch:
-    """Up to `traces` of the patch's traces. Spectra are those of an FFT of `size` samples."""
+    """Return up to `traces` of the patch's traces after a slow gain, with spectra of this size."""
     rows = spread_rows(patch, traces)
     data, observed, variance = patch.data[rows], patch.observed[rows], patch.variance[rows]
     # The gain changes little within one wavelet, and does not raise noise or silence to full level.
@@ -46,13 +48,13 @@ def balanced(patch: Denoised, traces: int, period: float, size: int) -> Balanced
         section,
         observed,
         power_spectrum(section * taper, size),
-        noise * patch.stray,
+        noise * patch.residual_noise,
         noise * resampled(patch.gain, size),
     )
 
 
 def edge_fade(observed: Mask, ramp: float) -> Real:
-    """1, but for a fade over `ramp` samples to each end and each unobserved sample.
+    """Return a taper that fades over `ramp` samples to each end and to each unobserved sample.
 
     Whitening would turn a cut edge into a spike.
     """
@@ -77,22 +79,22 @@ def _fade(observed: Mask, ramp: float) -> Real:
 
 
 def pulse_amplitude(power: Real, period: float, blueness: float) -> Real:
-    """The pulse's amplitude spectrum, with a peak of 1, given the signal's power spectrum."""
+    """Return the pulse's amplitude spectrum, with a peak of 1, given the signal's power."""
     amplitude = np.sqrt(power) / reflectivity_colour(len(power), period, blueness)
     return amplitude / amplitude.max()
 
 
 def flat_topped(amplitude: Real) -> float:
-    """From 0 to 1: how surely an amplitude spectrum that peaks at 1 was shaped in processing.
+    """Return how surely an amplitude spectrum that peaks at 1 was shaped, from 0 to 1.
 
     A source's own spectrum has shoulders. A shaped one is nearly as wide at 10 dB down as at 25.
     """
-    widths = [np.count_nonzero(amplitude > 10 ** (-down / 20)) for down in (10, 25)]
-    return float(np.interp(widths[0] / widths[1], (_ROUND, _FLAT), (0, 1)))
+    widths = [np.count_nonzero(amplitude > 10 ** (-down / 20)) for down in (_TOP_DB, _FOOT_DB)]
+    return float(np.interp(widths[0] / widths[1], (_ROUND_RATIO, _FLAT_RATIO), (0, 1)))
 
 
 def with_firm_low_end(amplitude: Real, period: float, share: float) -> Real:
-    """An amplitude spectrum that peaks at 1, falling by no more than 6 dB an octave below its band.
+    """Return the amplitude spectrum, raised so that below its band it falls by 6 dB an octave.
 
     Dense reflectivity has little energy there, while the ends of traces and their mutes have much,
     and a steep low cut in the wavelet would blow them up. `share` is from 0, for no change, to 1.
@@ -102,7 +104,7 @@ def with_firm_low_end(amplitude: Real, period: float, share: float) -> Real:
 
 
 def spectral_trend(reference: Real, power: Real, period: float) -> Real:
-    """The smooth amplitude filter that turns one power spectrum into another, but for scale.
+    """Return the smooth amplitude filter that turns one power spectrum into another.
 
     Smoothing a steep spectrum leaks its peak into its flanks. So it is the ratio of the two that is
     smoothed, twice over, which lets the trend span tens of decibels. A few reflectors tilt a
@@ -110,7 +112,7 @@ def spectral_trend(reference: Real, power: Real, period: float) -> Real:
     """
     reference = model = resampled(reference / reference.max(), 2 * len(power) - 2) + TINY
     power = power * (reference.sum() / (power.sum() + TINY))
-    for _ in range(2):
+    for _ in range(_TREND_ROUNDS):
         level = model + DYNAMIC_RANGE * model.max()
         found, expected = smooth_spectrum(np.array([power, model]) / level, _TREND_PERIODS * period)
         model = model * np.maximum(found / expected, DYNAMIC_RANGE)
@@ -121,7 +123,7 @@ def spectral_trend(reference: Real, power: Real, period: float) -> Real:
 
 
 def with_trend(spectrum: Complex, trend: Real, causality: float) -> Complex:
-    """A wavelet's spectrum through a filter with the trend's amplitude.
+    """Return a wavelet's spectrum after a filter with the trend's amplitude.
 
     The trend's slope, exp(-b f), is taken for absorption, which keeps a pulse at minimum phase
     (Lamoureux and Margrave, "Enforcing minimum phase on nonstationary filters", 2009). That phase

@@ -7,15 +7,13 @@ import pytest
 from scipy.linalg import convolution_matrix, toeplitz
 from scipy.optimize import minimize
 
-from smbd_cli.numerics.baselines.anchoring import anchored, moved
-from smbd_cli.numerics.baselines.euclid import euclid_of, normal
+from smbd_cli.numerics.baselines.anchoring import anchored, pooled
+from smbd_cli.numerics.baselines.descent import descend
+from smbd_cli.numerics.baselines.euclid import EuclidWalker, euclid_of, normal
 from smbd_cli.numerics.baselines.euclid_alternation import EuclidLasso
-from smbd_cli.numerics.baselines.euclid_descent import EuclidWalker
-from smbd_cli.numerics.baselines.pooling import pooled
-from smbd_cli.numerics.baselines.prediction import prediction_error_filter
-from smbd_cli.numerics.baselines.sparse_filter import FilterWalker
-from smbd_cli.numerics.baselines.sphere import descend
-from smbd_cli.numerics.kernels.blocks import blank, packed, unpacked
+from smbd_cli.numerics.baselines.filters import FilterWalker, prediction_error_filter
+from smbd_cli.numerics.kernels.blocks import packed, unpacked, zeroed_blocks
+from smbd_cli.numerics.signal.phase import moved
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 
 
@@ -41,7 +39,7 @@ def finite_differences(cost, point, step=1e-6):
 @pytest.mark.parametrize("shape", [(1, 9), (2, 1), (3, 14), (19, 8), (37, 5)])
 def test_the_euclid_operator_is_its_matrix(shape):
     data, x = noise(*shape), noise(*shape, seed=1)
-    euclid, blocks, image = euclid_of(data), packed(x), blank(*shape)
+    euclid, blocks, image = euclid_of(data), packed(x), zeroed_blocks(*shape)
     normal(euclid, blocks, image, np.empty_like(euclid.spectra))
     found, matrix = unpacked(image, shape), euclid_matrix(data)
     np.testing.assert_allclose(found.ravel(), matrix.T @ matrix @ x.ravel(), atol=2e-6 * x.size * 9)

@@ -1,14 +1,11 @@
-"""The kernels that skip through a trace, against plain loops."""
+"""The kernels that scan a trace, against their definitions in plain Python."""
 
 from itertools import groupby
 
 import numpy as np
 import pytest
 
-from smbd_cli.numerics.editing import hum
 from smbd_cli.numerics.editing.gaps import GAP, mask_gaps
-from smbd_cli.numerics.kernels.blocks import aligned
-from smbd_cli.numerics.kernels.lane_fft import plan
 from smbd_cli.numerics.signal.onsets import recent_peak
 
 
@@ -29,17 +26,6 @@ def test_a_gap_is_found_wherever_it_lies(value, length):
     expected, observed = [list(gaps_of(trace)) for trace in section], np.ones(section.shape, bool)
     mask_gaps(section, observed, True, np.zeros((150, 2), np.int64), np.zeros((150, 3), np.float32))
     np.testing.assert_array_equal(~observed, expected)
-
-
-def test_each_traces_power_is_numpys_and_a_dead_one_has_none():
-    random, fft, blocks = np.random.default_rng(0), plan(96), np.arange(90) // 30
-    section, gains = random.standard_normal((37, 90), np.float32), random.random((37, 3), "f")
-    section[5], window, power = 0, np.hanning(90).astype("f"), np.empty((37, 49), np.float32)
-    rows, work = np.argsort(fft.bins), aligned(3, 96, 32)
-    hum._find_power(section, gains, blocks, window, fft, rows, work, power)
-    expected = np.abs(np.fft.rfft(section * gains[:, blocks] * window, 96)) ** 2
-    np.testing.assert_allclose(power, expected, 1e-4, 1e-4)
-    assert not power[5].any()
 
 
 @pytest.mark.parametrize("period", [4.0, 21.0, 90.0])

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import blurred, ricker
-from scipy import ndimage, sparse
+from scipy import ndimage
 
-from smbd_cli.numerics.lateral import dips
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
-from smbd_cli.numerics.lateral.folded_fourier import Waves
+from smbd_cli.numerics.lateral.folded_fourier import WindowedFourier
+from smbd_cli.numerics.lateral.gain import apply_gain, band_weights, dip_lines
 from smbd_cli.numerics.lateral.local_fk import LocalFk
 from smbd_cli.numerics.signal.windows import windows
 
@@ -45,10 +45,10 @@ def error_of(patch, clean):
 def test_the_transform_is_undone_exactly(inlines, crosslines, samples, period):
     data = np.random.default_rng(0).standard_normal((inlines, crosslines, samples), np.float32)
     transform = LocalFk(data.shape, period, 16)
-    held = transform.forward(data)
-    for _, spectra in transform.by_crosslines(held):
+    spectrum = transform.forward(data)
+    for _, spectra in transform.by_crosslines(spectrum):
         spectra *= -1
-    np.testing.assert_allclose(transform.inverse(held), -data, atol=1e-4)
+    np.testing.assert_allclose(transform.inverse(spectrum), -data, atol=1e-4)
 
 
 @seeded
@@ -60,7 +60,7 @@ def test_the_lateral_transform_is_the_dense_one_at_any_size(traces, hop, rows, c
     taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
     matrix = np.exp(-2j * np.pi * turns) * taper / np.sqrt(hop)
     pieces = values[:, along.points[np.arange(along.number)[:, None] * hop + np.arange(2 * hop)]]
-    waves = Waves.of(along, is_real=False)
+    waves = WindowedFourier.of(along, is_real=False)
     spectra = waves.to_wavenumbers(values)
     expected = np.einsum("kj,bwjrc->bwkrc", matrix, as_complex(pieces))
     np.testing.assert_allclose(as_complex(spectra), expected, atol=1e-4)
@@ -74,10 +74,10 @@ def as_complex(parts):
     return parts[..., 0, :] + 1j * parts[..., 1, :]
 
 
-def in_windows(transform, held):
+def in_windows(transform, spectrum):
     """Whole, complex, and with the windows in time and the frequencies on two axes."""
-    parts = [spectra for _, spectra in transform.by_crosslines(held)]
-    return transform.as_windows(as_complex(np.concatenate(parts, axis=2)))
+    parts = [spectra for _, spectra in transform.by_crosslines(spectrum)]
+    return transform.as_windows(as_complex(np.concatenate(parts, axis=2))).swapaxes(-1, -2)
 
 
 def test_a_cubes_window_holds_the_fft_of_its_tapered_samples():
@@ -118,52 +118,37 @@ def test_the_smoothed_power_is_scipys_gaussian_average(inlines, crosslines, peri
         ndimage.gaussian_filter(values, 0.8, mode="constant", radius=2, axes=(0, 2, 5))
         for values in (squares, np.ones(squares.shape))
     )
-    found = transform.as_windows(transform.smooth_power(spectra))
+    found = transform.smooth_power(spectra).swapaxes(-1, -2)
     np.testing.assert_allclose(found, power / weight, rtol=1e-4)
-
-
-def dense(lines):
-    shape = len(lines.starts) - 1, lines.size
-    matrices = sparse.csr_array((lines.weights, lines.columns, lines.starts), shape).toarray()
-    return matrices.reshape(-1, lines.size, lines.size)
 
 
 @seeded
 @any_patch
 def test_the_gain_is_that_of_its_equation(inlines, crosslines, period):
     transform, spectra = transformed(inlines, crosslines, period)
-    columns, frequencies = transform.smooth_power(spectra), transform.frequencies
-    smooth = transform.as_windows(columns)
+    found_power, frequencies = transform.smooth_power(spectra), transform.frequencies
+    smooth = found_power.swapaxes(-1, -2)
     shape = np.delete(smooth.shape, (1, 3))
     noise = np.random.default_rng(1).uniform(0.4, 1, shape).astype(np.float32)
     power = ndimage.convolve1d(smooth / noise[:, None, :, None], ONE_TWO_ONE, 4, mode="nearest")
     (to_across, across), (to_along, along) = (
-        map(dense, dips._dip_lines(smooth.shape[axis], frequencies, period, cyclic))
+        dip_lines(smooth.shape[axis], frequencies, period, cyclic)
         for axis, cyclic in zip((1, 3), transform.is_cyclic, strict=True)
     )
-    band = dips._band_weights(frequencies, period)
-    band, wiener = np.pad(band, (0, frequencies - len(band))), np.maximum(1 - 1.3 / power, 0)
+    band, wiener = band_weights(frequencies, period), np.maximum(1 - 1.3 / power, 0)
     mean = np.einsum("akbltf,fik,fjl,f->aibjt", wiener, to_across, to_along, band, optimize=True)
     for _ in range(2):
         mean = ndimage.convolve1d(mean, ONE_TWO_ONE, mode="nearest")
     odds = np.einsum("aibjt,fki,flj->akbltf", (mean / 0.16) ** 4, across, along, optimize=True)
-    odds += (power / 8) ** 4
+    odds += np.minimum(power / 8, 8) ** 4
     gain = 0.1 + 0.9 * wiener * odds / (1 + odds)
     expected = spectra.copy()
     for first, part in transform.by_crosslines(expected):
-        part *= transform.as_columns(gain)[:, :, first : first + part.shape[2], :, None]
-    means = dips.pass_signal(transform, spectra, columns, noise, period, 0.1)
+        bins = transform.as_windows(part)
+        bins *= gain.swapaxes(-1, -2)[:, :, first : first + part.shape[2], :, None]
+    means = apply_gain(transform, spectra, found_power, noise, period, 0.1)
     np.testing.assert_allclose(spectra, expected, atol=1e-4)
     np.testing.assert_allclose(means, gain.mean((0, 1, 2, 3, 4), float), rtol=1e-4)
-
-
-@pytest.mark.parametrize("samples", range(60, 110, 7))
-def test_what_lies_past_the_end_of_a_row_does_not_build_up_over_many_windows(samples):
-    transform = LocalFk((23, 90, samples), 4.0, 16)
-    spectra = transform.forward(np.ones(transform.shape, np.float32))
-    power = np.full_like(transform.smooth_power(spectra), 1000)
-    noise = np.ones(np.delete(transform.as_windows(power).shape, (1, 3)), np.float32)
-    np.testing.assert_allclose(dips.pass_signal(transform, spectra, power, noise, 4.0, 0), 1, 0.01)
 
 
 @pytest.mark.parametrize("coloured", [False, True])

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, ndimage
 
-from smbd_cli.numerics.signal.toeplitz import solve_toeplitz
+from smbd_cli.numerics.signal.convolution import solve_toeplitz
 from smbd_cli.numerics.signal.windows import add_piece, envelope_power, windows, with_neighbours
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True)
@@ -34,7 +34,7 @@ def test_the_toeplitz_solve_matches_levinsons():
 
 
 @pytest.mark.parametrize("hop", [1, 5, 16, 17, 50])
-@pytest.mark.parametrize("length", [1, 9, 203])
+@pytest.mark.parametrize("length", [1, 9, 203, 700])
 def test_means_and_their_curve_match_plain_indexing(length, hop):
     along = windows(length, hop)
     values = np.random.default_rng(length + hop).standard_normal((35, length), np.float32)

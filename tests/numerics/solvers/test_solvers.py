@@ -4,7 +4,6 @@ from scenes import blurred, correlation, read_segy, ricker, section
 from scipy import linalg, optimize
 
 from smbd_cli.numerics.algorithm_1 import adjacent_level, pick_peaks
-from smbd_cli.numerics.kernels.blocks import packed
 from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem
 from smbd_cli.numerics.solvers.spgl1_solver import Spgl1Solver
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
@@ -75,7 +74,7 @@ def test_a_weighted_penalty_with_gaps_meets_its_optimality_conditions(seed):
     scene = section(traces=3, samples=120, snr_db=10, seed=seed)
     observed = random.random(scene.data.shape) > 0.2
     l1, l2 = (random.uniform(0.05, 0.3, observed.shape).astype(np.float32) for _ in range(2))
-    problem = Problem(packed(l1), packed(l2))
+    problem = Problem(l1, l2)
     x = solved(FastSolver, scene.data, scene.wavelet, problem, 1e-5, observed).reflectivity
     matrix = matrix_of(scene.wavelet, 120)
     pull = ((scene.data - x @ matrix.T) * observed) @ matrix - l2 * x
@@ -143,7 +142,7 @@ def dense_penalised(data, wavelet, l1, l2, colour):
 def test_the_coloured_penalty_with_open_ends_is_the_dense_answer(solver):
     scene, colour = section(traces=2, samples=200, snr_db=10), np.array([2.0, 1, 0.5])
     expected = dense_penalised(scene.data, scene.wavelet, 0.2, 0.05, colour)
-    problem = Problem(packed(np.full((2, 200), 0.2)), 0.05, colour=colour)
+    problem = Problem(np.full((2, 200), 0.2, np.float32), 0.05, colour=colour)
     found = solved(solver, scene.data, scene.wavelet, problem, 1e-4, open_ends=True).reflectivity
     assert np.linalg.norm(found - expected) < 0.02 * np.linalg.norm(expected)
 

@@ -8,7 +8,7 @@ from scipy import signal
 from smbd_cli.numerics.signal.onsets import held_quiet, recent_peak
 from smbd_cli.numerics.signal.phase import minimum_phase_angle
 from smbd_cli.numerics.wavelet.amplitude import Periodogram, SpectrumFitter
-from smbd_cli.numerics.wavelet.first_breaks import FirstBreaks
+from smbd_cli.numerics.wavelet.evidence import FirstBreaks
 from smbd_cli.numerics.wavelet.kinds import MINIMUM, ZERO, kind_priors
 from smbd_cli.numerics.wavelet.ringing import Ringing
 from smbd_cli.numerics.wavelet.spectrum import flat_topped, with_trend

@@ -40,3 +40,10 @@ def test_conjugate_gradients_agree_with_the_direct_solve():
         solve(power, cross, 0.75 * lags**4) for solve in (solve_on_support, iterate_on_support)
     )
     np.testing.assert_allclose(iterated, direct, atol=1e-4 * np.abs(direct).max())
+
+
+def test_rounding_does_not_decide_which_way_a_turn_of_90_degrees_is_aligned():
+    power = np.abs(phase.fine_spectrum(ricker())) ** 2
+    turns = np.exp(1j * (np.pi / 2 + np.array([[-1e-13], [1e-13]]))) * np.ones(len(power))
+    (early, late), _ = phase.aligned(turns, np.ones(len(power), complex), power)
+    np.testing.assert_allclose(early, late, atol=1e-9)

@@ -1,5 +1,6 @@
-"""F-SMBD: the unit filter v that minimises sum(sqrt(y^2 / variance + epsilon^2) - epsilon).
+"""The baselines that find one filter for all traces: Wiener prediction, and F-SMBD.
 
+F-SMBD seeks the unit filter v that minimises sum(sqrt(y^2 / variance + epsilon^2) - epsilon). There
 y is each trace through v, and the variance is that trace's own.
 """
 
@@ -14,14 +15,36 @@ from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import (
     convolve,
     cross_spectrum,
+    power_spectrum,
+    solve_toeplitz,
     transformed,
     wavelet_of,
 )
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.numerics.wavelet.least_squares import least_squares_wavelet
 
+_LEAST_OVERLAP = 0.5  # a lag that fewer of the samples reach is scaled up by no more than twice
+
 _SILENT = 1e-20  # a variance, for traces with a peak near 1
-_DAMPINGS = (1e-3, 1e-2, 0.1, 1.0, 10.0)
+_DAMPINGS = (1e-3, 1e-2, 0.1, 1.0, 10.0)  # that `inverse_wavelet` tries, from light to full
+_FLAT_SLOPE = 1e-5  # for each sample: a smaller gradient is only rounding
+
+
+def prediction_error_filter(data: Real, gap: int, length: int, prewhitening: float) -> Real:
+    """Return the filter that removes what `length` samples, from `gap` back, predict of a trace.
+
+    Like a wavelet it has time zero at its centre, where it is 1; before that it is zero.
+    """
+    reach = gap + length - 1
+    correlation = np.fft.irfft(power_spectrum(data, fast_size(data.shape[1] + reach)))
+    taps = np.zeros(2 * reach + 1)
+    taps[reach] = 1
+    # Fewer products make up the lags beyond the gap, which would leave part of a multiple in.
+    overlap = max(1 - (gap - 1) / data.shape[1], _LEAST_OVERLAP)
+    taps[reach + gap :] = -solve_toeplitz(
+        correlation, correlation[gap : reach + 1] / overlap, prewhitening
+    )
+    return taps
 
 
 @kernel
@@ -38,7 +61,7 @@ def _cost(output: Real, counts: Real, epsilon: float) -> float:
 
 @kernel
 def _slopes(output: Real, counts: Real, epsilon: float, slopes: Real) -> None:
-    """The cost's derivative by each sample of y: the paper's footnote, before it meets d."""
+    """Find the cost's derivative by each sample of y, as in the paper's footnote."""
     for trace in range(len(output)):
         row, slope, along = output[trace], slopes[trace], 0.0
         precision = np.float32(1 / (_energy(row) / counts[trace] + _SILENT))
@@ -59,7 +82,7 @@ def _energy(row: Real) -> float:
 
 
 class FilterWalker:
-    """A `sphere.Walker` that starts from a centred spike. It turns y along with v."""
+    """F-SMBD's descent from a centred spike, as a `descent.Walker`. It turns y along with v."""
 
     def __init__(self, data: Real, observed: Mask, length: int, epsilon: float) -> None:
         self._data, self._observed, self._epsilon = as_single(data), observed, float(epsilon)
@@ -71,7 +94,7 @@ class FilterWalker:
         self.output, self._tangent_output = self._data, np.zeros_like(self._data)
 
     def gradient(self) -> Real:
-        """It is tangent to the sphere already, since the cost ignores the filter's scale."""
+        """Return the cost's gradient. It is tangent to the sphere, as the cost ignores scale."""
         slopes = np.empty_like(self.output)
         _slopes(self.output, self._counts, self._epsilon, slopes)
         cross = cross_spectrum(self._spectra, transformed(slopes, self._size))
@@ -80,7 +103,7 @@ class FilterWalker:
     def aim(self) -> bool:
         gradient = self.gradient()
         slope = np.linalg.norm(gradient)
-        if not slope > 1e-5 * self._counts.sum():
+        if not slope > _FLAT_SLOPE * self._counts.sum():
             return False
         self._tangent = -gradient / slope
         self._tangent_output = convolve(self._data, self._tangent) * self._observed
@@ -96,7 +119,7 @@ class FilterWalker:
 
 
 def inverse_wavelet(data: Real, output: Real, half_length: int) -> Real:
-    """The least-squares wavelet of a filter's output, damped until it peaks where events lie.
+    """Return the least-squares wavelet of a filter's output, damped to peak at the events.
 
     Undamped, it is the filter's inverse: it rings in the bands that the filter removed, and its
     envelope may peak anywhere. Fully damped, it is the correlation of the output with the data.

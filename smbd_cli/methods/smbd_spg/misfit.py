@@ -1,5 +1,0 @@
-"""The former home of `misfits`."""
-
-from .surveying import misfits
-
-__all__ = ["misfits"]
