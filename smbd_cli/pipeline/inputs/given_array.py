@@ -37,6 +37,7 @@ _MOST_UNEVEN = 0.05
 # Seismic data is sampled at 0.25 to 8 ms, and a sub-bottom profile at no less than about 0.02.
 _SECONDS_UP_TO, _MICROSECONDS_FROM = 0.016, 125
 _SERIES, _SERIES_SAMPLES = 64, 1024  # examined along each axis: they bound the work
+_MOST_WILD = 1e-3  # the share of samples that can be taken for glitches, and not for the data
 _SHORTEST_AXIS = 16  # samples: a shorter one holds too few periods to show a trough
 # The autocorrelation of a band-limited trace falls below this. Across traces it falls much less,
 # since neighbours are alike or unrelated, unless all events have one steep dip.
@@ -86,14 +87,38 @@ def open_array(
 
 def _as_real_array(traces: Any) -> np.ndarray:
     try:
-        array = np.atleast_2d(np.ma.filled(traces, 0))
+        array = np.atleast_2d(np.asarray(np.ma.filled(traces, 0)))  # and no subclass
     except (ValueError, TypeError):
         raise DataError(
             f"{_EXPECTED}, but its rows are ragged. Pad them with zeros to one length."
         ) from None
     if array.ndim > 3 or array.size == 0 or array.dtype.kind not in "fiu":
         raise DataError(f"{_EXPECTED}, not {array.dtype} of shape {array.shape}.")
+    if array.dtype.kind == "f" and array.dtype.itemsize > 4:
+        _require_single_precision_range(array)
     return array
+
+
+def _require_single_precision_range(array: np.ndarray) -> None:
+    """Raise DataError if the data's level is beyond what 4-byte floats, as the results are, hold.
+
+    A null value or a few wild samples beyond that range are only damage, and are left out.
+    """
+    single, finite = np.finfo(np.float32), np.isfinite(array)
+    peak = max(array.max(initial=0, where=finite), -array.min(initial=0, where=finite))
+    if peak == 0 or single.tiny <= peak <= single.max:
+        return
+    if peak > single.max:
+        sizes = np.abs(array[finite & (array != 0)])
+        beyond = sizes[sizes > single.max]
+        is_damage = beyond.min() == peak or len(beyond) < _MOST_WILD * len(sizes)
+        if is_damage and len(beyond) < len(sizes):
+            return
+    exponent = int(np.floor(np.log10(peak)))
+    raise DataError(
+        f"the largest sample is about 1e{exponent}, but the results are 4-byte floats, which hold "
+        f"{single.tiny:.0e} to {single.max:.0e}. Divide the traces by 1e{exponent} first."
+    )
 
 
 def _time_axis(
