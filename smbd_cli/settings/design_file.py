@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from itertools import pairwise
 from typing import Any, get_args, get_origin
@@ -13,8 +14,15 @@ from smbd_cli.errors import SettingsError
 
 from .assignments import Assignment, assignments_in
 from .rules import Rule, nearest, spell
-from .schema import RULES
-from .survey_design import DESIGN_KIND, DESIGN_VERSION, SurveyDesign
+from .schema import RULES, Settings, entries
+from .survey_design import (
+    DESIGN_KIND,
+    DESIGN_VERSION,
+    OVERRIDDEN,
+    SurveyDesign,
+    is_among,
+    setting_without_a_design,
+)
 from .yaml_tree import Node, parse_yaml
 
 _MOST_VALUES = 200_000  # the longest wavelets at the most times have half of these
@@ -33,8 +41,12 @@ def design_to_yaml(design: SurveyDesign, inputs: Sequence[str] = ()) -> str:
         "settings:",
         *(f"  {key}: {spell(RULES[key], value)}" for key, value in design.settings.items()),
     ]
-    provenance = {"provenance": {"program": VERSION} | ({"inputs": [*inputs]} if inputs else {})}
-    return "\n".join([*lines, yaml.safe_dump(provenance, sort_keys=False, allow_unicode=True)])
+    made_with = [
+        f"{key}={value}" for key, value in design.settings.items() if is_among(key, OVERRIDDEN)
+    ]
+    facts = {"program": VERSION, "made_with": made_with} | ({"inputs": [*inputs]} if inputs else {})
+    provenance = yaml.safe_dump({"provenance": facts}, sort_keys=False, allow_unicode=True)
+    return "\n".join([*lines, provenance])
 
 
 def _lines(group: Any, indent: str, comments: bool = True) -> Iterator[str]:
@@ -89,16 +101,49 @@ def parse_design(text: str, name: str) -> tuple[SurveyDesign, list[Assignment]]:
     for key in ("version", "settings", "provenance"):
         if key not in top:
             raise SettingsError(f"{name} is damaged or cut short: it has no `{key}`. {_FIX}")
-    settings = top.pop("settings")
-    del top["version"], top["provenance"]
+    settings, provenance = top.pop("settings"), top.pop("provenance")
+    del top["version"]
     design: SurveyDesign = _read_group(SurveyDesign, top, name)
     if fault := _fault_in(design):
         raise SettingsError(f"{name} is damaged: {fault}. {_FIX}")
-    if isinstance(settings.value, dict):
-        return design, list(assignments_in(settings.value))
-    if not settings.is_blank:
+    if not (isinstance(settings.value, dict) or settings.is_blank):
         raise _damaged(settings, "expected a setting on each line")
-    return design, []
+    given = list(assignments_in(settings.value)) if isinstance(settings.value, dict) else []
+    _require_unedited(given, provenance, name)
+    return design, given
+
+
+def _require_unedited(given: list[Assignment], provenance: Node, name: str) -> None:
+    """Raise SettingsError if a setting that the design's findings override was typed into it.
+
+    To edit one changes none of the findings, so a run would claim a setting that it did not use.
+    """
+    now = _overridden({key: text for key, text, *_ in given})
+    edited = setting_without_a_design(now)
+    listed = provenance.value.get("made_with") if isinstance(provenance.value, dict) else None
+    if listed and isinstance(listed.value, list):  # which the first designs lack
+        pairs = (_text(item, "made_with").partition("=") for item in listed.value)
+        then = _overridden({key: text for key, _, text in pairs})
+        edited = edited or min(
+            (key for key in now | then if now.get(key) != then.get(key)), default=None
+        )
+    if edited:
+        place = next((place for key, _, place, _ in given if key == edited), name)
+        raise SettingsError(
+            f"{place}: {edited} is not what the design was made with, and its findings depend on "
+            "that. Restore the setting, or give it to `smbd-cli design` and make the design again."
+        )
+
+
+def _overridden(texts: dict[str, str]) -> dict[str, Any]:
+    """Return the value of each setting that a design overrides, unless it is the default."""
+    values = {}
+    for key, rule, default in entries(Settings()):
+        if key in texts and is_among(key, OVERRIDDEN):
+            with suppress(ValueError):  # it is refused later, in the words that a flag gets
+                if (value := rule.parse(texts[key])) != default:
+                    values[key] = value
+    return values
 
 
 def _damaged(node: Node, fault: str) -> SettingsError:

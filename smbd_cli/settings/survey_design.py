@@ -1,5 +1,6 @@
 """What all the files of a survey share: the contents of a design file, in physical units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,12 @@ _LATEST_MS = 1e9
 def is_among(key: str, names: tuple[str, ...]) -> bool:
     """Return whether a dotted key is one of the names, or is in a group that is."""
     return any(f"{key}.".startswith(f"{name}.") for name in names)
+
+
+def setting_without_a_design(given: Mapping[str, Any]) -> str | None:
+    """Return the key of any of these settings that chooses a method that has no survey design."""
+    needed = {"method": "smbd-spg", "wavelet.start": "spectrum"}
+    return next((key for key, value in needed.items() if given.get(key, value) != value), None)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The design file. What a release wrote must open in every later one: never edit `designs`."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,8 @@ def test_a_design_may_hold_no_settings(none, here):
         ("(  sparsity: .*\n)", r"\1\1", "sparsity is repeated"),
         ("period_ms: .*", "period_ms: [1, 2]", "period_ms takes one value"),
         (r" samples:[^\]]*\]", " samples: 1", "samples takes a list"),
+        ("\nsettings:", "\nsettings:\n  method: predictive", "method is not what the design"),
+        ("\nsettings:", "\nsettings:\n  wavelet: {start: peaks}", "wavelet.start is not what"),
         ("low_hz: ", "low_hz: 9", "low_hz is above its high_hz"),
     ],
 )
@@ -68,6 +71,35 @@ def test_a_bad_design_gets_one_message(here, pattern, replacement, message):
     Path("bad.yaml").write_text(re.sub(pattern, replacement, STORED[0].read_text(), count=1))
     with pytest.raises(SettingsError, match=f"^bad.yaml.*{message}"):
         resolve(design=Path("bad.yaml"))
+
+
+@pytest.fixture
+def with_settings(here):
+    """The text of a design of this release that was made with some settings."""
+    given = {"sparsity": 0.25, "tolerance": 0.01, "refine.ringing": False, "wavelet.file": "/a=b c"}
+    return design_to_yaml(replace(resolve(design=STORED[0]).survey_design, settings=given))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("\n  sparsity: 0.25", "\n  sparsity: 0.9", "sparsity"),
+        ("\n  refine.ringing: false", "", "refine.ringing"),
+        ("\nsettings:", "\nsettings:\n  output.high_hz: 40", "output.high_hz"),
+        ("\nsettings:", "\nsettings:\n  wavelet: {fixed: no}", "wavelet.fixed"),
+    ],
+)
+def test_a_setting_that_the_findings_override_cannot_be_edited(with_settings, old, new, key):
+    Path("edited.yaml").write_text(with_settings.replace(old, new))
+    with pytest.raises(SettingsError, match=f"^edited.yaml.*: {key} is not what the design"):
+        resolve(design=Path("edited.yaml"))
+
+
+def test_other_settings_can_be_edited_and_any_can_be_respelled(with_settings):
+    text = with_settings.replace("tolerance: 0.01", "tolerance: 0.05\n  method: SMBD-SPG")
+    Path("edited.yaml").write_text(text.replace("ringing: false", "ringing: no"))
+    settings = resolve(design=Path("edited.yaml"))
+    assert (settings.tolerance, settings.sparsity, settings.refine.ringing) == (0.05, 0.25, False)
 
 
 def test_files_given_to_the_wrong_flag_are_told_apart(small):

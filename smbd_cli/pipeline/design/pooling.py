@@ -25,6 +25,9 @@ from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.design_file import design_to_yaml, parse_design
 from smbd_cli.settings.survey_design import OF_ONE_FILE, BandAt, Patches, SurveyDesign, is_among
 
+# A typical file's dominant period is within this factor of the median, which is 0.4 octaves: a band
+# that is further off is named as a misfit. Its times pass the median's by at most this share.
+_TYPICAL_PERIOD, _TYPICAL_OVERHANG = 1.32, 0.25
 _MOST_WAVELETS = 24  # it bounds the file, where traces are very long
 
 # These bound the memory and the work. The evidence has stopped growing well before them.
@@ -68,6 +71,21 @@ class Pooling:
                 with_given_ends(preview.bands, source, settings),
             )
         )
+
+    def typical(self) -> list[bool]:
+        """Return, for each file that held data, whether its period and times are the usual ones.
+
+        If that is not true of most files, no file is more typical than another, and all count.
+        """
+        facts = [(f.period_ms, f.extent.start_ms, f.extent.end_ms) for f in self._files]
+        if not facts:
+            return []
+        periods, starts, ends = np.array(facts).T
+        period, start, end = np.median(facts, axis=0)
+        overhang = np.maximum(start - starts, 0) + np.maximum(ends - end, 0)
+        typical = np.maximum(periods / period, period / periods) <= _TYPICAL_PERIOD
+        typical &= overhang <= _TYPICAL_OVERHANG * (end - start)
+        return typical.tolist() if 2 * typical.sum() > len(facts) else [True] * len(facts)
 
     def design(self) -> tuple[SurveyDesign, Design]:
         """Return the survey's design, still without its patches' width, and the method's own."""

@@ -163,8 +163,42 @@ def test_a_file_that_disagrees_or_is_empty_is_named(survey):
     write_segy("odd.sgy", MISFITS["its band is"]())
     write_segy("empty.sgy", np.zeros((24, 600)))
     summary = smbd_cli.design([*LINES, "odd.sgy", "empty.sgy"], DESIGN, overwrite=True)
-    assert list(summary.misfits) == ["odd.sgy"] and summary.chosen["files"] == 5
+    assert list(summary.misfits) == ["odd.sgy"] and summary.chosen["files"] == 4  # the good ones
     assert [text.split(".")[0] for text in summary.warnings] == ["empty", "odd"]
+
+
+ODD_FILES = {
+    "a lower band and a longer record": lambda: (line(4).data, 6),
+    "a higher band and a longer record": lambda: (line(4, samples=3000).data, 1),
+    "another phase and a longer record": lambda: (
+        line(4, samples=1800, phase_deg=PHASE - 90, snr_db=20).data,
+        2,
+    ),
+    "white noise": lambda: (MISFITS["only noise"](), 2),
+    "ringing": lambda: (MISFITS["it rings with a period of"](), 2),
+}
+
+
+@pytest.mark.parametrize("oddity", ODD_FILES)
+def test_an_odd_file_alone_is_named_and_changes_nothing_in_the_design(survey, oddity):
+    write_segy("odd.sgy", *ODD_FILES[oddity]())
+    summary = smbd_cli.design([*LINES, "odd.sgy"], "with_odd.yaml")
+    assert list(summary.misfits) == ["odd.sgy"] and "left out" in summary.warnings[-1]
+    assert resolve(design=Path("with_odd.yaml")) == resolve(design=Path(DESIGN))
+
+
+STEEP_FALL = "a band that falls this steeply with time is taken for another phase"
+
+
+@pytest.mark.parametrize(
+    "late_period", [16, pytest.param(20, marks=pytest.mark.xfail(strict=True, reason=STEEP_FALL))]
+)
+def test_a_good_file_with_a_longer_record_extends_the_design(survey, late_period):
+    late = line(5, samples=1200, wavelet=ricker(PHASE, late_period)).data
+    write_segy("long.sgy", np.hstack([line(4).data, late]))
+    summary = smbd_cli.design([*LINES, "long.sgy"], "longer.yaml")
+    assert resolve(design=Path("longer.yaml")).survey_design.end_ms == 3598
+    assert summary.chosen["files"] == 5 and not summary.misfits
 
 
 def test_the_record_repeats_the_run_without_the_design_file(survey):
