@@ -12,8 +12,7 @@ from smbd_cli.numerics.signal.band import white_floor
 from smbd_cli.numerics.signal.convolution import spectrum_of
 from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.numerics.signal.smoothing import edge_taper, smooth_spectrum
-from smbd_cli.numerics.wavelet.contradiction import contradiction
-from smbd_cli.numerics.wavelet.source import Source, find_source
+from smbd_cli.numerics.wavelet.source import Source, contradiction, find_source
 from smbd_cli.numerics.wavelet.spectrum import balanced
 from smbd_cli.segy import AxisUnit
 
