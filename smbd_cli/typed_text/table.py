@@ -21,14 +21,19 @@ _UNIT_WORD = r"(?:m|met(?:er|re)s|(?:us)?ft|feet|m?s|m?sec|deg|degrees|rad)\b"
 _UNIT_ALONE = re.compile(rf"\W*(?:{_UNIT_WORD}\W*)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _COUNT = re.compile(r"[1-9]\d*")  # alone on its line, it is a title
-# A number that stands for no value. On a line of its own it marks the end of the rows.
-_NULL = re.compile(r"-9{3,}([.,]\d*)?|9{3,}[.,]25+0*|[+-]?1([.,]0*)?e\+?0?3\d", re.IGNORECASE)
-# A unit in a cell, as in "850 ms". A capital S is a bearing, and NFKC makes o of an ordinal's ring.
-_CELL_UNIT = r"(?:m|met(?:er|re)s?|(?:us)?ft|feet|ms|(?-i:s)|m?secs?|deg(?:rees?)?|rad|\xb0|o)"
-_HAS_CELL_UNIT = re.compile(rf"[\d.] ?{_CELL_UNIT}(?!\w)", re.IGNORECASE)
-_WITH_UNIT = re.compile(rf"(.*[\d.]) ?({_CELL_UNIT})", re.IGNORECASE)
+# A number that stands for no value.
+_NULL = re.compile(r"[+-]?(9{2,}([.,]\d*)?|1([.,]0*)?e\+?0?3\d)", re.IGNORECASE)
+# A unit in a cell, as in "850 ms" or "12 [deg]". A capital S is a bearing. The signs that are typed
+# for degrees come out of Unicode's normal form as a letter o or a combining ring.
+_DEGREE_SIGNS = "\xb0o\u030a"
+_CELL_UNIT = (
+    r"[(\[]?(m|met(?:er|re)s?|(?:us)?ft|feet|ms|(?-i:s)|m?secs?|deg(?:a|s|rees?)?|rad"
+    rf"|[{_DEGREE_SIGNS}])(?:md|tvd)?[.)\]]?"
+)
+_HAS_CELL_UNIT = re.compile(rf"[\d.] *{_CELL_UNIT}(?!\w)", re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"(.*[\d.]) *{_CELL_UNIT}", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+')
-_WORD_AND_UNIT = re.compile(rf'"[^"]*"|\S+(?: {_CELL_UNIT}(?!\S))?', re.IGNORECASE)
+_WORD_AND_UNIT = re.compile(rf'"[^"]*"|\S+(?: +{_CELL_UNIT}(?!\S))?', re.IGNORECASE)
 _LONGEST_LINE = 10_000  # characters; the csv module refuses a cell that is much longer
 _HEADING_LINES = 3  # a heading may take this many: names, their second words, and units
 # White space can gain a row or two from a title, so an earlier separator wins at this share.
@@ -75,7 +80,7 @@ def parse_table(text: str, path: Path, fewest_numbers: int, advice: str) -> Tabl
     rows = {n: _split(line, separator) for n, line in contents.items()}
     form = _with_all_blocks(rows, form)
     if len(form) > 1:
-        rows = {n: row for n, row in rows.items() if not all(map(_NULL.fullmatch, row or [""]))}
+        rows = {n: row for n, row in rows.items() if not _is_end_mark(row)}
     if form not in map(_form, rows.values()):
         raise DataError(f"{path} has no line of numbers but nulls. {advice}")
     body = _body(rows, form)
@@ -111,7 +116,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _cells(line: str, separator: str, spaced_cell: re.Pattern[str]) -> list[str]:
     if separator == " ":
-        cells = [cell.rstrip(",;") for cell in spaced_cell.findall(line)]
+        cells = [cell[0].rstrip(",;") for cell in spaced_cell.finditer(line)]
     else:
         cells = next(csv.reader([line[:_LONGEST_LINE]], delimiter=separator, skipinitialspace=True))
     cells = [cell.strip().strip("\"'").strip() for cell in cells]
@@ -140,7 +145,7 @@ def _column_units(lines: dict[int, str], separator: str, path: Path) -> dict[int
     units: dict[int, str] = {}
     for number, line in lines.items():
         for column, (_, typed) in enumerate(_measures(line, separator)):
-            unit = "deg" if typed in ("\xb0", "o") else typed.lower()
+            unit = re.sub(f"^[{_DEGREE_SIGNS}]$|^deg.*", "deg", typed.lower())
             if unit and units.setdefault(column, unit) != unit:
                 raise DataError(
                     f"{path}, line {number}: column {column + 1} is in {unit} here, but in "
@@ -211,6 +216,11 @@ def _body(rows: dict[int, list[str]], form: tuple[bool, ...]) -> list[int]:
     # With no names for its columns, pandas heads them with their numbers.
     unnamed = rows[order[first]] == ["", *map(str, range(len(form) - 1))] and first < last
     return order[first + unnamed : last + 1]
+
+
+def _is_end_mark(cells: list[str]) -> bool:
+    """Return whether a line holds nothing but one null, such as -999, once or in every column."""
+    return len(set(cells)) == 1 and bool(_NULL.fullmatch(cells[0]))
 
 
 def _is_damaged_row(cells: list[str], form: tuple[bool, ...]) -> bool:

@@ -206,6 +206,7 @@ SURVEYS = {
     },
     "units in the cells": with_units("MD,Inc,Azi", "{:.2f} ft,{:.3f}\xb0,{:.1f}\xb0", FOOT),
     "the same, with spaces": with_units("KB 700.0 m\nMD Inc Azi", "{:.1f} m {:.3f} deg {:.1f} deg"),
+    "the same, in brackets": with_units("MD Inc Azi", "{:.1f}  mMD  {:.3f} [deg] {:.1f}\u02da"),
     "the same, run together": with_units("MD;Inc;Azi", "{:.1f}m;{:.3f}\xba;{:.1f}\xba"),
     "Petrel": table_text(
         PETREL, STATIONS, X, Y, KB - DOWN, DOWN, BEARING + 2, TILT, 0 * X, BEARING, gap=" "
@@ -257,6 +258,10 @@ def test_a_survey_gives_the_true_path_in_its_usual_exports(export, here):
         (table_text("MD\tInc\tAzi\tTVD", STATIONS, TILT / 2, BEARING, DOWN), "miss its own"),
         (table_text("MD\tTVD\tX\tY", STATIONS, DOWN, X / 1e5, Y / 1e5), "do not lie as far"),
         (ANGLES + ANGLES.partition("\n")[2], "several wells or surveys"),
+        (
+            table_text("MD\tInc\tAzi\t" * 2, STATIONS, TILT, BEARING, STATIONS + 9, TILT, -BEARING),
+            "several wells or surveys",
+        ),
         (ANGLES.replace("\n50.000,", "\n5O.000,"), "line 4"),
         (shots("MD", MD), "cannot tell the columns"),
     ],

@@ -34,6 +34,7 @@ _SHARPEST_DOGLEG, _SHARPEST_ZIGZAG = 20.0, 3.0
 _DOGLEG_LENGTH_M = 30.0
 _LEAST_ZIGZAG_DEG = 5.0  # a survey's own scatter is less
 _LEAST_SHIFT_M = 3.0  # a bend that moves the hole by less than this does not matter to a tie
+_MOST_ODD_STATIONS = 3  # as many as one mistyped position can bend
 _STRAY_M = 20.0  # a hole that keeps this near to the wellhead stays at its trace
 _SHORTEST_S_BEND_M = 1000.0  # in this length a hole can leave the vertical and come back to it
 _STEEPEST_RAD = 2.0  # about _STEEPEST_DEG
@@ -96,7 +97,13 @@ def read_deviation(path: Path, log: LasFile, given_unit: str | None) -> Deviatio
         found = _from_angles(values, source, datum_m, path)
     else:
         found = _from_positions(values, source, datum_m, path)
-    if len(odd := found.odd_depths_m / METRES[unit]):
+    odd, stations = found.odd_depths_m / METRES[unit], len(next(iter(values.values())))
+    if len(odd) > max(_MOST_ODD_STATIONS, stations / 2):
+        raise DataError(
+            f"by {path}, the hole zigzags at most of its stations, as where it holds several wells "
+            "or surveys. Keep only the stations of this hole, in order."
+        )
+    if len(odd):
         where = f"at {odd[0]:.0f}" if len(odd) == 1 else f"between {odd[0]:.0f} and {odd[-1]:.0f}"
         warnings.append(
             f"By {path.name}, the hole bends more sharply than any can, {where} {unit} along it. "

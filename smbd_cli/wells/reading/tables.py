@@ -82,7 +82,7 @@ def read_table(text: str, path: Path, names: tuple[str, ...], advice: str) -> We
     if (blocks := _blocks(list(columns.values()))) > 1:
         parts = list(columns.values())
         width = len(parts) // blocks
-        across = _runs_across(parts[::width])
+        across = any(_runs_across(parts[k::width]) for k in range(width))
         columns = {k: _joined(parts[i::width], across) for i, k in enumerate(list(columns)[:width])}
         block_of = np.tile(np.arange(blocks), (len(rows), 1))
         groups = [list(map(str, block_of.ravel("C" if across else "F")))]
