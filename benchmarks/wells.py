@@ -33,7 +33,7 @@ SCENES: dict[str, dict[str, Any]] = {
     "Noise in the band, and dip": {"unlogged": 0.3, "noise": 0.8, "banded": True, "dip": 1.2},
     "Geology that changes sideways": {"unlogged": 0.2, "banded": True, "change": 0.3},
 }
-VARIANTS = ("The default", "`sparsity=0`", "The well's phase", "The well's wavelet")
+VARIANTS = ("The default", "The well's phase", "The well's wavelet")
 
 
 def chance() -> str:
@@ -122,11 +122,12 @@ def held_out_columns(site: Site, default: Analysis, folder: Path) -> list[dict[s
     band = shaping_filter(spectrum.size, spectrum.low, spectrum.high)
     lags = default.tie.shift_ms / interval + spectrum.period * np.linspace(-0.5, 0.5, 33)
     reference = analytic(log, band).real
-    blind = [default, deconvolved(site, folder, {"sparsity": 0})]
     joined = np.zeros((2, 1 + len(VARIANTS), len(trace)))
     halves = np.array_split(window, 2)
     for fitted, scored in (halves, halves[::-1]):
-        runs = blind + [deconvolved(site, folder, s) for s in from_well(default, fitted, folder)]
+        runs = [default] + [
+            deconvolved(site, folder, s) for s in from_well(default, fitted, folder)
+        ]
         for row, series in enumerate([trace] + [run.traces["result"].trace for run in runs]):
             filtered = analytic(series, band).real
             trials = np.array([shifted_and_rotated(filtered, -lag) for lag in lags])
