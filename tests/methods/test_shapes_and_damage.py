@@ -20,7 +20,7 @@ def undamaged():
     return deconvolve(SCENE.data, 2)
 
 
-@settings(max_examples=100, deadline=None, derandomize=True)
+@settings(max_examples=300, deadline=None, derandomize=True)
 @given(st.integers(1, 3000), st.integers(1, 400), st.floats(0, 0.5), st.booleans())
 def test_spans_cover_everything_with_weights_that_sum_to_one(length, size, overlap, at_most):
     spans = list(Tiling(size, overlap, at_most).spans(length, first=7))
@@ -135,3 +135,9 @@ def test_the_callers_array_is_left_alone():
 def test_bad_arguments_are_refused(traces, interval_ms, values, error, word):
     with pytest.raises(error, match=word):
         deconvolve(traces, interval_ms, values)
+
+
+def test_spikes_with_no_noise_between_them_make_no_patch_fail():
+    data = np.zeros((64, 700))
+    data[:, [100, 350, 500]] = 1, -0.5, 0.7
+    assert "failed" not in deconvolve(data, 2).summary.statuses

@@ -158,7 +158,8 @@ def _review_removed(data: Real, clean: Real, variance: Real, period: float) -> N
     beside = [4 * with_neighbours(returned, k) - 2 * returned for k in (0, 1) if data.shape[k] > 1]
     returned = np.minimum(returned, np.max(beside, axis=0))
     still_lost = with_neighbours(with_neighbours(lost * (1 - returned) ** 2, 0), 1)
-    clean += removed * along.interpolated(returned)
+    removed *= along.interpolated(returned)
+    clean += removed
     np.maximum(variance, along.interpolated(still_lost / NOISE_MULTIPLE), out=variance)
 
 

@@ -2,16 +2,14 @@
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
+from smbd_cli.numerics.kernels.banded import Banded
 from smbd_cli.numerics.kernels.blocks import as_single
 from smbd_cli.numerics.kernels.compiled import kernel
-
-_MOST_DENSE_WINDOWS = 128  # a product with more is quicker as a sparse matrix, and far smaller
 
 
 class Windows(NamedTuple):
@@ -29,19 +27,19 @@ class Windows(NamedTuple):
 
     def averaged(self, values: Real | Mask) -> Real:
         """Return the tapered mean in each window: from (..., length) to (..., number)."""
-        return _product(values, _matrices(self.length, self.hop).mean)
+        return _matrices(self.length, self.hop).mean.times(values)
 
     def interpolated(self, means: Real) -> Real:
         """Return a smooth curve through each window's mean: from (..., number) to (..., length)."""
-        return _product(means, _matrices(self.length, self.hop).curve)
+        return _matrices(self.length, self.hop).curve.times(means)
 
     def mean_power(self, section: Real, observed: Mask | None = None) -> Real:
         """Return the mean square of the observed points, in each window and those beside it."""
         wide_mean = _matrices(self.length, self.hop).wide_mean
-        power = _product(section * section, wide_mean)
+        power = wide_mean.times(section, squared=True)
         if observed is None or observed.all():
             return power
-        return power / (_product(observed, wide_mean) + TINY)
+        return power / (wide_mean.times(observed) + TINY)
 
 
 @lru_cache(maxsize=64)
@@ -54,34 +52,28 @@ def windows(length: int, hop: int) -> Windows:
 
 
 class _Matrices(NamedTuple):
-    """The weights between points and windows. Each matrix is dense, or sparse if it is large."""
+    """The weights between points and windows."""
 
-    mean: Any  # (length, number)
-    wide_mean: Any  # the same, averaged 1-2-1 over the windows
-    curve: Any  # (number, length)
+    mean: Banded  # from the points to each window's tapered mean
+    wide_mean: Banded  # the same, averaged 1-2-1 over the windows
+    curve: Banded  # from those means to the points
 
 
 @lru_cache(maxsize=64)
 def _matrices(length: int, hop: int) -> _Matrices:
     along, rising = windows(length, hop), rising_taper(hop) ** 2
-    window = np.arange(along.number).repeat(2 * hop)
-    place = window * hop + np.tile(np.arange(2 * hop), along.number)
-    weight, point = np.tile(np.r_[rising, rising[::-1]], along.number), along.points[place]
-    is_unmirrored = point == place - hop - along.lead
-
-    def matrix(weights: Real, columns: Integers) -> Any:
-        return sparse.csr_array((weights, (point, columns)), (length, along.number), np.float32)
-
-    mean = matrix(weight / hop, window)
-    before, after = (matrix(weight / hop, (window + k).clip(0, along.number - 1)) for k in (-1, 1))
-    found = mean, (before + 2 * mean + after) / 4, matrix(weight * is_unmirrored, window).T
-    is_small = along.number <= _MOST_DENSE_WINDOWS
-    return _Matrices(*(as_single(m.toarray()) if is_small else m for m in found))
-
-
-def _product(values: Real | Mask, matrix: Any) -> Real:
-    rows = as_single(values).reshape(-1, values.shape[-1])
-    return as_single(rows @ matrix).reshape(*values.shape[:-1], matrix.shape[1])
+    taper, window = np.r_[rising, rising[::-1]], np.arange(along.number)[:, None]
+    points = along.points[window * hop + np.arange(2 * hop)]
+    beside = (window + np.array([-1, 0, 0, 1])).clip(0, along.number - 1)
+    # A point lies in the falling half of one window, and the rising half of the next.
+    falling, place = np.divmod(np.arange(length) + along.lead, hop)
+    both, shares = np.array([falling, falling + 1]), np.array([taper[hop + place], taper[place]])
+    shape = along.number, length
+    return _Matrices(
+        Banded.of(window, points, taper / hop, shape),
+        Banded.of(window[..., None], points[beside], taper / (4 * hop), shape),
+        Banded.of(np.arange(length), both, shares, shape[::-1]),
+    )
 
 
 def mirrored(places: Integers, length: int) -> Integers:

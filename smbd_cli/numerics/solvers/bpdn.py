@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
-from smbd_cli.numerics.kernels.blocks import aligned, packed, zeroed_blocks
+from smbd_cli.numerics.kernels.blocks import aligned, as_single, packed, zeroed_blocks
 from smbd_cli.numerics.kernels.lane_fft import fast_size, plan
 from smbd_cli.numerics.kernels.lanes import WIDTH
 from smbd_cli.numerics.signal.convolution import resampled, spectrum_of, transformed
@@ -162,8 +162,8 @@ class FastSolver:
         fft, spectrum = self._space.plan, spectrum_of(wavelet, self._size)
         colour = np.ones(2) if problem.colour is None else problem.colour
         return Splitting(
-            self._in_blocks(problem.l1, problem),
-            self._in_blocks(problem.l2, problem),
+            self._as_section(problem.l1, problem),
+            self._as_section(problem.l2, problem),
             self._free,
             step,
             fft.arrange(spectrum),
@@ -173,9 +173,9 @@ class FastSolver:
             float(problem.bound or 0),
         )
 
-    def _in_blocks(self, weights: Real | float, problem: Problem) -> Real:
+    def _as_section(self, weights: Real | float, problem: Problem) -> Real:
         if not isinstance(weights, np.ndarray):
-            return np.full((1, 1, WIDTH), weights, np.float32)
+            return np.full((1, 1), weights, np.float32)
         if problem.bound or weights.shape != self._data.shape:
             raise ValueError("weights that vary must have the data's shape, and need the penalty")
-        return packed(weights)
+        return as_single(weights)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
-from smbd_cli.numerics.kernels.blocks import fill_rows, unpack_block
+from smbd_cli.numerics.kernels.blocks import fill_rows, pack_block, unpack_block
 from smbd_cli.numerics.kernels.compiled import inlined, kernel, subroutine
 from smbd_cli.numerics.kernels.lane_fft import (
     FftPlan,
@@ -49,7 +49,7 @@ class Workspace(NamedTuple):
 class Splitting(NamedTuple):
     """One problem, as the kernel takes it. Spectra are in the plan's order."""
 
-    l1: Real  # blocks; or one row, which stands for all samples. With a bound, it is one row
+    l1: Real  # (traces, samples); or (1, 1), which stands for all samples, as it must with a bound
     l2: Real
     free: int  # the rows in which x may differ from zero
     step: float
@@ -68,14 +68,14 @@ def _set_thresholds(space: Workspace, problem: Splitting, index: int) -> None:
     """
     size = len(space.threshold)
     for shrinks in range(2):
-        blocks = problem.l2 if shrinks else problem.l1
-        weights, block = (
-            blocks[index % len(blocks)],
-            space.shrinkage if shrinks else space.threshold,
-        )
-        samples = len(weights)
+        weights = problem.l2 if shrinks else problem.l1
+        block, samples = space.shrinkage if shrinks else space.threshold, weights.shape[1]
+        if weights.size == 1:
+            store(block, 0, broadcast(weights[0, 0]))
+        else:
+            pack_block(weights, index, block)
         for t in range(samples):
-            scaled = load(weights, t) * problem.step
+            scaled = load(block, t) * problem.step
             store(block, t, 1 / (1 + scaled) if shrinks else scaled)
         first, last = load(block, 0), load(block, samples - 1)
         for t in range(samples, size):

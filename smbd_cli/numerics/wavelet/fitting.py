@@ -133,7 +133,7 @@ class WaveletFitter:
         weights: Real | float = 1.0
         for count in range(1, rounds + 1):
             solution = self._solve(wavelet, weights)
-            if not solution.reflectivity.any():
+            if not solution.reflectivity.any(where=self._observed):
                 break
             support = smooth(np.abs(solution.reflectivity), _SPIKE_SPREAD_PERIODS * self._period)
             weights = _EMPTY_WEIGHT / (1 + MEAN_TO_RMS * support / self._spike)
