@@ -23,7 +23,22 @@ def test_time_polarity_scale_and_phase_are_recovered(phase_deg):
         assert correlation(centre(wavelet), centre(scene.wavelet)) > 0.98
 
 
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="On like-sized beds a period apart the dense prior is chosen: 0.79 against 0.91.",
+)
 def test_the_default_beats_the_paper_which_beats_the_input():
+    scene = section(snr_db=10, phase_deg=30, spacing=12)
+    default, paper = (
+        match(deconvolve(scene.data, 2, {"solver": "fast"}, config).reflectivity, scene.truth).gamma
+        for config in (None, PAPER)
+    )
+    assert default > paper + 0.03
+    assert paper > match(scene.data, scene.truth).gamma + 0.2
+
+
+def test_in_strong_noise_the_default_beats_the_paper_which_beats_the_input():
     def scores(seed):
         scene = section(snr_db=5, phase_deg=30, spacing=16, seed=seed)
         runs = (deconvolve(scene.data, 2, {"solver": "fast"}, config) for config in (None, PAPER))
@@ -57,7 +72,7 @@ def test_dense_earth_keeps_zero_phase_and_says_so():
 
 
 def test_dense_earth_rarely_passes_for_a_phase():
-    scenes = (section(traces=16, samples=600, spacing=1, seed=seed) for seed in range(10))
+    scenes = (section(traces=16, samples=600, spacing=1, seed=seed) for seed in range(20))
     sources = [deconvolve(scene.data, 2).summary.chosen["phase_source"] for scene in scenes]
     assert sources.count("estimated") <= 1
 
@@ -94,6 +109,20 @@ def test_the_wavelet_follows_depth():
 
 
 def test_weak_reflectors_and_relative_amplitudes_survive():
+    truth = np.zeros((150, 700))
+    strong = np.arange(50, 650, 60) + np.random.default_rng(1).integers(-8, 8, 10)
+    weak = strong + np.random.default_rng(2).permutation(np.arange(14, 34, 2))
+    truth[:, strong], truth[:, weak] = 1, -0.1
+    truth *= np.linspace(1, 0.3, 700) * np.linspace(0.5, 1, 150)[:, None]
+    noise = np.random.default_rng(0).standard_normal(truth.shape) * 0.005
+    result = deconvolve(blurred(truth, ricker()) + noise, 2).reflectivity
+    for times in (strong, weak):
+        found = result[:, times - 1] + result[:, times] + result[:, times + 1]
+        ratios = (found / truth[:, times]).reshape(5, 30, -1).mean(axis=1)
+        np.testing.assert_allclose(ratios, 1, atol=0.25)
+
+
+def test_weak_reflectors_are_not_shrunk_on_average():
     def ratios(seed):
         """Found over true: (strong and weak, groups of traces, reflectors)."""
         random, truth = np.random.default_rng(seed), np.zeros((60, 700))
@@ -167,17 +196,17 @@ def test_a_given_level_or_a_silent_window_sets_the_noise(noise, config):
 def test_the_phase_is_found_in_as_much_noise_as_signal(public_data):
     truth = np.pad(np.load(public_data / "layered_model.npy"), ((0, 0), (24, 25)))
     clean = blurred(truth, ricker(50, half_length=25))
-    noises = np.random.default_rng(0).normal(0, clean.std(), (6, *clean.shape))
-    found = [deconvolve(clean + noise, 2).summary.chosen["phase_deg"] for noise in noises]
-    assert np.median(found) == pytest.approx(50, abs=12)
+    for seed in range(12, 20):
+        noise = np.random.default_rng(seed).normal(0, clean.std(), clean.shape)
+        chosen = deconvolve(clean + noise, 2).summary.chosen
+        assert chosen["phase_deg"] == pytest.approx(50, abs=10), seed
 
 
 def test_a_cube_gives_the_same_result_with_its_axes_swapped():
-    # Clearly sparse, since between dense and sparse the design magnifies any small difference.
-    clean = np.stack([section(14, 300, 99, 30).clean * (1 + k / 9) for k in range(12)])
-    cube = clean + np.random.default_rng(0).normal(0, clean.std() / 2, clean.shape)
+    clean = np.stack([section(14, 300, 99, 30, spacing=9).clean * (1 + k / 9) for k in range(12)])
+    cube = clean + np.random.default_rng(0).normal(0, clean.std(), clean.shape)
     first, turned = (deconvolve(data, 2).reflectivity for data in (cube, cube.swapaxes(0, 1)))
-    assert correlation(first, turned.swapaxes(0, 1)) > 0.998
+    assert correlation(first, turned.swapaxes(0, 1)) > 0.999
 
 
 def test_the_design_takes_the_same_traces_in_any_order():

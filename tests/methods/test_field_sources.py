@@ -52,6 +52,11 @@ def test_dynamite_is_found_to_be_causal_and_its_dispersion_is_removed():
 
 
 def test_data_at_zero_phase_loses_little_to_the_estimate():
+    (score, chosen), (told, _) = runs(ricker()), runs(ricker(), {"wavelet.phase_deg": 0})
+    assert score > told - 0.02 and not any(one["ringing_ms"] for one in chosen)
+
+
+def test_most_data_at_zero_phase_loses_nothing_to_the_estimate():
     def loss(seed):
         truth = log_like(seed, 16)
         data = recorded(blurred(truth, ricker()), seed)
@@ -62,7 +67,6 @@ def test_data_at_zero_phase_loses_little_to_the_estimate():
         )
         return best.gamma - ours.gamma
 
-    # Now and then a log's own beds pass for a phase, so the mean would hang on the seeds.
     assert np.median([loss(seed) for seed in range(7)]) < 0.001
 
 
@@ -82,6 +86,14 @@ def test_a_bubble_is_in_the_written_wavelet_after_time_zero():
     assert envelope[centre + 40] / envelope[centre] == pytest.approx(0.6, abs=0.2)
     assert envelope[centre - 40] < 0.1 * envelope[centre]
     assert any("as from a bubble" in remark for remark in result.summary.remarks)
+
+
+def test_a_causal_source_is_found_on_most_marine_lines():
+    kinds = [
+        deconvolve(recorded(blurred(marine(seed), DYNAMITE), seed, 40), 2).summary.chosen
+        for seed in SEEDS
+    ]
+    assert sum(one["wavelet_kind"] in ("minimum phase", "mixed phase") for one in kinds) >= 3
 
 
 def test_a_sea_floor_shows_a_causal_source_where_the_beds_cannot():
@@ -159,6 +171,9 @@ def test_nothing_appears_in_the_water_even_with_the_wrong_phase(settings):
         return level[120:185].max() / level[200:230].max()
 
     assert np.mean([in_water(seed) for seed in SEEDS]) < 0.013
+    data = recorded(blurred(marine(0), DYNAMITE), snr_db=45)
+    level = np.sqrt((deconvolve(data, 2, settings).reflectivity ** 2).mean(axis=0))
+    assert level[120:192].max() < 0.01 * level[200:230].max()
 
 
 def test_the_shaped_result_does_not_ring_ahead_of_the_sea_floor():

@@ -37,6 +37,14 @@ def test_rough_faulted_and_crossing_events_are_kept_and_sharpened(spacing):
 
 @pytest.mark.parametrize(("phase_deg", "q"), [(None, np.inf), (40, 60), (None, 100)])
 def test_a_causal_or_attenuated_wavelet_does_not_hide_a_sparse_earth(phase_deg, q):
+    truth = reflectivity(Geology(20).smooth(), (40, 700))
+    wavelet = SourceWavelet(38, phase_deg=phase_deg).wavelet(2)
+    chosen = deconvolve(noisy(convolve_attenuating(truth, wavelet, q), 15), 2).summary.chosen
+    assert chosen["earth_sparseness"] > 0.9 and chosen["phase_source"] == "estimated"
+
+
+@pytest.mark.parametrize(("phase_deg", "q"), [(None, np.inf), (40, 60), (None, 100)])
+def test_most_sparse_earths_are_found_on_few_traces_under_such_a_wavelet(phase_deg, q):
     def is_found(seed):
         truth = reflectivity(Geology(20, seed=seed).smooth(), (24, 700))
         clean = convolve_attenuating(truth, SourceWavelet(38, phase_deg=phase_deg).wavelet(2), q)
@@ -46,20 +54,16 @@ def test_a_causal_or_attenuated_wavelet_does_not_hide_a_sparse_earth(phase_deg, 
     assert sum(map(is_found, range(3))) >= 2
 
 
-def test_the_prior_eases_from_dense_to_sparse_with_no_cliff():
-    sparse, dense = (reflectivity(Geology(s).smooth(), (16, 700)) for s in (20, None))
+def test_the_prior_passes_from_dense_to_sparse_with_no_cliff():
+    sparse, dense = (reflectivity(Geology(s).smooth(), (32, 700)) for s in (20, None))
     sparse, dense = (blurred(earth, ricker()) for earth in (sparse, dense))
-
-    def sparseness(share):
-        clean = share * sparse / sparse.std() + (1 - share) * dense / dense.std()
-        return deconvolve(noisy(clean, 20), 2).summary.chosen["earth_sparseness"]
-
-    # The ramp's place depends on the earth, so bisect for it. On a cliff that finds only 0 and 1.
-    low, high = 0.2, 1.0
-    assert sparseness(low) < 0.1 and sparseness(high) > 0.9
-    while not 0.1 < (found := sparseness(middle := (low + high) / 2)) < 0.9:
-        low, high = (middle, high) if found < 0.5 else (low, middle)
-        assert high - low > 0.02
+    found = [
+        deconvolve(
+            noisy(share * sparse / sparse.std() + (1 - share) * dense / dense.std(), 20), 2
+        ).summary.chosen["earth_sparseness"]
+        for share in np.linspace(0.3, 0.9, 13)
+    ]
+    assert (found[0], found[-1]) == (0, 1) and any(0.1 < value < 0.9 for value in found)
 
 
 def test_on_dense_earth_the_wavelet_can_triple_in_length_with_depth():
@@ -89,6 +93,21 @@ def test_an_incoherent_shot_with_any_spread_of_levels_loses_no_trace(geometry):
 
 
 def test_amplitude_against_offset_survives_nmo_stretch():
+    random, angles = np.random.default_rng(0), np.deg2rad(np.linspace(0, 38, 30))
+    times = np.arange(40, 560, 26) + random.integers(-7, 8, 20)
+    intercept, gradient = random.laplace(size=20), 2 * random.laplace(size=20)
+    truth = np.zeros((30, 600))
+    truth[:, times] = intercept + gradient * np.sin(angles)[:, None] ** 2
+    stretched = [
+        blurred(x[None], ricker(0, 14 / np.cos(a)))[0] for x, a in zip(truth, angles, strict=True)
+    ]
+    result = deconvolve(noisy(np.array([stretched] * 4), 15), 2, GATHERS).reflectivity.mean(axis=0)
+    picks = sum(result[:, times + lag] for lag in range(-2, 3))
+    found = np.polyfit(np.sin(angles) ** 2, picks, 1)
+    assert correlation(found[1], intercept) > 0.97 and correlation(found[0], gradient) > 0.9
+
+
+def test_whole_traces_of_intercept_and_gradient_are_better_than_the_inputs():
     angles = np.deg2rad(np.linspace(0, 38, 30))
     wavelets = [ricker(0, 14 / np.cos(angle)) for angle in angles]
 
@@ -159,6 +178,5 @@ def test_a_coherent_gather_is_denoised_as_well_as_a_line():
     clean = blurred(reflectivity(Geology(None).smooth(), (48, 400)), ricker())
     noise = blurred(np.random.default_rng(0).standard_normal(clean.shape), ricker(period=6))
     data = clean + noise * 0.1 * clean.std() / noise.std()
-    held = {"wavelet.phase_deg": 0}  # a gather has other odds of a causal source
-    line, gather = (deconvolve(data, 2, held | kind).reflectivity for kind in ({}, GATHERS))
+    line, gather = (deconvolve(data, 2, kind).reflectivity for kind in ({}, GATHERS))
     assert correlation(line, gather) > 0.97

@@ -87,7 +87,8 @@ def test_a_loud_live_trace_keeps_its_size_and_spares_the_others(undamaged):
 
 @pytest.mark.parametrize("interval", ["4", None, [2], True, np.nan, 1e-300, 1e300, 10**400, 2j])
 def test_a_bad_interval_is_refused(interval):
-    with pytest.raises(SettingsError, match=r"interval_ms must be a number|give interval_ms"):
+    advice = "give interval_ms" if interval is None else "interval_ms must be a number"
+    with pytest.raises(SettingsError, match=advice):
         deconvolve(SCENE.data, interval)
 
 

@@ -150,6 +150,7 @@ def test_clean_sections_are_left_as_they_are(seed, spacing, snr_db):
     data = section(24, 200 + seed, snr_db, seed=seed, spacing=spacing).data
     result, counts, _ = edited(data)
     assert not counts
+    # Not exactly: a tail that float32 cannot resolve beside the peak is set to zero by design.
     np.testing.assert_allclose(result, data, rtol=0, atol=2.0**-24 * np.abs(data).max())
 
 
@@ -159,7 +160,7 @@ def test_a_shot_loses_nothing_whatever_its_levels(seed, decay, decades, period):
     gains = 10 ** np.random.default_rng(seed).uniform(-decades, decades, (32, 1))
     data = shot(seed, decay, period) * gains
     levels = np.abs(data).mean(axis=1)
-    assume(levels.max() < 2**23 * levels.min())  # the range of a recorder
+    assume(levels.max() < 2**23 * levels.min())  # past a recorder's range, a trace is wild
     result, counts, found = edited(data)
     assert not counts and found.observed.all()
     np.testing.assert_allclose(result, data, rtol=1e-5)

@@ -16,10 +16,11 @@ ONE_TWO_ONE = [0.25, 0.5, 0.25]
 seeded = settings(max_examples=40, deadline=None, derandomize=True)
 
 
-def plane_waves(dip, shape=(1, 64, 400), seed=0):
-    """Dense reflections that dip alike along crosslines."""
+def plane_waves(dip, shape=(1, 64, 400), throw=0, seed=0):
+    """Dense reflections that dip alike along crosslines. The second half is `throw` later."""
     trace = blurred(np.random.default_rng(seed).standard_normal((1, 2048)), ricker())[0]
-    delays = dip * np.arange(shape[1])
+    across = np.arange(shape[1])
+    delays = dip * across + throw * (across >= shape[1] // 2)
     turned = np.fft.rfft(trace) * np.exp(-2j * np.pi * np.outer(delays, np.fft.rfftfreq(2048)))
     waves = np.fft.irfft(turned)[:, 500 : 500 + shape[2]]
     return np.broadcast_to(waves / waves.std(), shape).astype(np.float32)
@@ -170,6 +171,15 @@ def test_chance_peaks_of_the_noise_draw_no_pattern(coloured):
 def test_crossing_dips_both_pass():
     clean = plane_waves(2.0) + plane_waves(-3.0, seed=5)
     assert np.median(error_of(filtered(clean + noise_like(clean, 0.3)), clean)) < 0.22
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="The two traces at the fault have an error of 0.46."
+)
+def test_a_fault_stays_sharp():
+    clean = plane_waves(0.3, throw=30)
+    error = error_of(filtered(clean + noise_like(clean, 0.3)), clean)
+    assert np.median(error) < 0.15 and error[31:33].max() < 0.42
 
 
 def test_a_noisy_zone_is_found_where_it_is():
