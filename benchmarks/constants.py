@@ -5,13 +5,16 @@ Each row gives the column that falls most and the one that rises most.
 
 import argparse
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
 from unittest.mock import patch
 
+import numba
 from suite import scores
 
 from smbd_cli.methods.smbd_spg import designing, solving
+from smbd_cli.numerics.kernels.compiled import Kernel
 from smbd_cli.numerics.lateral import denoising, gain, local_fk, noise
 from smbd_cli.numerics.solvers import prior
 from smbd_cli.numerics.wavelet import amplitude, evidence, fitting, source, spectrum
@@ -30,6 +33,26 @@ def constants() -> Iterator[tuple[ModuleType, str, float]]:
                 yield module, name, value
 
 
+@contextmanager
+def changed(module: ModuleType, name: str, value: float) -> Iterator[None]:
+    """Give a constant another value, also in the kernels and the tables that were made with it."""
+
+    def clear_tables() -> None:
+        for member in (member for module in MODULES for member in vars(module).values()):
+            if hasattr(member, "cache_clear"):
+                member.cache_clear()
+
+    with ExitStack() as stack:
+        stack.callback(clear_tables)
+        stack.enter_context(patch.object(module, name, value))
+        for key, member in vars(module).items():
+            if isinstance(member, Kernel) and name in member.function.__code__.co_names:
+                uncached = numba.njit(error_model="numpy")(member.function)
+                stack.enter_context(patch.object(module, key, uncached))
+        clear_tables()
+        yield
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of public data")
@@ -41,8 +64,7 @@ def main() -> None:
             continue
         cells = []
         for factor in (0.5, 2):
-            local_fk.local_fk.cache_clear()
-            with patch.object(module, name, type(value)(value * factor)):
+            with changed(module, name, type(value)(value * factor)):
                 found = scores(DRAWS, arguments.data, {})
             changes = sorted((found[column] - usual[column], column) for column in usual)
             ends = ", ".join(
