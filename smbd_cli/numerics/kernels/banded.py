@@ -31,7 +31,7 @@ class Banded(NamedTuple):
         places, weights = np.broadcast_arrays(rows * shape[1] + columns, weights)
         distinct, which = np.unique(places.ravel(), return_inverse=True)
         starts = np.searchsorted(distinct, np.arange(shape[0] + 1) * shape[1])
-        sums = as_single(np.bincount(which, weights.ravel()))
+        sums = np.bincount(which, weights.ravel()).astype(np.float32)
         return cls(starts, distinct % shape[1], sums, int(shape[1]))
 
     def times(self, values: Real | Mask, squared: bool = False) -> Real:
