@@ -73,6 +73,7 @@ TABLES = {
     "wells with no heading": rows("B-2 {m:.2f} {owt:.2f}") + rows("MADE-1 {m:.2f} {ms:.2f}"),
     "two passes": "MD TWT\n" + PLAIN + PLAIN,
     "units in the cells": "MD TWT\n" + rows("{ft:.1f} ft  {s:.5f}s"),
+    "thousands of blank lines": "# Shots" + "\n" * 30_000 + f"MD TWT\n{PLAIN}",
     "an end mark": f"MD TWT\n{PLAIN}-999.25\n",
     "across the page": "MD TWT MD TWT\n" + re.sub(r"(.*)\n(.*\n)", r"\1 \2", PLAIN),
     "headings down the side": "MD,"
