@@ -81,13 +81,30 @@ def test_a_cube_has_three_cuts_before_and_after_and_maps_in_plan_view(here):
     cli("run", "in.sgy", "out.sgy")
     figures = RunFigures(FinishedRun(Path("out.sgy")), 98)
     titles = {axes.get_title() for axes in figures.sections().axes}
-    for cut in ("inline 16", "crossline 107", "time slice at 0.198 s"):
+    for cut in ("inline 16", "crossline 107", "time slice at 198 ms"):
         assert {f"Input, {cut}", f"Result, {cut}"} <= titles
     misfit = next(axes for axes in figures.maps().axes if axes.get_title().startswith("Misfit"))
     assert (misfit.get_xlabel(), misfit.get_ylabel()) == ("crossline", "inline")
     drawn = misfit.images[0].get_array()
     assert drawn.shape == (6, 12) and not drawn.mask.any()
     assert drawn.max() == max(float(row["misfit"]) for row in read_rows("out.patches.csv"))
+
+
+@pytest.mark.parametrize(
+    ("offset_step", "channels", "name", "third"),
+    [
+        (50, (3, 1, 4, 2), "offset", "100"),
+        (0, (3, 1, 4, 2), "position", "3"),
+        (0, (5, 6, 7, 8), "channel", "7"),
+    ],
+)
+def test_a_shot_is_drawn_against_offset_and_milliseconds(offset_step, channels, name, third, here):
+    headers = [{9: 1 + n // 4, 13: channels[n % 4], 37: offset_step * (n % 4)} for n in range(24)]
+    write_segy("in.sgy", section(24, 300).data, headers=headers)
+    cli("run", "in.sgy", "out.sgy", "--set", "geometry.kind=gathers", *QUICK)
+    axes = RunFigures(FinishedRun(Path("out.sgy")), 98, key=2).sections().axes[0]
+    assert (axes.get_xlabel(), axes.xaxis.get_major_formatter()(2, 0)) == (name, third)
+    assert (axes.get_ylabel(), axes.get_ylim()) == ("time (ms)", (599, -1))
 
 
 def test_a_table_of_many_batches_is_searched_as_one(small, monkeypatch):

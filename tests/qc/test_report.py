@@ -4,28 +4,52 @@ import io
 import json
 import re
 import shutil
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from PIL import Image
-from scenes import PAPER, ROOT, cli, read_rows, read_segy, section, write_segy
+from scenes import PAPER, ROOT, cli, read_rows, read_segy, ricker, section, write_segy
+from scipy.signal import fftconvolve
 
 from smbd_cli.qc.plots.report import page as report_page
 
 MARKUP = "<img src=x onerror=alert(1)> $a_b$ & ${x}"
 QUICK = ("--method", "predictive")
+PROGRAMS = {"chromium": ("chromium", "chromium-browser"), "firefox": ("firefox-esr", "firefox")}
+PHONE = {"width": 390, "height": 800}
+
+# For tests of what browsers do in their own ways: pointers, keys, fields, canvases and layout.
+in_both_browsers = pytest.mark.parametrize("browser", ["chromium", "firefox"], indirect=True)
 
 
 @pytest.fixture(scope="module")
-def browser():
+def launch():
+    """Return a function that starts the system's own browser of a name, once."""
     api = pytest.importorskip("playwright.sync_api")
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not program:
-        pytest.skip("Chromium is not installed")
+
+    @cache
+    def launched(name):
+        programs = filter(None, map(shutil.which, PROGRAMS[name]))
+        if not (program := next(programs, None)):
+            pytest.skip(f"{name} is not installed")
+        if name == "chromium":
+            return playwright.chromium.launch(executable_path=program)
+        # From 1.65 on, Playwright opens each page with a command that Firefox ESR 153 lacks.
+        if tuple(map(int, version("playwright").split(".")[:2])) >= (1, 65):
+            pytest.skip("only a Playwright before 1.65 can drive the system's Firefox")
+        return playwright.firefox.launch(channel="moz-firefox", executable_path=program)
+
     with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        yield launched
+
+
+@pytest.fixture
+def browser(launch, request):
+    return launch(getattr(request, "param", "chromium"))
 
 
 class Viewer:
@@ -41,11 +65,39 @@ class Viewer:
         for key in keys.split():
             self.page.keyboard.press(key)
 
-    def point(self, across, down):
-        """Move the mouse to these shares of the canvas."""
-        self.page.locator("#section").scroll_into_view_if_needed()
-        box = self.page.locator("#section").bounding_box()
-        self.page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"])
+    def point(self, across, down, selector="#section"):
+        """Move the mouse to these shares of an element, in steps as a hand does."""
+        element = self.page.locator(selector).first
+        element.evaluate("element => element.scrollIntoView({block: 'nearest'})")
+        box = element.bounding_box()
+        x, y = box["x"] + across * box["width"], box["y"] + down * box["height"]
+        self.page.mouse.move(round(x), round(y), steps=6)
+
+    def click(self, across=0.5, down=0.5, selector="#section"):
+        self.point(across, down, selector)
+        self.page.mouse.down()
+        self.page.mouse.up()
+
+    def type(self, field, value):
+        self.click(0.3, 0.5, f"#typed-{field}")
+        self.page.keyboard.press("Control+a")
+        self.page.keyboard.type(f"{value}")
+        self.page.keyboard.press("Enter")
+
+    def title(self):
+        self.text("#readout")
+        return self.page.get_attribute("#position", "aria-valuetext")
+
+    def corners(self):
+        """Return the readouts near the top left and the bottom right of the view."""
+        self.point(0.08, 0.06)
+        first = self.readout()
+        self.point(0.97, 0.9)
+        return first, self.readout()
+
+    def patch(self):
+        """Return the pinned patch's row of the table, from 0."""
+        return int(re.match(r"Patch (\d+),", self.text("#patch-note"))[1]) - 1
 
     def readout(self):
         pairs = re.findall(r"([A-Za-z]+) (?:≈ )?(-?\d[\d.e+-]*)", self.text("#readout"))
@@ -59,10 +111,11 @@ class Viewer:
 
 @pytest.fixture
 def open_report(browser, here):
-    """Opens qc.html. Any console error, dialog or request for anything else fails the test."""
-    faults, pages, address = [], [], (here / "qc.html").as_uri()
+    """Open a folder's qc.html. Any console error, dialog or other request fails the test."""
+    faults, pages = [], []
 
-    def opened(**options):
+    def opened(folder=here, **options):
+        address = (folder / "qc.html").as_uri()
         pages.append(page := browser.new_page(**options))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
@@ -77,8 +130,56 @@ def open_report(browser, here):
     assert not faults
 
 
+@pytest.fixture(scope="module")
+def shots(tmp_path_factory):
+    """Return the folder of a run on 12 shots, whose channels are numbered in no order."""
+    folder, random = tmp_path_factory.mktemp("shots"), np.random.default_rng(0)
+    # Each shot has a wavelet of its own, and each is narrower in band at late times.
+    data = np.concatenate(
+        [reflections_that_fall_in_pitch(24, 60 - 3 * shot, random) for shot in range(12)]
+    )
+    headers = [
+        {9: 101 + shot, 13: int(channel), 37: 50 * place - 575}
+        for shot in range(12)
+        for place, channel in enumerate(1 + random.permutation(24))
+    ]
+    write_segy(folder / "in.sgy", data, headers=headers)
+    run_in(folder, "--set", "geometry.kind=gathers", "--set", "patch.traces=12")
+    return folder
+
+
+def reflections_that_fall_in_pitch(traces, hertz, random):
+    """Return 3 s of reflections, whose peak frequency is halved after 1.5 s."""
+    spikes = random.laplace(size=1500) + 0.1 * random.normal(size=(traces, 1500))
+    wavelets = (ricker(period=500 / peak)[None] for peak in (hertz, hertz / 2))
+    early, late = (fftconvolve(spikes, wavelet, "same") for wavelet in wavelets)
+    return np.where(np.arange(1500) < 750, early, late)
+
+
+@pytest.fixture(scope="module")
+def cube(tmp_path_factory):
+    """Return the folder of a run on inlines 10 to 32 by 2, and crosslines 101 to 120."""
+    folder, data = tmp_path_factory.mktemp("cube"), section(240, 600).data
+    noise = np.random.default_rng(0).normal(size=(240, 150))
+    data[:, 450:] += 2 * data.std() * noise  # so the worst misfit is in the deepest patches
+    keys = [{189: 10 + 2 * i, 193: 101 + x} for i in range(12) for x in range(20)]
+    write_segy(folder / "in.sgy", data, headers=keys)
+    run_in(folder, "--set", "patch.traces=10", method=())
+    return folder
+
+
+def run_in(folder, *options, method=QUICK):
+    files = (folder / "in.sgy", folder / "out.sgy", "--report", folder / "qc.html")
+    cli("run", *files, *method, "--set", "patch.length_ms=600", *options)
+
+
 def report(*options, source="in.sgy"):
     cli("run", source, "out.sgy", "--report", "qc.html", *options)
+
+
+def brightness(viewer, selector):
+    image = Image.open(io.BytesIO(viewer.page.locator(selector).screenshot()))
+    return np.median(image.convert("L"))
 
 
 def three_digits(value):
@@ -90,7 +191,7 @@ def test_zoom_flip_and_read_a_known_amplitude(small, open_report, no_figures):
     report()
     viewer = open_report()
     assert viewer.text("#layers [aria-pressed=true]") == "Shaped"
-    viewer.point(0.4, 0.3)
+    viewer.click(0.4, 0.3)
     before = viewer.readout()
     viewer.page.mouse.wheel(0, -3000)
     viewer.page.wait_for_function("document.getElementById('section').style.touchAction == 'none'")
@@ -104,8 +205,10 @@ def test_zoom_flip_and_read_a_known_amplitude(small, open_report, no_figures):
     assert viewer.text("#layers [aria-pressed=true]") == "Input"
     assert (viewer.pixels() != result).any()
     viewer.page.get_by_role("button", name="Flip").click()
+    viewer.point(0.95, 0.85)
     assert np.array_equal(viewer.pixels(), result)
 
+    viewer.click(0.95, 0.85)
     files = {"Input": small, "Result": read_segy("out.sgy"), "Shaped": read_segy("shaped.sgy")}
     start = viewer.readout()
     for step in range(1, 7):
@@ -116,6 +219,7 @@ def test_zoom_flip_and_read_a_known_amplitude(small, open_report, no_figures):
             assert read[name] == three_digits(samples[int(read["cdp"]) - 1, int(read["time"]) // 2])
 
 
+@in_both_browsers
 def test_a_sample_is_drawn_where_it_is_read_with_its_sign(small, open_report, no_figures):
     data = small / np.abs(small).max() * np.float32(0.01)
     data[40:44, 200:210], data[10:14, 50:60] = 1, -1
@@ -131,6 +235,7 @@ def test_a_sample_is_drawn_where_it_is_read_with_its_sign(small, open_report, no
         assert read["Input"] == sign and (read["cdp"], read["time"]) == pytest.approx(place, abs=1)
 
 
+@in_both_browsers
 def test_wipe_gain_grey_and_wiggles(small, open_report, no_figures):
     report()
     viewer = open_report()
@@ -156,7 +261,7 @@ def test_wipe_gain_grey_and_wiggles(small, open_report, no_figures):
 
 
 @pytest.mark.parametrize(("unit", "frequency"), [("ms", "Hz"), ("m", "cycles/km"), ("ns", "MHz")])
-def test_the_spectra_follow_the_window_in_the_files_unit(unit, frequency, here, open_report):
+def test_the_spectra_follow_the_window_in_the_files_unit(unit, frequency, open_report, no_figures):
     times = np.arange(1200) * 0.002
     tones = np.sin(2 * np.pi * np.where(times < 1.2, 70, 23) * times)
     write_segy("in.sgy", tones + 0.01 * section(20, 1200).data)
@@ -164,7 +269,9 @@ def test_the_spectra_follow_the_window_in_the_files_unit(unit, frequency, here, 
     viewer = open_report()
     for keys, expected in (("y y y" + " ArrowUp" * 9, 70), ("ArrowDown " * 15, 23)):
         viewer.press(keys)
-        peak = re.search(rf"{unit}\. The input peaks at (\d+) {frequency}", viewer.text("figure"))
+        peak = re.search(
+            rf"{unit}\. The input peaks at (\d+) {frequency}", viewer.text("#spectra-note")
+        )
         assert float(peak[1]) == pytest.approx(expected, abs=2)
     viewer.point(0.5, 0.5)
     assert ("depth" if unit == "m" else "time") in viewer.readout()
@@ -232,12 +339,214 @@ def test_a_large_line_holds_its_worst_and_warned_patches_in_full(here, open_repo
         assert row["first_trace"] <= read["trace"] <= row["last_trace"]
         assert row["start_ms"] <= read["time"] <= row["end_ms"]
         assert read["Input"] == three_digits(data[int(read["trace"]) - 1, int(read["time"]) // 2])
+    assert viewer.patch() == 7
 
 
-def test_a_narrow_window_and_no_scripts(small, open_report):
-    report(*QUICK)
+def test_close_up_on_a_long_line_takes_the_nearest_window_and_says_so(
+    open_report, no_figures, monkeypatch
+):
+    monkeypatch.setattr(report_page, "MOST_BYTES", 900_000)
+    monkeypatch.setattr(report_page, "find_places", lambda _: [])  # so the windows spread evenly
+    write_segy("in.sgy", section(3000, 100).data)
+    report(*QUICK, "--set", "patch.traces=10")
+    viewer = open_report()
+    # The windows are centred on traces 375, 1125, 1875 and 2625.
+    for across, nearest, moved in ((0.08, 375, True), (0.49, 1125, True), (0.64, 1875, False)):
+        viewer.click(selector="#whole")
+        viewer.click(across, 0.5)
+        viewer.click(selector="#close-up")
+        assert viewer.text("#resolution") == "Full resolution."
+        assert ("nearest window" in viewer.text("#notice")) == moved
+        assert all(abs(corner["trace"] - nearest) < 60 for corner in viewer.corners())
+
+    # The page has room for only some of the wavelets, and shows no other in a missing one's place.
+    notes, rows = set(), read_rows("out.patches.csv")
+    for trace in range(1100, 1150, 7):
+        viewer.type("across", trace)
+        notes.add(held := "holds none here" not in viewer.text("#patch-note"))
+        if held:
+            row = rows[viewer.patch()]
+            assert int(row["first_trace"]) <= viewer.readout()["trace"] <= int(row["last_trace"])
+    assert notes == {True, False} and Path("qc.html").stat().st_size < 900_000
+
+
+def drawn_wavelet(viewer):
+    """Return the times and the amplitudes of the curve in the wavelet's frame, from its pixels."""
+    canvas = viewer.page.locator("#wavelet")
+    ends = re.search(r"from (\S+) to (\S+) ms", canvas.get_attribute("aria-label")).groups()
+    image = np.asarray(Image.open(io.BytesIO(canvas.screenshot())).convert("RGB")).astype(int)
+    frame = image[26:-38, 44:-10]
+    purple = frame[..., 0] - frame[..., 1] > 50
+    columns = np.flatnonzero(purple.any(axis=0))
+    heights = np.linspace(1.1, -1.1, len(frame)) @ purple[:, columns] / purple[:, columns].sum(0)
+    return np.interp(columns + 0.5, (0, frame.shape[1]), list(map(float, ends))), heights
+
+
+@in_both_browsers
+def test_a_click_shows_its_patchs_wavelet_and_spectrum_on_any_shot(shots, open_report):
+    viewer, rows = open_report(shots), read_rows(shots / "out.patches.csv")
+    wavelets = read_segy(shots / "out.wavelets.sgy")
+    lags = 2 * (np.arange(wavelets.shape[1]) - wavelets.shape[1] // 2)
+    assert viewer.page.is_hidden("#pinned") and brightness(viewer, "#verdict .headline") > 200
+    for shot, across, down, hertz in ((101, 0.2, 0.2, 60), (112, 0.9, 0.8, 13.5)):
+        viewer.type("section", shot)
+        viewer.click(across, down)
+        clicked = viewer.readout()
+        viewer.point(0.5, 0.5, "#wavelet")
+        assert viewer.readout() == clicked
+        row = {name: float(rows[viewer.patch()][name]) for name in list(rows[0])[:5]}
+        assert row["first_trace"] <= clicked["trace"] <= row["last_trace"]
+        assert row["start_ms"] <= clicked["time"] <= row["end_ms"] and row["panel_key"] == shot
+        times, heights = drawn_wavelet(viewer)
+        errors = np.abs(heights - np.interp(times, lags, wavelets[viewer.patch()]))
+        assert np.percentile(errors, 90) < 0.1 and np.abs(heights).max() > 0.8
+        note = viewer.text("#spectra-note")
+        assert f"{row['start_ms']:g} to {row['end_ms']:g} ms" in note
+        assert float(re.search(r"peaks at (\d+)", note)[1]) == pytest.approx(hertz, rel=0.3)
+
+    viewer.point(0.3, 0.3)  # a drag is no click
+    viewer.page.mouse.down()
+    viewer.point(0.5, 0.5)
+    viewer.page.mouse.up()
+    viewer.point(0.5, 0.5, "#wavelet")
+    assert viewer.readout() == clicked
+    viewer.click(selector="#unpin")
+    assert "In view" in viewer.text("#spectra-note") and viewer.page.is_hidden("#pinned")
+
+
+@in_both_browsers
+def test_the_buttons_act_on_the_pin_after_the_mouse_has_left_it(shots, open_report):
+    viewer = open_report(shots)
+    for button in ("#close-up", "#zoom-in"):
+        viewer.click(selector="#whole")
+        viewer.click(0.5, 0.78)
+        pinned = viewer.readout()["time"]
+        assert 2400 < pinned < 2600
+        for _ in range(3):
+            viewer.click(selector=button)
+        top, bottom = (corner["time"] for corner in viewer.corners())
+        assert 1500 < top < pinned < bottom
+
+
+@in_both_browsers
+def test_a_cube_turns_through_the_pin_and_takes_a_typed_inline_and_time(cube, open_report):
+    viewer = open_report(cube)
+    viewer.type("section", 14)
+    viewer.click(0.3, 0.8)
+    pinned, patch = viewer.readout(), viewer.patch()
+    assert viewer.title() == "inline 14"
+    for direction, title in (("crossline", "crossline {}"), ("time", "time slice at {} ms")):
+        viewer.point(0.5, 0.5, "#direction")
+        viewer.page.select_option("#direction", index=1 + (direction == "time"))
+        assert viewer.title() == title.format(int(pinned[direction]))
+        assert viewer.readout()["Input"] == pinned["Input"] and viewer.patch() == patch
+    viewer.type("section", 302)
+    assert viewer.title() == "time slice at 302 ms" and not viewer.text("#notice")
+    viewer.type("down", 99)
+    assert viewer.text("#notice") == "The page holds no inline 99. The nearest is inline 32."
+    trace = read_segy(cube / "in.sgy")[11 * 20 + int(pinned["crossline"]) - 101]
+    assert viewer.readout()["Input"] == three_digits(trace[151])
+
+
+@in_both_browsers
+def test_a_shots_axis_has_offsets_and_its_place_can_be_typed(shots, open_report):
+    viewer = open_report(shots)
+    viewer.page.evaluate(
+        """() => {
+            const draw = CanvasRenderingContext2D.prototype.fillText;
+            window.written = [];
+            CanvasRenderingContext2D.prototype.fillText = function (words, ...place) {
+                if (this.canvas.id === "section") written.push(words);
+                draw.call(this, words, ...place);
+            };
+        }"""
+    )
+    for field, value in (("section", 103), ("across", -325), ("down", 2410)):
+        viewer.type(field, value)
+    read = viewer.readout()
+    assert (viewer.title(), read["offset"], read["time"]) == ("shot 103", -325, 2410)
+    assert read["trace"] == 2 * 24 + 6
+    assert read["Input"] == three_digits(read_segy(shots / "in.sgy")[2 * 24 + 5, 1205])
+    assert viewer.text("#layers [aria-pressed=true]") == "Shaped"  # typed digits are no shortcuts
+    written = viewer.page.evaluate("written")
+    assert {"offset", "-575"} <= set(written) and "channel" not in written
+
+
+def click_map(viewer, selector, across, down):
+    """Click at these shares of a map's frame, which is found from the picture's own pixels."""
+    image = Image.open(io.BytesIO(viewer.page.locator(selector).first.screenshot()))
+    inked = np.asarray(image.convert("L")) < 245
+    rows = np.flatnonzero(inked.mean(axis=1) > 0.55)
+    rows = max(np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1), key=len)
+    columns = np.flatnonzero(inked[rows].all(axis=0))
+    columns = max(np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1), key=len)
+    x, y = columns[0] + across * len(columns), rows[0] + down * len(rows)
+    viewer.click(x / image.width, y / image.height, selector)
+    viewer.point(0.5, 0.5, "#locator")
+    assert viewer.page.evaluate("document.activeElement.id") == "section"
+    return viewer.readout()
+
+
+@in_both_browsers
+def test_a_click_on_a_map_pins_that_place(shots, cube, open_report):
+    viewer = open_report(shots)  # its maps have shots 103 to 110
+    read = click_map(viewer, "#maps img", 6.25 / 8, 0.7)
+    assert viewer.title() == "shot 109"
+    assert (read["offset"], read["time"]) == (
+        pytest.approx(-300, abs=80),
+        pytest.approx(2100, 0.02),
+    )
+
+    viewer, rows = open_report(cube), read_rows(cube / "out.patches.csv")
+    read = click_map(viewer, "#maps [data-view=plan][data-column=misfit]", 15.5 / 20, 2.5 / 12)
+    assert (viewer.title(), read["crossline"]) == ("inline 14", 116)
+    assert float(rows[viewer.patch()]["end_ms"]) == 1198
+
+
+@in_both_browsers
+def test_the_wheel_scrolls_the_page_until_the_section_is_clicked(shots, open_report):
+    viewer = open_report(shots)
+
+    def wheel_zooms(pixels):
+        before = viewer.page.evaluate("scrollY"), viewer.text("#spectra-note")
+        viewer.page.mouse.wheel(0, pixels)
+        changed = """([y, note]) =>
+            scrollY != y || document.getElementById("spectra-note").innerText != note"""
+        viewer.page.wait_for_function(changed, arg=before)
+        return viewer.text("#spectra-note") != before[1]
+
+    viewer.point(0.5, 0.5)
+    assert not wheel_zooms(-40)
+    viewer.click()
+    viewer.press("Escape")
+    assert wheel_zooms(-300)
+    viewer.point(0.5, 0.5, "#window-spectra")
+    assert not wheel_zooms(40)
+    viewer.point(0.5, 0.5)
+    assert not wheel_zooms(-40)  # the page is being scrolled again
+    viewer.page.keyboard.down("Control")
+    assert wheel_zooms(-300)
+
+
+@in_both_browsers
+def test_the_pictures_can_be_read_on_a_phone(shots, open_report):
+    viewer = open_report(shots, viewport=PHONE)
+    viewer.click(0.6, 0.5)
+    assert (
+        viewer.patch() >= 0 and viewer.page.evaluate("document.documentElement.scrollWidth") <= 390
+    )
+    scales = viewer.page.evaluate(
+        """[...document.images].filter((image) => image.clientWidth)
+            .map((image) => image.clientWidth / image.naturalWidth)"""
+    )
+    lettering = 10 / 72 * 150 * np.array(scales)  # 10 points, drawn at 150 pixels to the inch
+    assert len(scales) >= 6 and lettering.min() > 12
+
+
+def test_a_narrow_window_and_no_scripts(shots, open_report):
     for scripts in (True, False):
-        page = open_report(viewport={"width": 360, "height": 700}, java_script_enabled=scripts).page
+        size = {"width": 360, "height": 700}
+        page = open_report(shots, viewport=size, java_script_enabled=scripts).page
         page.wait_for_selector("#section" if scripts else "#pictures")
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.locator("#pictures img:visible").count() == (0 if scripts else 4)
@@ -305,9 +614,7 @@ def test_each_offset_volume_and_gather_can_be_stepped_to(here, open_report, no_f
         assert traces[0] <= trace <= traces[1]
 
 
-def test_the_verdict_is_the_terminals_and_its_warning_links_to_the_patch(
-    small, open_report, no_figures
-):
+def test_a_verdict_with_warnings_stands_out_and_links_to_the_patch(small, open_report, no_figures):
     too_much = ("--config", PAPER, "--set", f"noise.rms={0.7 * small.std():.3f}")
     done = cli("run", "in.sgy", "out.sgy", "--report", "qc.html", "--json", *too_much)
     summary, viewer = json.loads(done.stdout), open_report()
@@ -316,6 +623,7 @@ def test_the_verdict_is_the_terminals_and_its_warning_links_to_the_patch(
     )
     shown = viewer.page.locator(".warning").all_inner_texts()
     assert shown == [f"Warning: {warning}" for warning in summary["warnings"]]
+    assert brightness(viewer, "#verdict .headline") < 128
     assert (
         viewer.page.locator(".warning a").first.inner_text()
         == f"patch {summary['places'][0]['patch']}"

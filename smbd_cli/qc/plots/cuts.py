@@ -7,14 +7,14 @@ cut's samples, at no more than a picture's resolution.
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.arrays import Integers, Real
-from smbd_cli.pipeline.inputs.sources import Extent, PanelSequence, TraceSource, each
-from smbd_cli.segy import AxisUnit, Geometry
+from smbd_cli.pipeline.inputs.sources import Extent, FileSource, PanelSequence, TraceSource, each
+from smbd_cli.segy import AxisUnit, Geometry, trace_positions
 
 MOST_SAMPLES = 30_000_000  # read for one picture; past that, traces are skipped evenly
 # The most gathers, and their traces, that stand side by side: each trace then has a pixel or more.
@@ -40,6 +40,13 @@ class Input(Protocol):
     def extent(self) -> Extent: ...
 
 
+class Labels(NamedTuple):
+    """What a gather's horizontal axis shows in place of its keys, with a value for each trace."""
+
+    name: str
+    values: Real
+
+
 @dataclass(frozen=True)
 class Cut:
     """The traces of a picture, from left to right.
@@ -56,33 +63,22 @@ class Cut:
     end_ms: float
     unit: AxisUnit
     columns: int = 0
-    panel_name: str = ""  # of a time slice's rows, or of gathers that stand side by side
+    panel_name: str = ""  # of a time slice's rows
     across_panels: bool = False  # whether the traces come from successive panels, as in a crossline
+    numbers: tuple[int, ...] = ()  # of the whole panels that it shows, from left to right
+    labels: Labels | None = None
 
     @property
     def keys(self) -> Integers:
         """The header values along the horizontal axis."""
         return self.panel_keys if self.across_panels else self.trace_keys
 
-    @property
-    def drawn_unit(self) -> tuple[str, float]:
-        """The vertical axis's unit, and how many of the file's make one. Time is in seconds."""
-        return _drawn_unit(self.unit)
-
-    def label(self, place: int) -> str:
-        """Return the tick label of the trace at this place, counted from 0."""
-        several = self.panel_name and not self.columns
-        return f"{self.panel_keys[place]}/{self.keys[place]}" if several else str(self.keys[place])
-
     def part(self, traces: slice, times_ms: tuple[float, float] | None = None) -> "Cut":
         """Return the cut with only these traces, and if they are given, these times."""
         start_ms, end_ms = times_ms or (self.start_ms, self.end_ms)
         arrays = {name: getattr(self, name)[traces] for name in _PER_TRACE}
-        return replace(self, start_ms=start_ms, end_ms=end_ms, **arrays)
-
-
-def _drawn_unit(unit: AxisUnit) -> tuple[str, float]:
-    return ("s", 1000) if unit.symbol == "ms" else (unit.symbol, 1)
+        labels = self.labels and Labels(self.labels.name, self.labels.values[traces])
+        return replace(self, start_ms=start_ms, end_ms=end_ms, labels=labels, **arrays)
 
 
 def step_for(count: int, most: float) -> int:
@@ -145,13 +141,35 @@ class Cutter:
         title = f"{geometry.panel_key} {panel.key}"
         title = "" if geometry.kind == "line" and len(geometry) == 1 else title
         panel_keys = np.full(len(keys), panel.key)
-        return Cut(title, geometry.trace_key, indices, panel_keys, keys, *self.times_ms, self._unit)
+        cut = Cut(title, geometry.trace_key, indices, panel_keys, keys, *self.times_ms, self._unit)
+        return replace(cut, numbers=(number,))
+
+    def labelled(self, cut: Cut) -> Cut:
+        """Return a gather with its offsets as labels, which reads its headers.
+
+        A gather with no offsets has its traces counted, unless its keys are in order.
+        """
+        source, live = self.survey.source, np.flatnonzero(cut.indices >= 0)
+        if self._geometry.kind != "gathers" or cut.key_name == "offset":
+            return cut
+        places = np.arange(len(cut.indices))
+        if isinstance(source, FileSource) and len(live):
+            step = max(CHUNK_SAMPLES // source.layout.samples, 1)
+            chunks = np.split(cut.indices[live], range(step, len(live), step))
+            headers = np.concatenate([source.read(chunk).headers for chunk in chunks])
+            metres = trace_positions(headers, source.layout).offset
+            offsets = (metres / source.layout.map_units.metres_per_length).round(2)
+            if np.ptp(offsets):
+                return replace(cut, labels=Labels("offset", np.interp(places, live, offsets)))
+        steps = np.diff(cut.keys)
+        in_order = (steps > 0).all() or (steps < 0).all()
+        return cut if in_order else replace(cut, labels=Labels("position", places + 1.0))
 
     def lattice(self, inlines: slice, crosslines: slice) -> Cut:
         """Return those inlines and crosslines of a cube, inline after inline."""
         rows = [self.panel(number, crosslines) for number in self.numbers[inlines].tolist()]
         columns, name = len(rows[0].indices), self._geometry.panel_key
-        return replace(_joined(rows), title="", columns=columns, panel_name=name)
+        return replace(_joined(rows), title="", columns=columns, panel_name=name, numbers=())
 
     def crossline(self, place: int) -> Cut:
         """Return the crossline at this place in `crosslines`."""
@@ -182,6 +200,8 @@ class Cutter:
             count = min(max(_GATHER_TRACES // len(cuts[0].indices), 1), _GATHERS, len(self.numbers))
             first = min(max(middle - count // 2, 0), len(self.numbers) - count)
             cuts = [self._side_by_side(range(first, first + count))]
+        if len(cuts[0].numbers) == 1:
+            cuts = [self.labelled(cuts[0])]
         if self.is_cube:
             cuts.append(self.crossline(len(self.crosslines) // 2))
         cuts = [cut.part(slice(None, None, step_for(len(cut.indices), most))) for cut in cuts]
@@ -192,13 +212,12 @@ class Cutter:
         if len(numbers) == 1:
             return cut
         title = f"{cut.title} to {cut.panel_keys[-1]}"
-        return replace(cut, title=title, key_name=f"{name}/{cut.key_name}", panel_name=name)
+        return replace(cut, title=title, key_name=name, numbers=tuple(numbers))
 
     def _time_slice(self, most: int) -> Cut:
         (start, end), interval = self.times_ms, self.survey.extent.interval_ms
         time_ms = start + (end - start) // (2 * interval) * interval
-        symbol, size = _drawn_unit(self._unit)
-        title = f"{self._unit.quantity} slice at {time_ms / size:g} {symbol}"
+        title = f"{self._unit.quantity} slice at {time_ms:g} {self._unit.symbol}"
         return replace(self.thinned_lattice(most)[0], title=title, start_ms=time_ms, end_ms=time_ms)
 
 

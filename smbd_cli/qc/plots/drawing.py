@@ -8,11 +8,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from smbd_cli.errors import printable
-from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.arrays import Integers, Real
 
 from .cuts import Cut, View
 
@@ -52,8 +53,7 @@ def extent(cut: Cut, interval_ms: float) -> tuple[float, float, float, float]:
     """Return the left, right, bottom and top of a cut's image, for `imshow`."""
     if cut.columns:
         return -0.5, cut.columns - 0.5, len(cut.indices) // cut.columns - 0.5, -0.5
-    size = cut.drawn_unit[1]
-    top, bottom = (cut.start_ms - interval_ms / 2) / size, (cut.end_ms + interval_ms / 2) / size
+    top, bottom = cut.start_ms - interval_ms / 2, cut.end_ms + interval_ms / 2
     return -0.5, len(cut.indices) - 0.5, bottom, top
 
 
@@ -63,19 +63,28 @@ def label_axes(axes: Axes, cut: Cut, title: str) -> None:
     Traces stand evenly side by side, since their keys may jump, and the ticks give the keys.
     """
 
-    def key_ticks(axis: Any, count: int, label: Any) -> None:
-        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-        axis.set_major_formatter(
-            FuncFormatter(lambda at, _: label(round(at)) if 0 <= round(at) < count else "")
-        )
-
-    key_ticks(axes.xaxis, cut.columns or len(cut.indices), cut.label)
+    if len(cut.numbers) > 1:
+        # Gathers that stand side by side are named at their middles.
+        edges = np.r_[0, np.flatnonzero(np.diff(cut.panel_keys)) + 1, len(cut.indices)]
+        axes.set_xticks((edges[:-1] + edges[1:] - 1) / 2, cut.panel_keys[edges[:-1]].astype(str))
+    else:
+        values = cut.labels.values if cut.labels else cut.keys
+        _value_ticks(axes.xaxis, values[: cut.columns or None])
     if cut.columns:
-        rows = cut.panel_keys[:: cut.columns]
-        key_ticks(axes.yaxis, len(rows), lambda row: str(rows[row]))
-    axes.set_xlabel(cut.key_name)
-    axes.set_ylabel(cut.panel_name if cut.columns else f"{cut.unit.quantity} ({cut.drawn_unit[0]})")
+        _value_ticks(axes.yaxis, cut.panel_keys[:: cut.columns])
+    axes.set_xlabel(cut.labels.name if cut.labels else cut.key_name)
+    axes.set_ylabel(cut.panel_name if cut.columns else f"{cut.unit.quantity} ({cut.unit.symbol})")
     axes.set_title(printable(", ".join(filter(None, (title, cut.title)))))
+
+
+def _value_ticks(axis: Axis, values: Integers | Real) -> None:
+    """Put ticks on whole positions from 0, and label each with its value."""
+
+    def label(position: float, _: int) -> str:
+        return f"{values[round(position)]:.10g}" if 0 <= round(position) < len(values) else ""
+
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(label))
 
 
 def draw_section(

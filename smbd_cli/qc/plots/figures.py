@@ -1,10 +1,12 @@
 """The figures of a finished run, of a single file, and of a survey's design."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from smbd_cli.errors import printable
@@ -37,6 +39,9 @@ from .runs import Patch, Run, hann_weight, key_range, panel_range
 _CELLS = (480, 600)
 _PAGE, _PANEL = (1200, 760), (700, 760)  # pixels of a whole figure, and of one section in a row
 _WAVELET_GRID = (10, 7)  # the most columns and rows of wavelets that stay legible on a page
+# A figure's width on a phone's screen, and the grid of wavelets that stays legible there.
+_NARROW_WIDTH, _NARROW_WAVELET_GRID = 370, (4, 5)
+_LONE_SECTION = 480  # pixels each way: legible both on a phone and beside another
 _WAVELET_HEIGHT, _WAVELET_SWING = 0.9, 0.3  # shares of a cell of that grid, so that none touch
 _ZOOM_TRACES, _ZOOM_PERIODS = 24, 14  # as many wiggles, and dominant periods, as stay legible
 _WIGGLE_PERCENTILE = 99  # of the magnitudes, at which a wiggle swings by one trace
@@ -44,6 +49,30 @@ _SMOOTHING_PERIODS = 12  # spectra resolve about a twelfth of the dominant frequ
 
 _OVERSAMPLING = 4  # points drawn for each sample
 _RANGE_DB, _PHASE_DB = 50, 20  # below the peak: how far the spectra are drawn, and their phase
+
+
+class _Map(NamedTuple):
+    title: str
+    worst_of_all_times: bool  # whether plan view has the worst value over time, or the mean
+    top: float = 0  # the colour scale reaches at least this, so that small values look small
+
+
+_MAPS = {
+    "noise_rms": _Map("Noise (rms)", False),
+    "misfit": _Map("Misfit (share of norm)", True, 0.5),
+    "signal_lost": _Map("Share of signal lost", True, 2 * MOST_SIGNAL_LOST),
+    "sparsity": _Map("Share of zeros", False, 1),
+}
+_MAP_CELLS = 200  # on each side: about the pixels of a map
+_MAP_HEIGHT = 380  # pixels. Each map is as wide as a phone's screen
+
+
+class PatchMap(NamedTuple):
+    """One column of the patch table, as an image on a cut."""
+
+    column: str
+    cut: Cut
+    values: Real  # (rows, columns), with NaN where there is none
 
 
 def file_figure(survey: Survey, name: str, percentile: float, key: int | None) -> Figure:
@@ -90,16 +119,16 @@ class RunFigures:
 
     def section(self, view: View, name: str) -> Figure:
         """Draw one section alone, with its axes in a fixed place so that several line up."""
-        figure = new_figure(_PANEL[0], _PANEL[0])
+        figure = new_figure(_LONE_SECTION, _LONE_SECTION)
         figure.set_layout_engine("none")
-        axes = figure.add_axes((0.11, 0.08, 0.74, 0.87))
+        axes = figure.add_axes((0.15, 0.11, 0.68, 0.82))
         image = draw_section(axes, view, name, self._run.layers[name], self._percentile)
-        figure.colorbar(image, cax=figure.add_axes((0.865, 0.08, 0.02, 0.87)))
+        figure.colorbar(image, cax=figure.add_axes((0.845, 0.11, 0.02, 0.82)))
         return figure
 
-    def spectra(self) -> Figure:
+    def spectra(self, narrow: bool = False) -> Figure:
         """Draw the mean amplitude spectrum of each section of the first cut."""
-        figure, view = new_figure(_PAGE[0], 420), self.main
+        figure, view = new_figure(_NARROW_WIDTH if narrow else _PAGE[0], 420), self.main
         axes = figure.subplots()
         window = _SMOOTHING_PERIODS * 1000 / self._chosen["dominant_hz"] / view.interval_ms
         powers = {
@@ -122,24 +151,31 @@ class RunFigures:
         across = f"{'frequency' if unit.quantity == 'time' else 'wavenumber'} ({unit.frequency})"
         axes.set(xlabel=across, ylabel="amplitude (dB below peak)", ylim=(-60, 3))
         axes.set(xlim=(0, hertz[-1]), title="Amplitude spectra")
-        axes.legend(loc="best")
+        if narrow:
+            figure.legend(loc="outside lower center", ncols=2, columnspacing=1, handlelength=1.2)
+        else:
+            axes.legend(loc="best")
         return figure
 
-    def wavelets(self) -> Figure:
+    def wavelets(self, narrow: bool = False) -> Figure:
         """Draw the wavelets of some patches at their places, over a faint copy of the input."""
-        figure, view = new_figure(*_PAGE), self.main
+        figure = new_figure(_NARROW_WIDTH, 600) if narrow else new_figure(*_PAGE)
+        view = self.main
         axes = figure.subplots()
         title = "Wavelets, with their phase"
         if (confidence := self._chosen.get("phase_confidence")) is not None:
             title += f" ({self._chosen['phase_source']}; confidence {confidence:g})"
         draw_section(axes, view, "input", title, self._percentile, faint=True)
+        axes.title.set_wrap(True)
         axes.set_autoscale_on(False)
         left, right, bottom, top = extent(view.cut, view.interval_ms)
-        shown, columns, rows = self._spread_patches()
+        shown, columns, rows = self._spread_patches(
+            _NARROW_WAVELET_GRID if narrow else _WAVELET_GRID
+        )
         wavelets = self._run.wavelets(np.array([patch.number for patch, _ in shown]))
         height = _WAVELET_HEIGHT * (bottom - top) / (rows + 1)
         for (patch, centre), wavelet in zip(shown, wavelets, strict=True):
-            middle = (patch.start_ms + patch.end_ms) / 2 / view.cut.drawn_unit[1]
+            middle = (patch.start_ms + patch.end_ms) / 2
             middle = min(max(middle, top), bottom)
             # Stretched to be legible, so only time zero is on the section's axis.
             times = middle + np.linspace(-0.5, 0.5, len(wavelet)) * height
@@ -148,22 +184,56 @@ class RunFigures:
             axes.text(centre + 0.2 * width, times[0], f"{round(patch.phase_deg)}°", va="top")
         return figure
 
-    def _spread_patches(self) -> tuple[list[tuple[Patch, float]], int, int]:
+    def _spread_patches(self, grid: tuple[int, int]) -> tuple[list[tuple[Patch, float]], int, int]:
         """Return the live patches that fit, with their middle traces, and the grid's shape."""
         strips: dict[float, dict[float, Patch]] = {}
         for patch, across in self._run.placed(self._cuts[0]):
             if patch.status != EMPTY.encode():
-                centre = float(np.flatnonzero(across)[[0, -1]].mean())
+                centre = float(across.argmax())
                 strips.setdefault(centre, {}).setdefault(patch.start_ms, patch)
-        centres = sorted(strips)[:: step_for(len(strips), _WAVELET_GRID[0])]
+        centres = sorted(strips)[:: step_for(len(strips), grid[0])]
         columns = [[(patch, centre) for patch in strips[centre].values()] for centre in centres]
-        columns = [column[:: step_for(len(column), _WAVELET_GRID[1])] for column in columns]
+        columns = [column[:: step_for(len(column), grid[1])] for column in columns]
         rows = max(map(len, columns), default=1)
         return [patch for column in columns for patch in column], len(columns), rows
 
     def maps(self) -> Figure:
         """Draw the noise, misfit, signal lost and sparsity of each patch."""
-        return patch_maps(self._run, self._cuts)
+        maps = self._patch_maps()
+        rows = len(maps) // len(_MAPS)
+        figure = new_figure(_NARROW_WIDTH * len(_MAPS), _MAP_HEIGHT * rows)
+        for axes, patch_map in zip(figure.subplots(rows, len(_MAPS)).flat, maps, strict=True):
+            self._draw_map(axes, patch_map)
+        return figure
+
+    def separate_maps(self) -> Iterator[tuple[PatchMap, Figure]]:
+        """Yield each of the maps with a figure of its own, whose first axes hold it."""
+        for patch_map in self._patch_maps():
+            figure = new_figure(_NARROW_WIDTH, _MAP_HEIGHT)
+            self._draw_map(figure.subplots(), patch_map)
+            yield patch_map, figure
+
+    def _patch_maps(self) -> list[PatchMap]:
+        """Return the maps on the first cut. Those of a cube follow its maps in plan view."""
+        first, last = self._cuts[0], self._cuts[-1]
+        rows = [(last, _in_plan(self._run, last))] if last.columns else []
+        rows.append((first, _on_section(self._run, first)))
+        return [
+            PatchMap(column, cut, values)
+            for cut, layers in rows
+            for column, values in zip(_MAPS, layers, strict=True)
+        ]
+
+    def _draw_map(self, axes: Axes, patch_map: PatchMap) -> None:
+        column, cut, values = patch_map
+        kind, box = _MAPS[column], extent(cut, self._run.survey.extent.interval_ms)
+        image = axes.imshow(values, MAGNITUDES, aspect="auto", extent=box, interpolation="nearest")
+        image.set_clim(0, max(kind.top, float(np.nan_to_num(values).max())) or 1)
+        axes.figure.colorbar(image, ax=axes, aspect=30)
+        label_axes(axes, cut, "")
+        axes.locator_params("x", nbins=4)
+        summed = f"{'worst' if kind.worst_of_all_times else 'mean'} over {cut.unit.quantity}"
+        axes.set_title(f"{kind.title}\n{summed if cut.columns else cut.title}".strip())
 
     def wiggles(self) -> Figure:
         """Draw the input and the result as wiggles, round the strongest event in mid-section."""
@@ -181,51 +251,12 @@ class RunFigures:
         sections = self._run.sections(zoom)
         for axes, name in zip(figure.subplots(1, 2), sections, strict=False):
             section = sections[name] / clip_level(sections[name], _WIGGLE_PERCENTILE)
-            times = (start + interval * np.arange(section.shape[1])) / cut.drawn_unit[1]
+            times = start + interval * np.arange(section.shape[1])
             for place, trace in enumerate(section):
                 draw_wiggle(axes, place, np.clip(trace, -2, 2), times, "black")
             axes.set(xlim=(-1.5, len(section) + 0.5), ylim=extent(zoom, interval)[2:])
             label_axes(axes, zoom, name.capitalize())
         return figure
-
-
-class _Map(NamedTuple):
-    title: str
-    worst_of_all_times: bool  # whether plan view has the worst value over time, or the mean
-    top: float = 0  # the colour scale reaches at least this, so that small values look small
-
-
-_MAPS = {
-    "noise_rms": _Map("Noise (rms)", False),
-    "misfit": _Map("Misfit (share of norm)", True, 0.5),
-    "signal_lost": _Map("Share of signal lost", True, 2 * MOST_SIGNAL_LOST),
-    "sparsity": _Map("Share of zeros", False, 1),
-}
-_MAP_CELLS = 200  # on each side: about the pixels of a map
-_MAPS_WIDTH, _MAP_HEIGHT = 1450, 380
-
-
-def patch_maps(run: Run, cuts: list[Cut]) -> Figure:
-    """Draw maps of the patch table on the first cut, and in plan view if the last is a slice."""
-    rows = [(cuts[0], _on_section(run, cuts[0]))]
-    if cuts[-1].columns:
-        rows.insert(0, (cuts[-1], _in_plan(run, cuts[-1])))
-    figure = new_figure(_MAPS_WIDTH, _MAP_HEIGHT * len(rows))
-    grid = figure.subplots(len(rows), len(_MAPS), squeeze=False)
-    for row, (cut, layers) in zip(grid, rows, strict=True):
-        box = extent(cut, run.survey.extent.interval_ms)
-        for axes, layer, kind in zip(row, layers, _MAPS.values(), strict=True):
-            top = max(kind.top, float(np.nan_to_num(layer).max())) or 1
-            image = axes.imshow(
-                layer, MAGNITUDES, aspect="auto", extent=box, interpolation="nearest"
-            )
-            image.set_clim(0, top)
-            figure.colorbar(image, ax=axes, aspect=30)
-            label_axes(axes, cut, "")
-            axes.locator_params("x", nbins=4)
-            summed = f"{'worst' if kind.worst_of_all_times else 'mean'} over {cut.unit.quantity}"
-            axes.set_title(f"{kind.title}\n{summed if cut.columns else cut.title}".strip())
-    return figure
 
 
 def _on_section(run: Run, cut: Cut) -> Real:

@@ -48,12 +48,14 @@ class PatchTable:
         self._file = tempfile.SpooledTemporaryFile(_BATCH * _RECORD.itemsize)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._panel_ranges: list[tuple[float, float]] = []
+        self.count = 0
         records = (
             (*(getattr(row, name) for name in _NAMES), number, component_of(row))
             for number, row in enumerate(rows)
         )
         while len(batch := np.array(list(islice(records, _BATCH)), _RECORD).view(np.recarray)):
             self._file.write(batch.tobytes())
+            self.count += len(batch)
             low, high = panel_range(batch)
             self._panel_ranges.append((low.min(), high.max()))
 
@@ -89,7 +91,7 @@ def panel_range(patch: Patch) -> tuple[Any, Any]:
 
 
 def key_range(patch: Patch) -> tuple[Any, Any]:
-    """Return the least and the greatest crossline of a cube's patch, or of each of several."""
+    """Return the least and the greatest trace key of a patch, or of each of several."""
     return np.minimum(patch.first_key, patch.last_key), np.maximum(patch.first_key, patch.last_key)
 
 
@@ -155,7 +157,7 @@ class Run:
     def weights(self, patch: Patch, cut: Cut) -> Real:
         """Return the patch's weight on each trace of a cut of its component, or zero outside it."""
         across = hann_weight(self.positions(cut) + 1, patch.first_trace, patch.last_trace)
-        if self.cutter.is_cube:
+        if self.cutter.is_cube or patch.last_panel_key != patch.panel_key:
             across = hann_weight(cut.trace_keys, *key_range(patch)) * (across > 0)
         return across * hann_weight(cut.panel_keys, *panel_range(patch))
 

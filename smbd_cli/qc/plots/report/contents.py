@@ -5,6 +5,7 @@ it all, and any others are windows at full resolution on top of it. All of a sma
 a larger one, some sections are held whole; and if five of them do not fit, each is an overview.
 """
 
+import json
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from smbd_cli.pipeline.products.findings import BLANK_TRACES, NAMED, SIGNAL_LOST
 from smbd_cli.pipeline.products.table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, OK
 
 from ..cuts import MOST_SAMPLES, Cut
-from ..runs import Patch, Patches, Run, panel_range
+from ..runs import SECTIONS, Patch, Patches, Run, key_range, panel_range
 from .tiles import (
     COARSE,
     FINE,
@@ -25,6 +26,7 @@ from .tiles import (
     Json,
     Packer,
     TileMaker,
+    packed_samples,
     tile,
     whole_cost,
 )
@@ -43,6 +45,8 @@ _LABELS = {
 _FEWEST_SECTIONS, _MOST_SECTIONS = 5, 200  # in each direction, where not all are held
 # A survey that is held as overviews also has so many windows, which take this share of the budget.
 _WINDOWS, _WINDOW_SHARE = 4, 1 / 3
+_PATCH_SHARE = 0.1  # of the budget, at most, for patches and their wavelets: some thousands of them
+_PATCH_COST = 400  # characters, at most, that describe a patch, without its wavelet
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Place:
 
     words: str  # as a warning names it: "patch 12" or "trace 7"
     label: str
+    patch: int  # its row of the patch table, from 0
     panel: int  # by number
     traces: tuple[int, int]  # along `Cutter.panel(panel)`, from 0
     times_ms: tuple[float, float]
@@ -106,7 +111,7 @@ def _located(run: Run, found: dict[str, Any], patch: Patch) -> Place | None:
         )
         if len(traces := np.flatnonzero(held).tolist()):
             times_ms = float(found["start_ms"]), float(found["end_ms"])
-            return Place(words, label, number, (traces[0], traces[-1]), times_ms)
+            return Place(words, label, int(patch.number), number, (traces[0], traces[-1]), times_ms)
     return None
 
 
@@ -116,6 +121,29 @@ def viewer_contents(run: Run, places: list[Place], key: int | None, budget: floa
     `key` names the line, inline or gather to open on, and None is the middle one.
     """
     return _ContentsBuilder(run, places, key, budget).contents()
+
+
+def _patches_and_wavelets(run: Run, patches: Patches) -> Json:
+    """Describe the patches as `assets/patches.js` reads them. Wavelet k is that of patch k."""
+
+    def described(patch: Patch) -> Json:
+        measures = ("noise_rms", "misfit", "signal_lost", "sparsity", "phase_deg")
+        return {
+            "number": int(patch.number) + 1,
+            "component": int(patch.component),
+            "status": patch.status.decode(),
+            "traces": [int(patch.first_trace), int(patch.last_trace)],
+            "panels": [int(key) for key in panel_range(patch)],
+            "keys": [int(key) for key in key_range(patch)],
+            "times": [float(patch.start_ms), float(patch.end_ms)],
+        } | {name: float(patch[name]) for name in measures if np.isfinite(patch[name])}
+
+    wavelets = run.wavelets(patches.number)
+    return {
+        "patches": [described(patch) for patch in patches],
+        "holdsAllPatches": len(patches) == run.table.count,
+        "wavelets": FINE._asdict() | packed_samples(wavelets, FINE) | {"length": wavelets.shape[1]},
+    }
 
 
 def _spread(count: int, wanted: int) -> Integers:
@@ -129,11 +157,17 @@ class _ContentsBuilder:
 
     def __init__(self, run: Run, places: list[Place], key: int | None, budget: float) -> None:
         self._run, self._cutter, self._places = run, run.cutter, places
+        self._pictured = run.cuts(key)
+        wavelet_samples = run.wavelets(np.arange(min(run.table.count, 1))).shape[1]
+        patch_cost = _PATCH_COST + wavelet_samples * FINE.cost / len(SECTIONS)
+        self._most_patches = min(int(_PATCH_SHARE * budget / patch_cost), run.table.count)
+        self._maps = self._plan_view()
         self._budget = budget - SECTION_COST * (len(places) + _WINDOWS)
+        self._budget -= self._most_patches * patch_cost + len(json.dumps(self._maps))
         self._home, self._packer = run.cutter.find(key), Packer()
         self._tiles = TileMaker(run, self._packer)
         self._times_ms = self._tiles.times_ms
-        self._wanted = {self._home, *(place.panel for place in places)}
+        self._wanted = {self._home, *self._pictured[0].numbers, *(place.panel for place in places)}
         if run.cutter.is_cube:  # the same inline in other components or offset volumes
             same = np.flatnonzero(run.cutter.keys == run.cutter.keys[self._home]).tolist()
             firsts = [*{run.cutter.component(number): number for number in same[::-1]}.values()]
@@ -151,6 +185,9 @@ class _ContentsBuilder:
             directions.append(across | {"across": inlines, "down": down, "sections": crosslines})
             directions.append(down | {"across": across, "down": inlines, "sections": slices})
         order = list(panels)
+        for number, section in panels.items():
+            section["component"] = cutter.component(number)
+        mapped = [order.index(number) for number in self._pictured[0].numbers]
         return {
             "layers": self._run.layers,
             "blocks": self._packer.blocks,
@@ -158,7 +195,31 @@ class _ContentsBuilder:
             "directions": directions,
             "home": order.index(self._home),
             "places": [self._described(place, order.index(place.panel)) for place in self._places],
+            "maps": self._maps | {"sections": mapped},
+        } | _patches_and_wavelets(self._run, self._held_patches(order))
+
+    def _plan_view(self) -> Json:
+        """Return the keys of the cells of a cube's maps in plan view, for placing a click."""
+        cut = self._pictured[-1]
+        if not cut.columns:
+            return {}
+        return {
+            "inlines": cut.panel_keys[:: cut.columns].tolist(),
+            "crosslines": cut.trace_keys[: cut.columns].tolist(),
         }
+
+    def _held_patches(self, panels: list[int]) -> Patches:
+        """Return every patch if all fit, and else those of the places and then of these panels."""
+        table = self._run.table
+        if self._most_patches == table.count:
+            return table.where(lambda rows: rows.number >= 0)
+        held = {place.patch for place in self._places}
+        for number in sorted(panels, key=lambda number: abs(number - self._home)):
+            if (room := self._most_patches - len(held)) <= 0:
+                break
+            placed = self._run.placed(self._cutter.panel(number))
+            held.update(placed[index].row.number for index in _spread(len(placed), room))
+        return table.where(lambda rows: np.isin(rows.number, list(held)))
 
     def _box(self, place: Place) -> Box:
         top, bottom = (self._tiles.sample_at(time_ms) for time_ms in place.times_ms)
@@ -224,6 +285,7 @@ class _ContentsBuilder:
         held = len(panels) + len(columns) + len(samples)
         share = np.inf if whole else self._budget * (1 - _WINDOW_SHARE) / held
 
+        panels = {number: cutter.labelled(cut) for number, cut in panels.items()}
         sections = {n: tiles.section(cut, int(cutter.keys[n]), share) for n, cut in panels.items()}
         self._add_windows(panels, sections)
         if not cutter.is_cube:

@@ -16,15 +16,17 @@ from smbd_cli.errors import printable
 from smbd_cli.pipeline.products.summary import verdict_in_words
 from smbd_cli.settings import changed
 
-from ..drawing import style
-from ..figures import RunFigures
+from ..drawing import DPI, style
+from ..figures import PatchMap, RunFigures
 from ..runs import Run
 from .contents import Place, find_places, viewer_contents
 
 MOST_BYTES = 14_900_000  # of the page: small enough to send by mail
+_PIXEL_RATIO = 1.5  # a picture's pixels for each of the page's, so that it is sharp on a phone
+_NARROW_SCREEN = "(max-width: 820px)"  # as in page.css
 _MOST_TEXT = 100_000  # characters of the input's text header
 # They are joined into one script, in which each may use those before it.
-_SCRIPTS = ("samples", "drawing", "state", "section", "spectra", "pointer", "controls")
+_SCRIPTS = ("samples", "drawing", "patches", "state", "section", "spectra", "pointer", "controls")
 
 
 def write_report(run: Run, path: Path, percentile: float, key: int | None = None) -> None:
@@ -34,8 +36,7 @@ def write_report(run: Run, path: Path, percentile: float, key: int | None = None
     """
     places, extent = find_places(run), run.survey.extent
     parts = {name: _text(text) for name, text in _words(run).items()}
-    parts["verdict"] = _verdict(run)
-    parts["warnings"] = "".join(_warning(text, places) for text in run.record.summary.warnings)
+    parts["verdict"] = _verdict(run, places)
     parts["style"] = _asset("page.css")
     parts["script"] = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     with style():
@@ -48,6 +49,7 @@ def write_report(run: Run, path: Path, percentile: float, key: int | None = None
     chosen = run.record.summary.chosen
     contents |= {
         "percentile": percentile,
+        "interval": extent.interval_ms,
         "nyquist": 500 / extent.interval_ms,
         "frequencyUnit": extent.unit.frequency,
         "band": chosen["band_hz"],
@@ -85,8 +87,11 @@ def _words(run: Run) -> dict[str, str]:
 
 def _pictures(figures: RunFigures, layers: dict[str, str]) -> dict[str, str]:
     """Return the page's fixed pictures as HTML, by their names in the template."""
-    names = ("spectra", "wavelets", "maps")
-    parts = {name: _image(getattr(figures, name)(), name) for name in names}
+    parts = {
+        name: f"<picture>{_narrow_source(draw(narrow=True))}{_image(draw(), name)}</picture>"
+        for name, draw in (("spectra", figures.spectra), ("wavelets", figures.wavelets))
+    }
+    parts["maps"] = "".join(_map_image(*pair) for pair in figures.separate_maps())
     parts["sections"] = "".join(
         _image(figures.section(view, name), f"{title} {view.cut.title}".strip(), lossy=True)
         for view in figures.views()
@@ -95,10 +100,15 @@ def _pictures(figures: RunFigures, layers: dict[str, str]) -> dict[str, str]:
     return parts
 
 
-def _verdict(run: Run) -> str:
-    headline, *details = verdict_in_words(run.record.summary, run.survey.extent.unit)
+def _verdict(run: Run, places: list[Place]) -> str:
+    """Return the verdict as HTML. Warnings change its look, and come before its figures."""
+    summary = run.record.summary
+    headline, *details = verdict_in_words(summary, run.survey.extent.unit)
+    warnings = "".join(_warning(text, places) for text in summary.warnings)
     items = "".join(f"<li>{_sentence(sentence)}</li>" for sentence in details)
-    return f"<p><strong>{_text(headline)}</strong></p><ul>{items}</ul>"
+    look = "warned" if warnings else "plain"
+    heading = f'<p class="headline"><strong>{_text(headline)}</strong></p>'
+    return f'<div id="verdict" class="{look}">{heading}{warnings}<ul>{items}</ul></div>'
 
 
 def _warning(text: str, places: list[Place]) -> str:
@@ -120,14 +130,39 @@ def _text(text: str) -> str:
 
 
 def _image(figure: Figure, name: str, lossy: bool = False) -> str:
-    """Return a figure as an HTML image: JPEG if `lossy`, and else PNG with a palette.
+    return f'<img alt="{_text(name)}" {_size(figure)} src="{_data_url(figure, lossy)}">'
+
+
+def _narrow_source(figure: Figure) -> str:
+    """Return the HTML by which a narrow screen shows this figure in place of a wide one."""
+    return f'<source media="{_NARROW_SCREEN}" {_size(figure)} srcset="{_data_url(figure)}">'
+
+
+def _map_image(patch_map: PatchMap, figure: Figure) -> str:
+    """Return a map as an image that says where its frame lies, so that a click can be placed."""
+    axes, source = figure.axes[0], _data_url(figure)  # the frame is laid out as it is drawn
+    frame = axes.get_position()
+    shares = json.dumps([frame.x0, frame.x1, 1 - frame.y1, 1 - frame.y0], default=float)
+    view = "plan" if patch_map.cut.columns else "section"
+    return (
+        f'<img alt="{_text(", ".join(axes.get_title().splitlines()))}" {_size(figure)} '
+        f'data-frame="{shares}" data-view="{view}" data-column="{patch_map.column}" src="{source}">'
+    )
+
+
+def _size(figure: Figure) -> str:
+    width, height = figure.get_size_inches() * DPI
+    return f'width="{width:.0f}" height="{height:.0f}"'
+
+
+def _data_url(figure: Figure, lossy: bool = False) -> str:
+    """Return a figure as a JPEG if `lossy`, and else as a PNG with a palette.
 
     Both leave more of the page's room for the viewer's samples than a full-colour PNG would.
     """
     drawn, packed = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
+    figure.savefig(drawn, format="png", dpi=DPI * _PIXEL_RATIO, pil_kwargs={"compress_level": 0})
     image = Image.open(drawn).convert("RGB")
     kind = "jpeg" if lossy else "png"
     (image if lossy else image.quantize(256)).save(packed, kind)
-    source = base64.b64encode(packed.getvalue()).decode()
-    return f'<img alt="{_text(name)}" src="data:image/{kind};base64,{source}">'
+    return f"data:image/{kind};base64,{base64.b64encode(packed.getvalue()).decode()}"

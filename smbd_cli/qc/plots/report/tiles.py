@@ -48,7 +48,7 @@ class Precision(NamedTuple):
 
 FINE = Precision(2, 256)  # within 0.14%, down to 770 dB below the peak
 COARSE = Precision(1, 5)  # within 7.2%, down to 150 dB below the peak
-KEY_COST = 24  # characters, at most, for one trace's key and its number
+KEY_COST = 36  # characters, at most, for one trace's key, number and offset
 SECTION_COST = 500  # characters, at most, for the rest that describes a section of one tile
 
 
@@ -62,19 +62,18 @@ class Packer:
 
     def block(self, sections: dict[str, Real], precision: Precision) -> int:
         """Store the same block of each named section, and return the block's number."""
-        packed = {name: _packed(section, precision) for name, section in sections.items()}
+        packed = {name: packed_samples(section, precision) for name, section in sections.items()}
         self.blocks.append(precision._asdict() | {"layers": packed})
         return len(self.blocks) - 1
 
-    def axis(
-        self, keys: Integers | Real, first: float = 0, step: int = 1, traces: Integers | None = None
-    ) -> int:
+    def axis(self, keys: Integers | Real, first: float = 0, step: int = 1, **more: Any) -> int:
         """Store a tile's axis unless an equal one is held, and return its number.
 
         Cell i of the tile spans `step` traces or samples of its section, from first + i * step.
+        `more` describes the cells further.
         """
-        axis = {"first": first, "step": step, "count": len(keys), "keys": _series(keys)}
-        axis |= {} if traces is None else {"traces": _series(traces)}
+        axis = {"first": first, "step": step, "count": len(keys), "keys": series(keys)}
+        axis |= more
         number = self._axis_numbers.setdefault(repr(axis), len(self.axes))
         if number == len(self.axes):
             self.axes.append(axis)
@@ -86,7 +85,7 @@ def tile(block: int, across: int, down: int, strides: tuple[int, int], offset: i
     return {"block": block, "across": across, "down": down, "strides": strides, "offset": offset}
 
 
-def _series(values: Integers | Real) -> Json | list[float]:
+def series(values: Integers | Real) -> Json | list[float]:
     """Return evenly spaced values as a first value and an increment, and others as a list."""
     increment = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 1
     if increment and np.allclose(np.diff(values), increment, rtol=1e-7, atol=0):
@@ -94,9 +93,10 @@ def _series(values: Integers | Real) -> Json | list[float]:
     return values.tolist()
 
 
-def _packed(section: Real, precision: Precision) -> Json:
+def packed_samples(section: Real, precision: Precision) -> Json:
+    """Return the peak and the deflated codes of an array of samples."""
     sizes = np.abs(section.ravel())
-    peak = float(sizes.max()) or 1.0
+    peak = float(sizes.max(initial=0)) or 1.0
     with np.errstate(divide="ignore"):
         below = np.log2(sizes) - np.float32(np.log2(peak))
     levels = np.clip(np.rint(below * precision.steps) + precision.top, 0, precision.top)
@@ -174,9 +174,12 @@ class TileMaker:
         sections = self.read(part, lambda section: shrink(section, 1, times.step))
         centres_ms = self.times_ms[times] + (times.step - 1) / 2 * self._interval
         left = traces.start + (1 - traces.step) / 2
+        more: Json = {"traces": series(self._run.positions(part) + 1)}
+        if part.labels:
+            more["labels"] = {"name": part.labels.name, "keys": series(part.labels.values)}
         return tile(
             self._packer.block(sections, precision),
-            self._packer.axis(part.keys, left, traces.step, self._run.positions(part) + 1),
+            self._packer.axis(part.keys, left, traces.step, **more),
             self._packer.axis(centres_ms, times.start, times.step),
             (len(centres_ms), 1),
         )

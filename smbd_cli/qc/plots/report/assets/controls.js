@@ -5,14 +5,18 @@ function element(tag, text, properties = {}) {
   return Object.assign(document.createElement(tag), { textContent: text }, properties);
 }
 
-/** Returns the cursor's trace and time, and every layer's amplitude there before any gain. */
+/** Returns the trace and time at the cursor or else the pin, and every amplitude there before gain. */
 function readout(state) {
-  if (!state.cursor) return [element("span", "Point at the section to read its amplitudes.", { className: "hint" })];
-  const { direction, section, cursor } = state;
-  const tile = tileAt(section, cursor);
-  const [column, row] = [tile.across.cell(cursor[0]), tile.down.cell(cursor[1])];
-  const keyed = ({ name, unit }, key) => [name, plain(key), unit].filter(Boolean).join(" ");
-  const place = [keyed(direction.across, tile.across.key(column)), keyed(direction.down, tile.down.key(row))];
+  const { direction, section } = state;
+  const position = state.cursor ?? state.pin;
+  if (!position) {
+    const hint = "Point to read amplitudes. Click to pin a place, see its wavelet, and zoom with the wheel.";
+    return [element("span", hint, { className: "hint" })];
+  }
+  const tile = tileAt(section, position);
+  const [column, row] = [tile.across.cell(position[0]), tile.down.cell(position[1])];
+  const place = [valueText(direction.across, tile.across.key(column)), valueText(direction.down, tile.down.key(row))];
+  if (tile.across.labels) place.splice(1, 0, valueText(tile.across.labels, tile.across.shown.key(column)));
   if (tile.across.traces && direction.across.name !== "trace") {
     const number = tile.across.key(column, tile.across.traces);
     place[0] += number ? ` (trace ${number})` : " (no trace)";
@@ -58,6 +62,7 @@ function keyActions(state) {
     X: () => state.zoom([1 / ZOOM_STEP, 1]),
     y: () => state.zoom([1, ZOOM_STEP]),
     Y: () => state.zoom([1, 1 / ZOOM_STEP]),
+    Escape: () => { state.pin = null; },
     0: () => state.lookAt(state.section.box),
     z: () => state.closeUp(),
     "[": () => state.setGain(state.gainDb - GAIN_STEP_DB),
@@ -77,13 +82,13 @@ function attachKeys(state, actions, redraw) {
   // These keys scroll the page, unless the section has the focus.
   const focused = { " ": actions.f, PageUp: actions.p, PageDown: actions.n };
   for (const [key, way] of Object.entries(ARROWS)) {
-    focused[key] = (shift) => (shift ? state.moveCursor(way) : state.pan(way.map((sign) => sign * PAN_STEP)));
+    focused[key] = (shift) => (shift ? state.movePin(way) : state.pan(way.map((sign) => sign * PAN_STEP)));
   }
   document.addEventListener("keydown", (event) => {
     const shortcut = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState("AltGraph");
     const own = event.target === byId("section") && focused[event.key];
     const action = own || actions[event.key] || actions[event.key.toLowerCase()];
-    if (shortcut || !action) return;
+    if (shortcut || !action || event.target.type === "number") return;
     event.preventDefault();
     action(event.shiftKey);
     redraw();
@@ -105,7 +110,7 @@ function attachButtons(state, actions, redraw) {
   for (const { name, unit } of directions) byId("direction").add(new Option(unit ? `${name} slice` : name));
   byId("stepping").hidden = directions.length === 1 && directions[0].sections.length === 1;
 
-  const keys = { flip: "f", wipe: "w", "zoom-in": "+", "zoom-out": "-", whole: "0", "close-up": "z", previous: "p", next: "n" };
+  const keys = { flip: "f", wipe: "w", "zoom-in": "+", "zoom-out": "-", whole: "0", "close-up": "z", previous: "p", next: "n", unpin: "Escape" };
   for (const [id, key] of Object.entries(keys)) on(byId(id), "click", actions[key]);
   for (const name of Object.values(SWITCHES)) on(byId(name), "change", (box) => { state[name] = box.checked; });
   on(byId("other"), "change", (list) => state.compareWith(list.value));
@@ -113,6 +118,35 @@ function attachButtons(state, actions, redraw) {
   on(byId("direction"), "change", (list) => state.turnTo(directions[list.selectedIndex]));
   on(byId("position"), "input", (slider) => state.stepTo(slider.valueAsNumber));
   on(byId("gain"), "input", (slider) => state.setGain(slider.valueAsNumber));
+
+  const typed = (id, go) => on(byId(id), "change", (field) => {
+    if (Number.isFinite(field.valueAsNumber)) go(field.valueAsNumber);
+  });
+  typed("typed-section", (key) => state.stepToKey(key));
+  typed("typed-across", (value) => state.pinValue(0, value));
+  typed("typed-down", (value) => state.pinValue(1, value));
+}
+
+function revealViewer() {
+  byId("viewer").scrollIntoView();
+  byId("section").focus({ preventScroll: true });
+}
+
+/** Makes a click inside a map's frame pin that place in the viewer. */
+function attachMaps(state, redraw) {
+  byId("maps").classList.add("leads");
+  byId("maps").addEventListener("click", ({ target, clientX, clientY }) => {
+    const { frame, view, column } = target.dataset;
+    if (!frame) return;
+    const [box, image] = [JSON.parse(frame), target.getBoundingClientRect()];
+    const shares = [(clientX - image.left) / image.width, (clientY - image.top) / image.height]
+      .map((share, axis) => (share - box[2 * axis]) / (box[2 * axis + 1] - box[2 * axis]));
+    if (!shares.every((share) => share >= 0 && share < 1)) return;
+    if (view === "plan") state.goToPlanMap(shares, column);
+    else state.goToSectionMap(shares);
+    redraw();
+    revealViewer();
+  });
 }
 
 /** Lists the places and the full-resolution windows, and follows any link to one. */
@@ -132,12 +166,26 @@ function attachPlaces(state, redraw) {
     if (!place) return;
     state.goTo(place);
     redraw();
-    byId("viewer").scrollIntoView();
-    byId("section").focus({ preventScroll: true });
+    revealViewer();
   }
   document.addEventListener("click", (event) => follow(event.target.closest("a")?.hash));
   addEventListener("hashchange", () => follow(location.hash));
   follow(location.hash);
+}
+
+/** Shows the section's key and the pin's place in the fields, but leaves what is being typed. */
+function updateTypedFields(state) {
+  const { direction, section, pin } = state;
+  const tile = pin && tileAt(section, pin);
+  const pinned = pin ? [tile.across, tile.down].map((axis, i) => plain(axis.shown.key(axis.cell(pin[i])))) : ["", ""];
+  const [axes, values] = [[direction, ...state.axisNames], [plain(section.at), ...pinned]];
+  byId("go-to").querySelectorAll("input").forEach((field, index) => {
+    field.previousElementSibling.textContent = axisTitle(axes[index]);
+    if (field !== document.activeElement || field.dataset.shown !== values[index]) field.value = values[index];
+    field.dataset.shown = values[index];
+  });
+  byId("typed-section").parentElement.hidden = direction.sections.length === 1;
+  byId("unpin").disabled = !pin;
 }
 
 function updateControls(state) {
@@ -164,14 +212,17 @@ const levels = new Levels(contents);
 state.agc = levels.needsAgc;
 const sectionView = new SectionView(byId("section"), state, levels);
 const locator = new Locator(byId("locator"), state, levels);
+const waveletView = new WaveletView(byId("pinned"), state);
 const spectraView = new SpectraView(byId("window-spectra"), byId("spectra-note"), state, levels);
 
 function draw() {
   byId("viewer").ariaBusy = "false";
-  for (const view of [sectionView, locator, spectraView]) view.draw();
+  for (const view of [sectionView, waveletView, locator, spectraView]) view.draw();
   byId("readout").replaceChildren(...readout(state));
   byId("resolution").textContent = resolution(state);
+  byId("notice").textContent = state.notice;
   updateControls(state);
+  updateTypedFields(state);
 }
 
 /** Draws once for each frame, however many events ask. */
@@ -189,4 +240,12 @@ attachKeys(state, actions, redraw);
 attachPointer(sectionView.plot, state, redraw);
 attachLocator(locator.plot, state, redraw);
 attachPlaces(state, redraw);
+attachMaps(state, redraw);
+// A notice stands until the user's next action, which these hear before anything else does.
+for (const name of ["pointerdown", "keydown", "wheel"]) {
+  addEventListener(name, () => {
+    if (state.notice) redraw();
+    state.notice = "";
+  }, { capture: true });
+}
 new ResizeObserver(redraw).observe(byId("section"));

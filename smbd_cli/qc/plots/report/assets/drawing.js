@@ -7,8 +7,8 @@ const COLOUR_STOPS = {
   grey: ["#ffffff", "#000000"],
   "black to orange": ["#000000", "#7d7d7d", "#ffffff", "#f7a23b", "#a52c00"],
 };
-const LINE_COLOURS = { input: "#0072B2", result: "#D55E00", shaped: "#009E73", residual: "#777777" };
-const [INK, MARK] = ["#1a1a1a", "#E69F00"];
+const LINE_COLOURS = { input: "#0072B2", result: "#D55E00", shaped: "#009E73", residual: "#777777", wavelet: "#882288" };
+const [INK, FAINT_INK, MARK, CURSOR] = ["#1a1a1a", "#bbbbbb", "#E69F00", "#009E7399"];
 const SHADES = 255; // odd, so that zero has a shade of its own
 
 /** Returns each shade of a colour scale as the four bytes of a canvas pixel. */
@@ -84,18 +84,21 @@ function amplitudeText(value) {
   return size && (size < 1e-3 || size >= 1e6) ? value.toExponential(2) : plain(value, 3);
 }
 
+const valueText = ({ name, unit }, value) => [name, plain(value), unit].filter(Boolean).join(" ");
 const axisTitle = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
 
-/** Returns the least of 1, 2, 5, 10, 20 and so on that is no less than `least`. */
-function roundStep(least) {
-  const decade = 10 ** Math.floor(Math.log10(least));
-  return decade * [1, 2, 5, 10].find((factor) => factor * decade >= least * (1 - 1e-9));
+/** Returns the least of 1, 2, 5, 10, 20 and so on that is no less than `smallest`. */
+function roundStep(smallest) {
+  const decade = 10 ** Math.floor(Math.log10(smallest));
+  return decade * [1, 2, 5, 10].find((factor) => factor * decade >= smallest * (1 - 1e-9));
 }
 
 function multiples(step, low, high) {
   const first = Math.ceil(low / step - 1e-9);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
 }
+
+const numberTicks = (values) => values.map((value) => [value, plain(value)]);
 
 /** Returns each tick's position and text. Times may fall between samples; keys stand on traces. */
 function ticks(axis, from, to, most, continuous) {

@@ -1,12 +1,15 @@
-// The mouse and touch: point, pan, zoom, pinch, and drag the wipe or a box.
+// The mouse and touch: point, pin, pan, zoom, pinch, and drag the wipe or a box.
 
 const WIPE_GRIP = 16; // pixels either side of the wipe's line
+const CLICK_SLACK = 5; // pixels that a pointer may move between press and release, and still click
+const WHEEL_LINE = 30; // pixels, where the wheel counts in lines
 const WHEEL_DOUBLING = 300; // pixels of scroll that double the zoom
 
 function attachPointer(plot, state, redraw) {
   const { canvas } = plot;
   const pressed = new Map(); // each pointer's last place, as shares of the frame
   let drag = null;
+  let press = null; // the event that began a click, until the pointer moves too far for one
   const inside = (shares) => shares.every((share) => share >= 0 && share < 1);
   const bounded = (shares) => shares.map((share) => clamp(share, 0, 1));
   const onWipe = ([across]) => state.wipe !== null && Math.abs(across - state.wipe) * plot.width < WIPE_GRIP;
@@ -25,15 +28,17 @@ function attachPointer(plot, state, redraw) {
     canvas.setPointerCapture(event.pointerId);
     pressed.set(event.pointerId, shares);
     drag = { kind: event.shiftKey ? "box" : onWipe(shares) ? "wipe" : "pan", from: position(bounded(shares)) };
-    if (inside(shares)) state.cursor = position(shares);
+    press = pressed.size === 1 && drag.kind === "pan" && inside(shares) ? event : null;
     redraw();
   });
 
   canvas.addEventListener("pointermove", (event) => {
     const [shares, before] = [plot.shares(event), pressed.get(event.pointerId)];
+    if (press && Math.hypot(event.clientX - press.clientX, event.clientY - press.clientY) > CLICK_SLACK) press = null;
+    if (press) return;
     if (!before) {
       canvas.style.cursor = onWipe(shares) ? "col-resize" : "";
-      if (inside(shares)) state.cursor = position(shares);
+      state.cursor = inside(shares) ? position(shares) : null;
     } else if (pressed.size > 1) {
       pinch(before, shares, [...pressed].find(([id]) => id !== event.pointerId)[1]);
     } else if (drag.kind === "wipe") {
@@ -50,23 +55,38 @@ function attachPointer(plot, state, redraw) {
   for (const name of ["pointerup", "pointercancel"]) {
     canvas.addEventListener(name, (event) => {
       pressed.delete(event.pointerId);
+      if (press && name === "pointerup") state.pinAt(drag.from);
+      press = null;
       if (area(state.dragged)) state.lookAt(state.dragged);
       state.dragged = null;
       redraw();
     });
   }
 
+  canvas.addEventListener("pointerleave", () => {
+    state.cursor = null;
+    redraw();
+  });
+
+  // The wheel is the page's until the viewer is used, and again once it has scrolled the page.
+  let wheelZooms = false;
+  for (const name of ["pointerdown", "keydown", "focusin"]) {
+    canvas.closest("#viewer").addEventListener(name, () => { wheelZooms = true; });
+  }
+  document.addEventListener("wheel", (event) => { wheelZooms &&= event.defaultPrevented; });
+
   canvas.addEventListener("wheel", (event) => {
-    const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-    if (pixels > 0 && state.isWhole) return; // the page scrolls on
+    const pixels = event.deltaY * (event.deltaMode ? WHEEL_LINE : 1);
+    const canZoom = pixels < 0 || !state.isWhole;
+    if (!(event.ctrlKey || event.metaKey || (wheelZooms && canZoom))) return;
     event.preventDefault();
     const [shares, factor] = [plot.shares(event), 2 ** (-pixels / WHEEL_DOUBLING)];
     state.zoom([shares[0] < 0 ? 1 : factor, shares[1] > 1 ? 1 : factor], position(bounded(shares)));
     redraw();
   }, { passive: false });
 
-  canvas.addEventListener("dblclick", () => {
-    state.zoom([2, 2]);
+  canvas.addEventListener("dblclick", (event) => {
+    state.zoom([2, 2], position(bounded(plot.shares(event))));
     redraw();
   });
 }

@@ -6,6 +6,9 @@
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
+/** Returns the item with the least cost. The first wins a tie. */
+const least = (items, cost) => items.reduce((best, item) => (cost(item) < cost(best) ? item : best));
+
 async function inflate(base64) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
@@ -31,6 +34,8 @@ class TileAxis {
   constructor(described) {
     Object.assign(this, described);
     this.end = this.first + this.count * this.step;
+    // The axis as the user reads it. A gather's has its offsets in place of its keys.
+    this.shown = this.labels ? new TileAxis({ ...described, ...this.labels, labels: null }) : this;
   }
 
   cell(position) {
@@ -79,6 +84,8 @@ class Tile {
   }
 }
 
+const inBox = (point, box) => Boolean(point) && point.every((at, axis) => at >= box[2 * axis] && at <= box[2 * axis + 1]);
+
 function overlap(a, b) {
   const box = [Math.max(a[0], b[0]), Math.min(a[1], b[1]), Math.max(a[2], b[2]), Math.min(a[3], b[3])];
   return box[0] < box[1] && box[2] < box[3] ? box : null;
@@ -92,6 +99,7 @@ function tileFor(section, box, share = 0.999) {
   return section.tiles.findLast(holds) ?? section.tiles[0];
 }
 
+/** Returns the finest tile at a position. */
 const tileAt = (section, [x, y]) => tileFor(section, [x, x + 1e-3, y, y + 1e-3]);
 
 async function loadContents(text) {
@@ -102,6 +110,7 @@ async function loadContents(text) {
       block.layers[name] = await unpack(packed, block);
     }));
   }
+  contents.wavelets.samples = await unpack(contents.wavelets, contents.wavelets);
   const tile = (described) => new Tile(described, contents.blocks, axes);
   for (const section of contents.directions.flatMap((direction) => direction.sections)) {
     section.tiles = section.tiles.map(tile);

@@ -2,6 +2,7 @@
 
 const WIGGLE_PIXELS = { trace: 18, sample: 2 }; // the least at which wiggles are legible
 const WIGGLE_REACH = 1.5; // in traces, where a wiggle is clipped
+const PIN_PIXELS = 9; // the length of each arm of the pin's cross
 
 class SectionPainter {
   #images = new Map(); // kept, so that moving the cursor or the wipe resamples nothing
@@ -74,7 +75,7 @@ class SectionView extends SectionPainter {
 
   draw() {
     const { plot, state } = this;
-    const { direction, section, box } = state;
+    const { section, box } = state;
     plot.begin(box);
     const split = plot.position([state.wipe ?? 0, 0])[0];
     if (state.wipe !== null) plot.within([box[0], split, box[2], box[3]], () => this.#drawLayer(state.other));
@@ -82,10 +83,9 @@ class SectionView extends SectionPainter {
     plot.within(box, () => this.#drawMarks(split));
     const tile = tileFor(section, box);
     plot.frame(
-      ticks(tile.across, box[0], box[1], plot.width / 70, false),
+      ticks(tile.across.shown, box[0], box[1], plot.width / 70, false),
       ticks(tile.down, box[2], box[3], plot.height / 45, !state.isSlice),
-      axisTitle(direction.across),
-      axisTitle(direction.down),
+      ...state.axisNames.map(axisTitle),
     );
     this.#drawHeading();
   }
@@ -122,16 +122,29 @@ class SectionView extends SectionPainter {
     }
   }
 
+  /** Returns the pixel at the centre of the sample that holds a position. */
+  #pixelOf(position) {
+    const { across, down } = tileAt(this.state.section, position);
+    return [this.plot.x(across.centre(across.cell(position[0]))), this.plot.y(down.centre(down.cell(position[1])))];
+  }
+
   #drawMarks(split) {
     const { plot, state } = this;
     this.outlineWindows();
     if (state.marked?.section === state.section) plot.outline(state.marked.box, MARK, 2.5);
     if (state.dragged) plot.outline(state.dragged, INK, 1.5, [6, 3]);
+    if (state.pinnedPatch) plot.outline(state.pinnedPatch.box, LINE_COLOURS.wavelet, 1.5);
     if (state.cursor) {
-      const tile = tileAt(state.section, state.cursor);
-      const [x, y] = [tile.across, tile.down].map((axis, i) => axis.centre(axis.cell(state.cursor[i])));
-      plot.line([[plot.x(x), plot.top], [plot.x(x), plot.bottom]], "#009E7399");
-      plot.line([[plot.left, plot.y(y)], [plot.right, plot.y(y)]], "#009E7399");
+      const [x, y] = this.#pixelOf(state.cursor);
+      plot.line([[x, plot.top], [x, plot.bottom]], CURSOR);
+      plot.line([[plot.left, y], [plot.right, y]], CURSOR);
+    }
+    if (state.pin) {
+      const [x, y] = this.#pixelOf(state.pin);
+      for (const [colour, width] of [["#fff", 5], [LINE_COLOURS.wavelet, 2.5]]) {
+        plot.line([[x - PIN_PIXELS, y], [x + PIN_PIXELS, y]], colour, width);
+        plot.line([[x, y - PIN_PIXELS], [x, y + PIN_PIXELS]], colour, width);
+      }
     }
     if (state.wipe === null) return;
     const [x, y] = [plot.x(split), plot.top + plot.height / 2];

@@ -1,4 +1,4 @@
-// The mean amplitude spectra of the visible window.
+// The mean amplitude spectra of the pinned patch, or with none pinned, of the visible window.
 
 const SPECTRUM_TRACES = 48; // spread over the window; more hardly change the mean
 const SPECTRUM_PERIODS = 10; // in a segment, which sets the resolution to a tenth of the peak frequency
@@ -50,6 +50,17 @@ function powerSpectrum({ samples, start, down }, columns, [top, bottom], segment
   return Array.from({ length: size / 2 + 1 }, (_, k) => total[bitsReversed(k, size)]);
 }
 
+/** Returns a wavelet's power spectrum, 0 to Nyquist. It needs no taper, since its ends are quiet. */
+function waveletPower(wavelet) {
+  const size = 2 ** Math.ceil(Math.log2(4 * wavelet.length));
+  const [real, imaginary] = [new Float64Array(size), new Float64Array(size)];
+  real.set(wavelet);
+  fft(real, imaginary);
+  return Array.from({ length: size / 2 + 1 }, (_, k) => bitsReversed(k, size)).map((k) => real[k] ** 2 + imaginary[k] ** 2);
+}
+
+const peakOf = (power) => power.reduce((a, b) => Math.max(a, b));
+
 /** Returns at most so many cells, evenly from the first to the last. */
 function spread([first, last], most) {
   return multiples(Math.ceil((last - first + 1) / most), 0, last - first).map((offset) => first + offset);
@@ -72,8 +83,8 @@ class SpectraView {
   }
 
   /** A slice has the spectra of one segment centred on it, on the held inlines that are in view. */
-  #traces() {
-    const { section, box, isSlice, contents } = this.state;
+  #traces(box) {
+    const { section, isSlice, contents } = this.state;
     if (!isSlice) return this.#tracesOf(section, box, SPECTRUM_TRACES);
     const { down } = section.tiles[0];
     const [first, last] = down.cells(box[2], box[3]).map((row) => down.key(row));
@@ -88,43 +99,56 @@ class SpectraView {
   draw() {
     const { plot, state } = this;
     const { layers, nyquist, frequencyUnit, band } = state.contents;
-    const name = [state.direction.name, state.index, state.box, state.agc, state.layer, plot.canvas.clientWidth].join();
+    const patch = state.pinnedPatch;
+    const box = patch?.box ?? state.box;
+    const name = [state.direction.name, state.index, box, patch?.number, state.agc, state.layer, plot.canvas.clientWidth].join();
     if (name === this.#drawn) return;
     this.#drawn = name;
 
     plot.begin([0, Math.min(nyquist, 4 * band[1]) || nyquist, 3, FLOOR_DB]);
     plot.context.fillStyle = "#eee";
     plot.within(plot.box, () => plot.context.fillRect(...plot.rectangle([...band, 3, FLOOR_DB])));
-    const labelled = (values) => values.map((value) => [value, plain(value)]);
     plot.frame(
-      labelled(multiples(roundStep(plot.box[1] / 6), 0, plot.box[1])),
-      labelled(multiples(10, FLOOR_DB, 0)),
+      numberTicks(multiples(roundStep(plot.box[1] / 6), 0, plot.box[1])),
+      numberTicks(multiples(10, FLOOR_DB, 0)),
       `${frequencyUnit.endsWith("Hz") ? "frequency" : "wavenumber"} (${frequencyUnit})`,
       "dB below peak",
     );
-    Object.entries(layers).forEach(([layer, title], index) =>
-      plot.text(title, plot.left + (index + 0.45) * (plot.width / 4), 13, "center", LINE_COLOURS[layer]));
+    this.#drawLegend(patch ? { ...layers, wavelet: "Wavelet" } : layers);
+    if (patch) this.#drawCurve("wavelet", waveletPower(patch.wavelet));
+    this.note.textContent = `${patch ? `Patch ${patch.number}` : "In view"}: ${this.#drawCurves(this.#traces(box))}`;
+  }
 
-    this.note.textContent = this.#drawCurves(this.#traces());
+  /** Names the curves in their colours, from right to left so that the last ends with the frame. */
+  #drawLegend(titles) {
+    const { plot } = this;
+    let right = plot.right;
+    for (const [name, title] of Object.entries(titles).reverse()) {
+      plot.text(title, right, 13, "right", LINE_COLOURS[name]);
+      right -= plot.context.measureText(`${title}  `).width;
+    }
+  }
+
+  #drawCurve(name, power, peak = peakOf(power)) {
+    const { plot, state } = this;
+    const points = power.map((value, k) =>
+      [plot.x((k * state.contents.nyquist) / (power.length - 1)), plot.y(10 * Math.log10(value / (peak || 1) + 1e-12))]);
+    plot.within(plot.box, () =>
+      plot.line(points, LINE_COLOURS[name], name === state.layer ? 2.5 : 1.2, name === "residual" ? [4, 3] : []));
   }
 
   /** Draws the spectra, and returns their caption. */
   #drawCurves(parts) {
-    if (!parts.length) return "The page holds no whole traces here, so there are no spectra.";
-    const { plot, state } = this;
+    if (!parts.length) return "the page holds no whole traces here, so there are no spectra.";
+    const { state } = this;
     const { layers, nyquist, frequencyUnit, directions } = state.contents;
     const { rows, tile: { down: times } } = parts[0];
-    if (rows[1] - rows[0] + 1 < FEWEST_SAMPLES) return "Too few samples are in view for a spectrum.";
+    if (rows[1] - rows[0] + 1 < FEWEST_SAMPLES) return "there are too few samples for a spectrum.";
     const powers = Object.fromEntries(Object.keys(layers).map((layer) => [layer, parts
       .map((part) => powerSpectrum(this.levels.grid(part.tile, layer, state.usesAgc), part.columns, part.rows, this.segment))
       .reduce((total, power) => total.map((value, k) => value + power[k]))]));
-    const peakOf = (power) => power.reduce((a, b) => Math.max(a, b));
     for (const [layer, power] of Object.entries(powers)) {
-      const peak = peakOf(layer === "residual" ? powers.input : power) || 1;
-      const points = power.map((value, k) =>
-        [plot.x((k * nyquist) / (power.length - 1)), plot.y(10 * Math.log10(value / peak + 1e-12))]);
-      plot.within(plot.box, () =>
-        plot.line(points, LINE_COLOURS[layer], layer === state.layer ? 2.5 : 1.2, layer === "residual" ? [4, 3] : []));
+      this.#drawCurve(layer, power, peakOf(layer === "residual" ? powers.input : power));
     }
     const [from, to] = rows.map((row) => plain(times.key(row)));
     const peak = (powers.input.indexOf(peakOf(powers.input)) * nyquist) / (powers.input.length - 1);

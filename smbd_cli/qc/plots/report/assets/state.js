@@ -13,9 +13,12 @@ class ViewState {
   agc = false;
   wiggles = true;
   smooth = true;
-  cursor = null; // a position
+  cursor = null; // the position under the pointer, while that is over the section
+  pin = null; // the position last clicked, typed or gone to
+  notice = ""; // why the last action did not do just what was asked
   marked = null; // the place last gone to
   dragged = null; // a box that is being drawn
+  #sought = {};
 
   constructor(contents) {
     this.contents = contents;
@@ -49,6 +52,21 @@ class ViewState {
     return [this.box[1] - this.box[0], this.box[3] - this.box[2]];
   }
 
+  /** The patch at the pin, or null. It is sought again only when the pin or the section changes. */
+  get pinnedPatch() {
+    const { contents, direction, section, pin } = this;
+    if (this.#sought.pin !== pin || this.#sought.section !== section) {
+      this.#sought = { pin, section, patch: pin && patchAt(contents, direction, section, pin) };
+    }
+    return this.#sought.patch;
+  }
+
+  /** What the section's axes show: across, and down. */
+  get axisNames() {
+    const { labels } = this.section.tiles[0].across;
+    return [labels ? { name: labels.name } : this.direction.across, this.direction.down];
+  }
+
   show(layer) {
     if (layer === this.other) this.other = this.layer;
     this.layer = layer;
@@ -76,11 +94,9 @@ class ViewState {
     this.look([(left + right) / 2, (top + bottom) / 2], [right - left, bottom - top]);
   }
 
-  /** The cursor if it is in view, and else the view's centre. */
+  /** The pin if it is in view, or else the cursor, or else the view's centre. */
   get focus() {
-    const [x, y] = this.cursor ?? [NaN, NaN];
-    const inView = x >= this.box[0] && x <= this.box[1] && y >= this.box[2] && y <= this.box[3];
-    return inView ? this.cursor : this.centre;
+    return [this.pin, this.cursor].find((point) => inBox(point, this.box)) ?? this.centre;
   }
 
   zoom(factors, point = this.focus) {
@@ -93,36 +109,70 @@ class ViewState {
     this.look(this.centre.map((at, axis) => at + shares[axis] * this.size[axis]), this.size);
   }
 
-  /** Round the cursor or the centre. An overview cannot be seen closely, so its window is. */
+  /** Zooms in on the focus. An overview cannot be seen closely, so its nearest window is shown. */
   closeUp() {
+    const { section, focus } = this;
     const size = [CLOSE_UP.traces, this.isSlice ? CLOSE_UP.traces : CLOSE_UP.periods * this.contents.period];
-    const last = this.section.tiles.at(-1);
-    if (this.section.tiles.length === 1 || !tileAt(this.section, this.focus).coarse) {
-      this.look(this.focus, size);
-    } else {
-      this.lookAt(last.box);
-      this.look(this.centre, this.size.map((span, axis) => Math.min(span, size[axis])));
+    const windows = section.tiles.slice(1).map(({ box }) => box);
+    if (!windows.length) {
+      this.look(focus, size);
+      if (section.overview) this.notice = "The page holds only an overview of this section.";
+      return;
+    }
+    const away = (box) => focus.map((at, i) => (at - clamp(at, box[2 * i], box[2 * i + 1])) / section.size[i]);
+    const nearest = least(windows, (box) => Math.hypot(...away(box)));
+    const spans = size.map((span, i) => Math.min(span, nearest[2 * i + 1] - nearest[2 * i]));
+    this.look(focus.map((at, i) => clamp(at, nearest[2 * i] + spans[i] / 2, nearest[2 * i + 1] - spans[i] / 2)), spans);
+    if (!inBox(focus, nearest)) {
+      this.notice = "The page holds only an overview of that place. This is the nearest window at full resolution.";
     }
   }
 
-  /** Moves the cursor by cells of the tile under it. The view follows. */
-  moveCursor(cells) {
-    const tile = tileAt(this.section, this.focus);
-    this.cursor = [tile.across, tile.down].map((axis, i) =>
-      clamp(axis.centre(axis.cell(this.focus[i]) + cells[i]), 0.5, this.section.size[i] - 0.5));
-    const reach = this.size.map((span) => span / 2 - 0.5);
-    this.look(this.centre.map((at, i) => clamp(at, this.cursor[i] - reach[i], this.cursor[i] + reach[i])), this.size);
+  /** Pins a position, and pans if that is needed to bring it into view. */
+  pinAt(position) {
+    this.pin = position.map((at, axis) => clamp(at, 0.5, this.section.size[axis] - 0.5));
+    this.cursor = null;
+    if (!inBox(this.pin, this.box)) this.look(this.pin, this.size);
   }
 
-  /** Shows another section in the same direction, under the same view. */
+  /** Moves the pin by cells of the tile under it. The view follows. */
+  movePin(cells) {
+    const { focus, centre, size } = this;
+    const tile = tileAt(this.section, focus);
+    this.pinAt([tile.across, tile.down].map((axis, i) => axis.centre(axis.cell(focus[i]) + cells[i])));
+    const reach = size.map((span) => span / 2 - 0.5);
+    this.look(centre.map((at, i) => clamp(at, this.pin[i] - reach[i], this.pin[i] + reach[i])), size);
+  }
+
+  /** Moves the pin along one axis, 0 across or 1 down, to the value nearest to one that was typed. */
+  pinValue(axis, value) {
+    const along = (tile) => [tile.across, tile.down][axis].shown;
+    let position = this.pin ?? this.centre;
+    position = position.with(axis, along(this.section.tiles[0]).positionOf(value));
+    // A window may hold the very sample that an overview skips.
+    const finest = along(tileAt(this.section, position));
+    this.pinAt(position.with(axis, finest.positionOf(value)));
+    this.#noteIfNot(this.axisNames[axis], value, finest.key(finest.cell(this.pin[axis])));
+  }
+
+  /** Shows another section in the same direction, under the same view and the same pin. */
   stepTo(index) {
     const wholeWidth = this.size[0] >= this.section.size[0];
     this.index = clamp(index, 0, this.direction.sections.length - 1);
     this.look(this.centre, [wholeWidth ? Infinity : this.size[0], this.size[1]]);
-    if (this.cursor?.[0] >= this.section.size[0]) this.cursor = null;
+    if (!inBox(this.cursor, this.section.box)) this.cursor = null;
+    if (!inBox(this.pin, this.section.box)) this.pin = null;
   }
 
-  /** Shows the section in another direction that passes nearest to the cursor. */
+  /** Shows the section whose key or time is nearest, in the same component if there is a choice. */
+  stepToKey(key) {
+    const { sections } = this.direction;
+    const own = sections.filter(({ component }) => component === this.section.component);
+    this.stepTo(sections.indexOf(least([...own, ...sections], ({ at }) => Math.abs(at - key))));
+    this.#noteIfNot(this.direction, key, this.section.at);
+  }
+
+  /** Shows the section in another direction that passes nearest to the focus. */
   turnTo(direction) {
     const [from, tile, focus, size] = [this.direction, tileAt(this.section, this.focus), this.focus, this.size];
     const keys = {
@@ -131,20 +181,62 @@ class ViewState {
       [from.down.name]: tile.down.key(tile.down.cell(focus[1])),
     };
     const spans = { [from.across.name]: size[0], [from.down.name]: size[1] };
-    const distances = direction.sections.map((section) => Math.abs(section.at - keys[direction.name]));
     this.direction = direction;
-    this.index = distances.indexOf(distances.reduce((a, b) => Math.min(a, b)));
+    this.index = direction.sections.indexOf(least(direction.sections, ({ at }) => Math.abs(at - keys[direction.name])));
     const [{ across, down }, names] = [this.section.tiles[0], [direction.across.name, direction.down.name]];
-    this.cursor = [across.positionOf(keys[names[0]]), down.positionOf(keys[names[1]])];
-    this.look(this.cursor, names.map((name) => spans[name] ?? Infinity));
+    const position = [across.positionOf(keys[names[0]]), down.positionOf(keys[names[1]])];
+    this.look(position, names.map((name) => spans[name] ?? Infinity));
+    this.pinAt(position);
+    this.#noteIfNot(direction, keys[direction.name], this.section.at);
   }
 
+  /** Shows a place that a link names, and pins its middle. */
   goTo(place) {
-    this.direction = this.contents.directions[0];
-    this.index = place.section;
-    this.cursor = [0, 2].map((i) => Math.floor((place.box[i] + place.box[i + 1]) / 2) + 0.5);
+    this.#open(place.section);
     this.marked = place.isWindow ? null : { section: this.section, box: place.box };
     this.lookAt(place.box);
     if (this.marked) this.look(this.centre, this.size.map((span) => span + 2 * PLACE_MARGIN));
+    this.pinAt([0, 2].map((i) => Math.floor((place.box[i] + place.box[i + 1]) / 2) + 0.5));
+  }
+
+  /** Pins the place at these shares of a map that was drawn on sections side by side. */
+  goToSectionMap([across, down]) {
+    const { maps, directions: [{ sections }] } = this.contents;
+    let trace = across * maps.sections.reduce((sum, index) => sum + sections[index].size[0], 0);
+    for (const index of maps.sections) {
+      this.#open(index);
+      if (trace < this.section.size[0]) break;
+      trace -= this.section.size[0];
+    }
+    this.pinAt([trace, down * this.section.size[1]]);
+  }
+
+  /** Pins the place at these shares of a map in plan view, at the time when its column is highest. */
+  goToPlanMap([across, down], column) {
+    const { contents } = this;
+    const keyAt = (keys, share) => keys[Math.floor(share * keys.length)];
+    this.#open(0);
+    this.stepToKey(keyAt(contents.maps.inlines, down));
+    const tile = this.section.tiles[0];
+    const position = [tile.across.positionOf(keyAt(contents.maps.crosslines, across)), this.section.size[1] / 2];
+    const place = placeAt(contents, this.direction, this.section, position);
+    const below = contents.patches.filter((patch) => column in patch && lateralWeight(contents, patch, place) > 0);
+    if (below.length) {
+      const { times } = least(below, (patch) => -patch[column]);
+      position[1] = tile.down.positionOf((times[0] + times[1]) / 2);
+    }
+    this.pinAt(position);
+  }
+
+  /** Shows all of a line, inline or gather. */
+  #open(index) {
+    this.direction = this.contents.directions[0];
+    this.index = index;
+    this.box = this.section.box;
+  }
+
+  #noteIfNot(axis, wanted, found) {
+    if (plain(wanted) === plain(found)) return;
+    this.notice = `The page holds no ${valueText(axis, wanted)}. The nearest is ${valueText(axis, found)}.`;
   }
 }
