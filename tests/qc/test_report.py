@@ -67,7 +67,7 @@ class Viewer:
 
     def point(self, across, down, selector="#section"):
         """Move the mouse to these shares of an element, in steps as a hand does."""
-        element = self.page.locator(selector).first
+        element = self.page.wait_for_selector(selector)
         element.evaluate("element => element.scrollIntoView({block: 'nearest'})")
         box = element.bounding_box()
         x, y = box["x"] + across * box["width"], box["y"] + down * box["height"]
