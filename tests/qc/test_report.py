@@ -122,6 +122,8 @@ def open_report(browser, here):
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda r: r.url.startswith(("data:", address)) or faults.append(r.url))
         page.goto(address)
+        if options.get("java_script_enabled", True):  # the page moves when the viewer appears
+            page.wait_for_selector("#viewer[aria-busy=false]")
         return Viewer(page)
 
     yield opened

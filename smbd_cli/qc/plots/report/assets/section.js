@@ -133,7 +133,10 @@ class SectionView extends SectionPainter {
     this.outlineWindows();
     if (state.marked?.section === state.section) plot.outline(state.marked.box, MARK, 2.5);
     if (state.dragged) plot.outline(state.dragged, INK, 1.5, [6, 3]);
-    if (state.pinnedPatch) plot.outline(state.pinnedPatch.box, LINE_COLOURS.wavelet, 1.5);
+    if (state.pinnedPatch) {
+      plot.outline(state.pinnedPatch.box, "#fff", 4);
+      plot.outline(state.pinnedPatch.box, LINE_COLOURS.wavelet, 2, [8, 4]);
+    }
     if (state.cursor) {
       const [x, y] = this.#pixelOf(state.cursor);
       plot.line([[x, plot.top], [x, plot.bottom]], CURSOR);
