@@ -15,7 +15,7 @@ from .geometry.scan import scan
 from .geometry.stations import TracePositions, trace_positions
 from .io.output_headers import OutputForm, container_for
 from .io.reader import Reader, Traces
-from .io.writer import NewWriter, TraceSlots, Writer
+from .io.writer import NewWriter, TraceSlots, WaveletWriter, Writer
 from .scratch import COMPRESSED_SUFFIXES, Scratch, sweep
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "Traces",
     "VariableLengthError",
     "Volume",
+    "WaveletWriter",
     "Writer",
     "container_for",
     "probe",

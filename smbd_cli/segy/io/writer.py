@@ -29,6 +29,7 @@ from .output_headers import OutputForm, Storage
 from .reader import SEGYIO_ERRORS, checked_indices
 
 _NUMBERED_FIELDS = (fields.LINE_SEQUENCE, fields.FILE_SEQUENCE, fields.CDP)
+_MOST_PADDING = 100  # samples at each end of a wavelet: enough for any multiple of 0.01 ms
 
 
 @dataclass(frozen=True)
@@ -269,6 +270,33 @@ class NewWriter(ByteWriter):
     def _index(self, traces: int) -> TraceIndex:
         start = FILE_HEADER_BYTES if self._storage.container == "segy" else 0
         return TraceIndex(start, TRACE_HEADER_BYTES, 4, ((self._storage.samples, traces),))
+
+
+class WaveletWriter(NewWriter):
+    """A new file of wavelets of one odd length, with time zero at the centre sample.
+
+    Where a few zeros at each end bring the first sample to a whole millisecond, they are added.
+    Some readers, such as segysak, ignore the scalar that any other delay needs, and SU has none.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        samples: int,
+        interval_ms: float,
+        text: Sequence[str] = (),
+        container: Container = "segy",
+        keep: int = 0,
+    ) -> None:
+        delays_ms = -interval_ms * (samples // 2 + np.arange(_MOST_PADDING + 1))
+        whole = np.isclose(delays_ms, delays_ms.round(), rtol=1e-9, atol=0)
+        self._padding = int(whole.argmax())  # 0 if no delay is whole
+        padded, delay_ms = samples + 2 * self._padding, float(delays_ms[self._padding])
+        super().__init__(path, padded, interval_ms, delay_ms, text, container, keep)
+
+    def append(self, samples: NDArray[Any], columns: Mapping[int, ArrayLike] | None = None) -> None:
+        """Add wavelets, given as (wavelets, samples) with no padding, to the end of the file."""
+        super().append(np.pad(samples, ((0, 0), (self._padding, self._padding))), columns)
 
 
 def _put_traces(

@@ -7,7 +7,7 @@ import segyio
 from segy_builder import LAYOUTS, REVISION_2, Recipe, load, rewritten, section
 
 from smbd_cli.errors import DataError
-from smbd_cli.segy import NewWriter, OutputForm, Writer, container_for, probe
+from smbd_cli.segy import NewWriter, OutputForm, WaveletWriter, Writer, container_for, probe
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -188,6 +188,33 @@ def test_new_files_take_header_columns(tmp_path, container, opener):
     with opener(tmp_path / "new", ignore_geometry=True) as file:
         assert [file.header[3][byte] for byte in (1, *columns)] == [4, 70_003, 2, -75, -100, 7]
     assert not probe(tmp_path / "new").stacked
+
+
+@pytest.mark.parametrize("container", ["segy", "su"])
+@pytest.mark.parametrize(
+    ("interval", "samples", "delay"),
+    [(4, 51, -100), (0.5, 53, -13), (0.25, 57, -7), (0.1, 61, -3), (0.07, 201, -7)],
+)
+def test_wavelets_are_padded_to_start_on_a_whole_millisecond(
+    tmp_path, container, interval, samples, delay
+):
+    """Then the delay field is right with no scalar, which is how segysak and SU read it."""
+    data, path = section(3, 51), tmp_path / "new"
+    for keep, part in ((0, data[:2]), (2, data[2:])):
+        with WaveletWriter(path, 51, interval, container=container, keep=keep) as writer:
+            writer.append(part)
+    opener = segyio.su.open if container == "su" else segyio.open
+    with opener(path, ignore_geometry=True) as file:
+        assert (file.header[2][109], file.header[2][215]) == (delay, 0)
+        padded = np.pad(data, ((0, 0), ((samples - 51) // 2,) * 2))
+        np.testing.assert_array_equal(file.trace.raw[:], padded)
+
+
+def test_wavelets_that_would_need_much_padding_keep_their_length(tmp_path):
+    with WaveletWriter(tmp_path / "new", 51, 0.333) as writer:
+        writer.append(section(1, 51))
+    layout, traces = load(tmp_path / "new")
+    assert (layout.samples, traces.delays_ms[0]) == (51, pytest.approx(-8.325))
 
 
 def test_new_su(tmp_path):
