@@ -197,6 +197,22 @@ AXES = {
         f"a long line, {end!r}": (Recipe(codec=codec, cards=(LONG + end + PICO,)), "ns", 2, 0)
         for codec, end in (("ascii", "\n"), ("ascii", "\r\n"), ("ascii", "\r"), ("cp037", "\x85"))
     },
+    **{
+        sentence: (Recipe(codec="ascii", cards=(sentence,)), unit, 2, 0)
+        for sentence, unit in {
+            "Every time in this file is in picoseconds, not microseconds.": "ns",
+            "ALL TIMES ARE IN PICOSECONDS": "ns",
+            "Radar.\nAll times in this file are\nin picoseconds.": "ns",
+            "Time unit: ps": "ns",
+            "Sample interval (psec): 2000": "ns",
+            "Sample interval = 2 ns": "ns",
+            "Times are in nanoseconds rather than picoseconds": "us",
+            "All times are in microseconds, not picoseconds": "ms",
+            "Time window: 200 nanoseconds": "ms",
+            "ALL TIMES IN PS DOMAIN": "ms",
+            "dt=2000 ns=100": "ms",
+        }.items()
+    },
     "fifty lines": (Recipe(codec="ascii", cards=("-\n" * 50 + PICO,)), "ns", 2, 0),
     "no line ends": (Recipe(cards=(LONG + PICO,)), "ns", 2, 0),
     "full cards": (
@@ -224,6 +240,11 @@ def test_the_axis_is_found_and_survives_a_change_of_container(tmp_path, name):
     if axis[0] in ("m", "ms"):
         layout, traces = load(rewritten(path, OutputForm("segy" if recipe.su else "su")))
         assert [layout.unit.symbol, layout.interval_ms, traces.delays_ms[0]] == axis
+
+
+def test_picoseconds_that_are_not_said_of_the_interval_get_a_note(tmp_path):
+    layout = probe(Recipe(cards=("C 1 WINDOW: 200000 PICOSECONDS",)).save(tmp_path))
+    assert layout.unit.symbol == "ms" and "input.unit=ns" in layout.assumptions[0]
 
 
 def test_su_spectra_get_a_warning(tmp_path):

@@ -18,8 +18,18 @@ _LARGEST_STEP_IN_THOUSANDS = 0.1
 _PRINTED_TOLERANCE = 0.01  # relative; a text header gives an interval to about three digits
 _PETREL_DEPTH = re.compile(r"^C ?\d+ +(depth|elevation|z) min: *-?\d.*max:", re.I | re.M)
 _STATED_DEPTH = re.compile(r"\b(domain *[:=] *depth|z[- ]?(unit|domain)s? *[:=] *depth)\b", re.I)
-_INTERVAL_LINE = re.compile(r"^.*\b(interval|sampl\w+ rate|dt)\b.*$", re.I | re.M)
-_RADAR = re.compile(r"\b(gpr|georadar|penetrating radar)\b", re.I)
+# A line that gives the unit of the interval, or one unit for all times.
+_UNIT_LINE = re.compile(
+    r"\b(interval|sampl\w+ rate|dt|(all|every|each)( \w+)? times?|times"
+    r"|time[ _-](units?|values|fields|axis)|units? (of|for) time)\b",
+    re.I,
+)
+# The short forms count only in lower case, since PS is a converted wave and NS a sample count.
+_SHORT_FORM = r"(?:\bin |[(\[]|[:=] ?|\d ?){}\b(?! *[:=\d])"
+_PICOSECONDS = re.compile(r"(?i:pico-? ?sec|\bpsec)|" + _SHORT_FORM.format("ps"))
+_NANOSECONDS = re.compile(r"(?i:nano-? ?sec|\bnsec)|" + _SHORT_FORM.format("ns"))
+_DENIED_UNIT = re.compile(r"\b(not|instead of|rather than) (in )?\w+", re.I)
+_RADAR = re.compile(r"\b(gpr|georadar|penetrating radar|(pico|nano)-? ?seconds?)\b", re.I)
 
 
 class VerticalAxis(NamedTuple):
@@ -99,19 +109,21 @@ def _unit_in_text(header: FileHeader, interval: float, notes: list[str]) -> tupl
     cards = text.unwrapped(header.text())
     if _PETREL_DEPTH.search(cards) or _STATED_DEPTH.search(cards):
         return _depth_unit(header), "the text header says that it is depth"
-    for line in (match[0].lower() for match in _INTERVAL_LINE.finditer(cards)):
-        if re.search(r"pico-? ?sec", line):
+    # A line that begins with a small letter goes on with the sentence before it.
+    for line in _DENIED_UNIT.sub("", re.sub(r"\n(?=[a-z]{2})", " ", cards)).split("\n"):
+        if not _UNIT_LINE.search(line):
+            continue
+        if _PICOSECONDS.search(line):
             return UNITS["ns"], "the text header gives the interval in picoseconds"
-        if re.search(r"nano-? ?sec", line):
+        if _NANOSECONDS.search(line):
             # "0.4 nanoseconds" beside a field that reads 400 shows that the field is picoseconds.
-            numbers = [float(n) for n in re.findall(r"\d*\.?\d+", re.sub(r"^c ?\d+", "", line))]
-            unit = UNITS[
-                "ns" if np.isclose(numbers, interval, rtol=_PRINTED_TOLERANCE).any() else "us"
-            ]
-            return unit, "the text header gives the interval in nanoseconds"
-    if _RADAR.search(cards):
+            numbers = [float(n) for n in re.findall(r"\d*\.?\d+", re.sub(r"^[Cc] ?\d+", "", line))]
+            in_picoseconds = np.isclose(numbers, interval, rtol=_PRINTED_TOLERANCE).any()
+            evidence = "the text header gives the interval in nanoseconds"
+            return UNITS["ns" if in_picoseconds else "us"], evidence
+    if mention := _RADAR.search(cards):
         notes.append(
-            "The text header speaks of radar, but the axis is taken as milliseconds. If the "
+            f'The text header says "{mention[0]}", but the axis is taken as milliseconds. If the '
             "interval is in picoseconds, give --set input.unit=ns."
         )
     return MILLISECONDS, ""

@@ -4,6 +4,7 @@ import re
 import string
 import textwrap
 from collections.abc import Sequence
+from typing import AnyStr
 
 from smbd_cli.errors import printable
 
@@ -16,11 +17,22 @@ _LETTERS = string.ascii_letters + string.digits + " "
 _BLANK_CARD = re.compile(r"(C ?\d{0,2})?[ \0\r\n]*", re.IGNORECASE)
 _LABEL = re.compile(r"C[ \d]{2}")
 _PRINTABLE_SHARE = 0.95  # it allows text a few stray bytes; random bytes reach 0.4
+_LEAST_LETTER_SHARE = 0.5  # text with many accents has more, and random bytes have a quarter
 _CLOSING = ("SEG Y REV1", "END TEXTUAL HEADER")
 
 
 def encoding_of(block: bytes) -> str:
-    """Return "ebcdic" or "ascii", whichever finds more letters. A tie gives EBCDIC."""
+    """Return "ebcdic" or "ascii", by the first card that is text in one more than in the other.
+
+    The later cards may hold whatever was left in the writer's memory. If no card decides, the
+    encoding that finds more letters is taken, and a tie gives EBCDIC.
+    """
+    for card in _cards(block):
+        shares = {
+            name: _share(card.replace(b"\0", b""), string.printable, name) for name in _CODECS
+        }
+        if max(shares.values()) > _PRINTABLE_SHARE and shares["ebcdic"] != shares["ascii"]:
+            return max(shares, key=lambda name: shares[name])
     return max(_CODECS, key=lambda name: _share(block, _LETTERS, name))
 
 
@@ -48,8 +60,10 @@ def ends_stanzas(block: bytes) -> bool:
 
 
 def decoded(block: bytes) -> str:
-    """Return a text header as forty or more lines that are safe to print."""
-    text = block.decode(_CODECS[encoding_of(block)])
+    """Return a text header as forty or more lines that are safe to print, less any leftovers."""
+    encoding = encoding_of(block)
+    kept = (bytes(CARD) if _is_leftover(card, encoding) else card for card in _cards(block))
+    text = b"".join(kept).decode(_CODECS[encoding])
     cards = [re.sub(r"[\0\r\n]", " ", card) for card in _cards(text)]
     # Some writers end lines of any length with a line feed, instead of filling cards.
     lines = re.split(r"\r\n|[\r\n\x85]", text.replace("\0", " ").rstrip())
@@ -94,7 +108,16 @@ def with_history(block: bytes, history: str) -> bytes | None:
     return "".join(cards).encode(codec)
 
 
-def _cards(text: str) -> list[str]:
+def _is_leftover(card: bytes, encoding: str) -> bool:
+    """Return whether a card holds bytes that were left in the writer's memory, and no text."""
+    used = card.replace(b"\0", b"")
+    return (
+        _share(used, string.printable, encoding) <= _PRINTABLE_SHARE
+        and _share(used, _LETTERS, encoding) < _LEAST_LETTER_SHARE
+    )
+
+
+def _cards(text: AnyStr) -> list[AnyStr]:
     return [text[start : start + CARD] for start in range(0, TEXT_BYTES, CARD)]
 
 

@@ -114,6 +114,29 @@ def test_text_is_forty_harmless_lines(tmp_path):
     assert layout.text_encoding == "ascii"
 
 
+@pytest.mark.parametrize("codec", ["cp037", "ascii"])
+@pytest.mark.parametrize("count", [1, 4])
+@pytest.mark.parametrize("leftover", ["symbols", "random bytes", "the other encoding"])
+def test_cards_are_read_whatever_follows_them(tmp_path, codec, count, leftover):
+    cards = [f"C{number:2} MADE SURVEY" for number in range(1, count + 1)]
+    other = "ascii" if codec == "cp037" else "cp037"
+    rest = {
+        "symbols": "some_symbol\0\0\0".encode(other) * 300,
+        "random bytes": np.random.default_rng(0).bytes(3200),
+        "the other encoding": "an old message in a buffer ".encode(other) * 200,
+    }[leftover]
+    text = ("".join(card.ljust(80) for card in cards).encode(codec) + rest)[:3200]
+    layout = probe(saved(tmp_path, text + Recipe().content()[3200:]))
+    assert layout.text.split("\n") == cards + [""] * (40 - count)
+
+
+@pytest.mark.parametrize("codec", ["cp037", "latin-1"])
+@pytest.mark.parametrize("first", ["", "@" * 80, "." * 80, "C 1 Pr\xe9-trait\xe9 \xe0 l'\xe9t\xe9"])
+def test_banners_and_accents_are_no_leftovers(tmp_path, codec, first):
+    text = probe(Recipe(codec=codec, cards=(first, "C 2 LINE 7")).save(tmp_path)).text
+    assert text.split("\n")[:2] == [first, "C 2 LINE 7"]
+
+
 def test_long_traces_and_fine_intervals(tmp_path):
     binary = REVISION_2 | {3269: ("I", 70000), 3273: ("d", 62.5), 3217: ("H", 62)}
     layout, _ = load(
