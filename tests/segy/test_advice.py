@@ -131,6 +131,14 @@ SHUFFLED = keyed(FOUR_LINES[MIXED], {41: SLOW[MIXED], 45: FAST[MIXED]})
         (keyed(line(), {21: N // 12, 37: N % 12}), "", "geometry.kind=line", "line", 1),
         (keyed(TWO_SETS, {21: N}), "", "geometry.kind=line", "line", 1),
         (keyed(shot(), {}), "", "geometry.kind=line", "line", 1),
+        (keyed(line(), {37: 25 * N}), "", "geometry.kind=line", "line", 1),
+        (
+            keyed(SHOTS, {189: SLOW, 193: FAST, 37: FAST + SLOW}),
+            "",
+            "geometry.kind=cube",
+            "cube",
+            4,
+        ),
         (keyed(line(), {9: 7, 13: N + 1, 21: N + 16}), "", "geometry.kind=gathers", "gathers", 1),
         (keyed(line(), {9: N // 6, 13: N % 6}), "", "geometry.kind=gathers", "gathers", 16),
         (keyed(line(), {21: N, 17: N // 16, 13: N % 16}), "", "geometry.kind=cube", "cube", 6),
@@ -169,7 +177,7 @@ def test_advice_on_the_geometry_works(tmp_path, recipe, given, advice, kind, pan
     assert not survey or (survey.geometry.kind, len(survey.geometry)) != (kind, panels)
 
 
-@pytest.mark.parametrize("keys", [{}, {1: N}, {21: N}, {37: 25 * N}])
+@pytest.mark.parametrize("keys", [{}, {1: N}, {21: N}, {21: N, 37: 25 * N}])
 @pytest.mark.parametrize("stacked", [False, True])
 def test_any_line_can_be_called_a_gather_as_a_runs_warning_advises(tmp_path, keys, stacked):
     path = keyed(line(), keys, stacked).save(tmp_path)

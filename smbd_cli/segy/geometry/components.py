@@ -20,6 +20,7 @@ from .keys import (
     FIRST_TRACES,
     NEARLY_ALL,
     OFFSET,
+    RECEIVER_XY,
     SHARED_RUN,
     SHOT,
     SOURCE_POINT,
@@ -40,7 +41,7 @@ _TRACE_IN_ENSEMBLE = 25
 _CHANNEL_BYTES = (CHANNEL, _TRACE_IN_ENSEMBLE, _CODE, OFFSET)
 
 _MOST_VOLUMES = np.iinfo(np.int8).max - 1
-_SHOT_BYTES = (SHOT, SOURCE_POINT)  # a 3D shot's midpoints make a grid too
+_STATION_BYTES = (SHOT, SOURCE_POINT, *RECEIVER_XY)  # a 3D shot's midpoints make a grid too
 Pair = tuple[int, int]  # the bytes of the inline and the crossline
 
 
@@ -51,7 +52,11 @@ class Components(NamedTuple):
     sets: int  # how many data sets there are, not counting dead and auxiliary traces
     evidence: str  # what shows them, in words
     in_doubt: bool = False  # whether only the samples show them
-    noun: str = "components or channels"
+    are_volumes: bool = False  # whether they are offset or angle volumes
+
+    @property
+    def noun(self) -> str:
+        return "volumes" if self.are_volumes else "components or channels"
 
 
 def by_trace_code(table: KeyTable, flagged_codes: tuple[int, ...]) -> Components | None:
@@ -131,7 +136,7 @@ def by_volume(table: KeyTable, pair: Pair) -> Components | None:
         return None
     numbers = table.numbered(None, restarts.searchsorted)
     if _share_a_grid(table, pair, numbers) and _offsets_are_apart(table, int(restarts[0])):
-        return Components(numbers, len(restarts) + 1, "the repeats of its grid", noun="volumes")
+        return Components(numbers, len(restarts) + 1, "the repeats of its grid", are_volumes=True)
     return None
 
 
@@ -154,7 +159,7 @@ def _keys_in_runs(table: KeyTable, pair: Pair) -> Iterator[int]:
     """Yield the bytes of the keys that might number the volumes, with the offset first."""
     for byte in sorted(table.columns, key=lambda byte: byte != OFFSET):
         if (
-            byte not in (*pair, *_SHOT_BYTES)
+            byte not in (*pair, *_STATION_BYTES)
             and mean_run(table.values(byte, FIRST_TRACES)) >= SHARED_RUN
         ):
             yield byte
@@ -171,7 +176,7 @@ def _by_key(table: KeyTable, byte: int) -> Components | None:
         return None
     known = np.array(sorted(values))
     numbers = table.numbered(byte, known.searchsorted)
-    return Components(numbers, len(known), f"the key at byte {byte}", noun="volumes")
+    return Components(numbers, len(known), f"the key at byte {byte}", are_volumes=True)
 
 
 def _share_a_grid(table: KeyTable, pair: Pair, numbers: NDArray[np.int8]) -> bool:

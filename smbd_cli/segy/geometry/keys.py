@@ -25,15 +25,18 @@ from .model import GeometryOptions
 # These sizes trade memory against calls, and change no result.
 CHUNK = 1 << 14  # traces handled at a time
 IN_MEMORY = 1 << 18  # entries in the longest array that is not kept in a temporary file
-_KEY_BYTES = (*range(1, 29, 4), 37, 73, 77, *range(181, 241, 4))
+_KEY_BYTES = (*range(1, 29, 4), 37, *range(73, 89, 4), *range(181, 241, 4))
 _EXACT_IN_FLOAT = 1 << 23  # every float32 past this is a whole number, so that is no evidence
 
 
 SHOT, CHANNEL, SOURCE_POINT, CDP, OFFSET, INLINE, CROSSLINE = 9, 13, 17, 21, 37, 189, 193
+CDP_XY, SOURCE_XY, RECEIVER_XY = (181, 185), (73, 77), (81, 85)
 FIRST_TRACES = slice(0, 1 << 16)  # the arrangement is chosen by the keys of these
 # Neighbours share a key if its runs are this long on average: between single traces and pairs.
 SHARED_RUN = 1.5
 NEARLY_ALL = 0.9  # of the traces; the rest may be padding, repeats or outliers
+NEARLY_HALF = 0.5 * NEARLY_ALL  # of the traces: a split spread has each offset twice
+WIDEST_GAP = 5  # in trace spacings; past it, two traces of a line are not neighbours
 FEW_CHANNELS = 4  # so many make a sensor or a radar's array, not a spread
 NEARLY_TWICE = (
     1.9  # times a step; a key that goes back so far starts again, and is not just rounded

@@ -99,7 +99,7 @@ class Arrangement:
     panel_byte: int | None
     trace_key: str
     trace_byte: int | None
-    second_byte: int | None = None  # the crossline, for gathers that take two keys
+    second_byte: int | None = None  # the crossline or the Y coordinate, if gathers take two keys
     counted: bool = False  # the two bytes hold coordinates, from which a cube's keys are counted
 
 

@@ -10,12 +10,15 @@ import numpy as np
 from smbd_cli.segy.format.fields import Integers, Mask
 
 from .keys import (
+    CDP_XY,
     CHUNK,
     FIRST_TRACES,
     INLINE,
     NEARLY_ALL,
     NEARLY_TWICE,
     SHARED_RUN,
+    SOURCE_XY,
+    WIDEST_GAP,
     KeyTable,
     chunks,
     even_step,
@@ -25,9 +28,8 @@ from .keys import (
 )
 from .model import Arrangement, Axis, Geometry, Kind, Panels, Volume
 
-_WIDEST_GAP = 5  # in trace spacings; past it, two traces of a line are not neighbours
 _SHORTEST_LINE = 16  # for a change of inline number alone to end it; shorter runs cross a cube
-COORDINATES = ((181, 185), (73, 77))  # of the CDP, then of the source
+COORDINATES = (CDP_XY, SOURCE_XY)  # where a stack may keep its positions, likeliest first
 _HALO = 3  # traces either side that a test for a break looks at
 _EVENLY_SPACED_SHARE = 0.75  # of a line's steps are within half of the usual one, despite its gaps
 # In trace spacings. An outlier is over 1.5 from both neighbours, which are the usual 2 apart.
@@ -85,7 +87,8 @@ def gathers(table: KeyTable, arrangement: Arrangement) -> Panels:
     else:
         panels = _grouped(table, arrangement, keys)
     # Channels are recorded in order, and their numbers may start again on each cable.
-    if (arrangement.trace_key == "offset" and arrangement.panel_key != "shot") or not in_runs:
+    as_recorded = arrangement.panel_key in ("shot", "receiver")
+    if (arrangement.trace_key == "offset" and not as_recorded) or not in_runs:
         _sort_within(panels)
     return panels
 
@@ -242,7 +245,7 @@ def _jumps(points: Integers, spacing: float) -> Mask:
     steps = np.diff(points, axis=0) / spacing
     lengths = np.linalg.norm(steps, axis=1)
     turns = np.pad((steps[1:] * steps[:-1]).sum(axis=1) < 0, 1)
-    jumps = (lengths > _WIDEST_GAP) | (turns[1:] & turns[:-1] & (lengths > NEARLY_TWICE))
+    jumps = (lengths > WIDEST_GAP) | (turns[1:] & turns[:-1] & (lengths > NEARLY_TWICE))
     across = np.linalg.norm(steps[1:] + steps[:-1], axis=1)
     nearer = np.minimum(lengths[1:], lengths[:-1])
     outlier = np.pad((across < _DISTANCE_ACROSS_OUTLIER) & (nearer > _OUTLIER_DISTANCE), 1)

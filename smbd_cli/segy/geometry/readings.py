@@ -6,6 +6,7 @@ gathers. A line in file order scores 0.
 """
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -15,16 +16,20 @@ from smbd_cli.segy.format.fields import Integers, Mask
 
 from .keys import (
     CDP,
+    CDP_XY,
     CHANNEL,
     CROSSLINE,
     FIRST_TRACES,
     INLINE,
     NEARLY_ALL,
+    NEARLY_HALF,
     OFFSET,
     OTHER_GRID_FILL,
+    RECEIVER_XY,
     SHARED_RUN,
     SHOT,
     SOURCE_POINT,
+    SOURCE_XY,
     STANDARD_GRID_FILL,
     USUAL_GRID_FILL,
     KeyTable,
@@ -36,6 +41,7 @@ from .keys import (
     restarts,
 )
 from .model import Arrangement, GeometryOptions
+from .prestack import are_gathers, offsets_sweep
 
 # Inline and crossline, where programs put them before the standard gave them a place.
 _USUAL_PAIRS = ((9, 21), (221, 21), (5, 21), (17, 13), (181, 185), (17, 21), (9, 17), (13, 17))
@@ -50,7 +56,10 @@ _GATHER_NAMES = {
 }
 _ONE_GATHER = Arrangement("gathers", "gather", None, "trace", None)
 
-_NEARLY_HALF = 0.5 * NEARLY_ALL  # of the traces: a split spread has each offset twice
+
+# More than the fold of nearly any gather. A longer file with no key but byte 37 is more likely a
+# profile that keeps its distance there.
+_MOST_LONE_TRACES = 500
 _LEAST_VALUES_PER_GATHER = 1.2  # on average; a key that is constant in each gather has 1
 # The mean runs of a grid's slower key. The less usual its place, the longer they must be.
 _USUAL_GRID_RUN, _OTHER_GRID_RUN = 2, 3
@@ -59,6 +68,7 @@ _FAST_KEY_RUN = 1.1  # the faster key changes at every trace, but for a few repe
 # Points. A grid at the standard's bytes outweighs any gathers that keys can suggest.
 _STANDARD_GRID, _OTHER_GRID = 5, 2
 _SHOT_OFFSETS, _BIN_OFFSETS = 2, 3  # a stack may keep a shot's offsets, but has one trace to a bin
+_PRESTACK = 7  # it outweighs all that short panels and the samples can say for a line
 _KEY_IN_RUNS = 1
 _UNIQUE_CDPS = 2  # against gathers: enough to cancel the offsets that a stack has kept
 
@@ -74,10 +84,12 @@ class Reading(NamedTuple):
 class Keys:
     """The keys of a file's first traces, and the readings that they allow.
 
-    `stacked` says whether the file header has the sorting code of a stack.
+    `stacked` says whether the file header has the sorting code of a stack. `is_volume` says that
+    the traces are known to be one offset volume, within which the offsets may still vary.
     """
 
-    def __init__(self, table: KeyTable, stacked: bool) -> None:
+    def __init__(self, table: KeyTable, stacked: bool, is_volume: bool = False) -> None:
+        self._is_volume = is_volume
         self.count, self._stacked = min(table.traces, FIRST_TRACES.stop), stacked
         self.table = replace(table, traces=self.count)
         self._runs = {byte: mean_run(self[byte]) for byte in table.columns}
@@ -129,11 +141,13 @@ class Keys:
         return None
 
     def readings(self, kind: str) -> list[Reading]:
-        """Return the readings as gathers, and also as a cube if `kind` is "auto"."""
-        keyed = [self._gathers_at(b) for b in (SHOT, SOURCE_POINT, CDP) if self._in_runs(b)]
-        if self._varies(CROSSLINE) and self._are_binned(INLINE, CROSSLINE):
-            keyed.insert(0, self._bins(INLINE, CROSSLINE))
-        found = [self._by_key(arrangement) for arrangement in keyed]
+        """Return the readings as gathers, and also as a cube if `kind` is "auto".
+
+        If the offsets show that the file holds gathers, that is the only reading.
+        """
+        if self.prestack:
+            return [self.prestack]
+        found = [self._by_key(arrangement) for arrangement in self._keyed_gathers()]
         if not self._in_runs(SHOT) and all(reading.support < _BIN_OFFSETS for reading in found):
             found += self._of_one_record()
         if kind == "gathers":  # the whole file, in its own order, is the last resort
@@ -144,10 +158,38 @@ class Keys:
             found.append(Reading(cube_at(*pair), cuts, support - self._unique_cdps))
         return found
 
+    @cached_property
+    def prestack(self) -> Reading | None:
+        """Return the reading as gathers if the offsets leave no other, and else None."""
+        if self._is_volume or not self._varies(OFFSET):
+            return None
+        keyed = [self._by_key(one) for one in (*self._keyed_gathers(), *self._station_gathers())]
+        for reading in (*keyed, *reversed(self._of_one_record())):
+            if are_gathers(self.table, reading.cuts):
+                return reading._replace(support=_PRESTACK)
+        return None
+
     def may_be_one_shot(self) -> bool:
         """Return whether a line has one shot number, and channels that differ from its CDPs."""
         counted = even_step(self[CHANNEL]) == 1 and bool((self[CHANNEL] != self[CDP]).all())
         return counted and self._is_constant(SHOT) and not self._stacked
+
+    def _keyed_gathers(self) -> list[Arrangement]:
+        """Return the gathers of each shot number, CDP or bin that comes in runs."""
+        keyed = [self._gathers_at(b) for b in (SHOT, SOURCE_POINT, CDP) if self._in_runs(b)]
+        if self._varies(CROSSLINE) and self._are_binned(INLINE, CROSSLINE):
+            keyed.insert(0, self._bins(INLINE, CROSSLINE))
+        return keyed
+
+    def _station_gathers(self) -> list[Arrangement]:
+        """Return the gathers of each source's or receiver's position that comes in runs."""
+        found = []
+        for name, pair in (("shot", SOURCE_XY), ("receiver", RECEIVER_XY)):
+            varying = [byte for byte in pair if self._varies(byte)]
+            if varying and mean_run(*(self[byte] for byte in varying)) >= SHARED_RUN:
+                second = varying[1] if len(varying) > 1 else None
+                found.append(Arrangement("gathers", name, varying[0], "offset", OFFSET, second))
+        return found
 
     def _by_key(self, arrangement: Arrangement) -> Reading:
         """Return the reading in which each run of the arrangement's key is a gather."""
@@ -172,12 +214,22 @@ class Keys:
 
         one = self._gathers_at(record) if record else _ONE_GATHER
         whole = reading(one, np.zeros(self.count - 1, bool))
+        if not record and self._has_only_offsets():
+            lone = Arrangement("gathers", "gather", None, "offset", OFFSET)
+            whole = Reading(lone, whole.cuts, _SHOT_OFFSETS - self._stacked)
         for byte in filter(self._varies, (CHANNEL, OFFSET, *self._runs)):
             if (cuts := restarts(self[byte])).any() and (byte == OFFSET or even_step(self[byte])):
                 name = (_GATHER_NAMES | _NAMES).get(byte, "station")
                 spreads = reading(Arrangement("gathers", "spread", None, name, byte), cuts)
                 return [whole._replace(support=whole.support - (spreads.support > 1)), spreads]
         return [whole]
+
+    def _has_only_offsets(self) -> bool:
+        """Return whether the offsets or angles sweep through the file, and no key says it moves."""
+        moves = any(map(self._varies, (CDP, INLINE, CROSSLINE, *CDP_XY, *SOURCE_XY)))
+        if moves or self.count > _MOST_LONE_TRACES:
+            return False
+        return offsets_sweep(self[OFFSET], np.zeros(self.count - 1, bool))
 
     def _stack_points(self) -> int:
         """Return the points against gathers.
@@ -203,9 +255,8 @@ class Keys:
         places = distinct(np.cumsum(np.r_[0, cuts]), values)
         low, high = (extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum))
         shared = np.maximum(low[1:], low[:-1]) < np.minimum(high[1:], high[:-1])
-        apart = places >= _NEARLY_HALF * self.count and places > _LEAST_VALUES_PER_GATHER * len(
-            starts
-        )
+        varied = places > _LEAST_VALUES_PER_GATHER * len(starts)
+        apart = varied and places >= NEARLY_HALF * self.count
         return bool(apart and 2 * shared.sum() >= len(shared))
 
     def _run(self, byte: int) -> float:
@@ -222,7 +273,7 @@ class Keys:
         if not self._varies(byte) or self._run(byte) < SHARED_RUN:
             return False
         lengths = np.diff(np.flatnonzero(np.r_[True, changes(self[byte]), True]))
-        return bool((lengths > 1).mean() >= _NEARLY_HALF)
+        return bool((lengths > 1).mean() >= NEARLY_HALF)
 
     def _are_binned(self, inline: int, crossline: int) -> bool:
         """Return whether consecutive traces share a place, as they do before stack."""

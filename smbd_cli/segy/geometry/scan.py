@@ -53,7 +53,7 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
         )
         subsets = [traces for traces in subsets if len(traces)]
         first = table.subset(subsets[0]) if separated else table
-        keys = Keys(first, layout.stacked)
+        keys = Keys(first, layout.stacked, is_volume=bool(separated and separated.are_volumes))
         traces = subsets[0][FIRST_TRACES] if separated else np.arange(keys.count)
         named = keys.named(options)
         arrangement, doubt = (named, "") if named else choose(keys, likeness, traces, options.kind)
@@ -71,6 +71,8 @@ def scan(layout: Layout, options: GeometryOptions = _AUTOMATIC) -> Geometry:
         notes += filter(None, (doubt, *_assumptions(arrangement, found, table, options)))
         if arrangement.kind == "line" and options.kind == "auto" and keys.may_be_one_shot():
             notes.append(_ONE_SHOT)
+        if not named and options.kind == "auto" and arrangement.kind == "gathers":
+            notes += _offset_notes(keys, arrangement)
         description = _description(arrangement, found, first.traces)
         counts = [len(found.keys)]
         if separated:
@@ -119,10 +121,12 @@ def _components(
     if separated or options.kind == "gathers" or options.gather_byte:
         return separated
     # Bytes other than the standard's show as a grid only if the first volume is large.
-    grid = Keys(table, layout.stacked).grid()
+    keys = Keys(table, layout.stacked)
+    grid = keys.grid()
     pair = options.inline_byte or INLINE, options.crossline_byte or CROSSLINE
     unnamed = not (options.inline_byte or options.crossline_byte or CROSSLINE in table.columns)
-    separated = components.by_volume(table, grid if grid and unnamed else pair)
+    if options != _AUTOMATIC or not keys.prestack:  # 3D shots cover one grid many times too
+        separated = components.by_volume(table, grid if grid and unnamed else pair)
     # A narrow cube repeats its crosslines in turn too.
     if separated or options != _AUTOMATIC or grid == (INLINE, CROSSLINE):
         return separated
@@ -166,6 +170,20 @@ def _no_cube_note(arrangement: Arrangement, options: GeometryOptions) -> str:
             "or for data before stack use --set geometry.kind=gathers."
         )
     return f"{keys} begin like a cube's, but make no grid over the file."
+
+
+def _offset_notes(keys: Keys, gathers: Arrangement) -> Iterator[str]:
+    """Yield a note where only the offsets make gathers of what might be a cube or a line."""
+    if keys.prestack and keys.grid() == (INLINE, CROSSLINE):
+        yield (
+            "The inline and crossline numbers make a grid, but the offsets run through it as they "
+            "do before stack. If this is a stack, give --set geometry.kind=cube."
+        )
+    elif gathers.panel_key == "gather" and gathers.trace_key == "offset" and not keys.prestack:
+        yield (
+            "Only the offset or angle at byte 37 orders the traces, so they are taken as one "
+            "gather. If this is a line, give --set geometry.kind=line."
+        )
 
 
 def _components_note(separated: Components) -> str:
@@ -223,7 +241,8 @@ def _description(arrangement: Arrangement, found: Panels, traces: int) -> str:
         key = f" by {arrangement.panel_key} (byte {arrangement.panel_byte})"
         key = key if arrangement.panel_byte else ""
         if arrangement.second_byte:
-            key += f" and crossline (byte {arrangement.second_byte})"
+            second = "crossline" if arrangement.panel_key == "inline" else "its Y"
+            key += f" and {second} (byte {arrangement.second_byte})"
         most = int(np.diff(found.edges).max())
         return f"{_counted(count, 'gather')}{key}, of up to {_counted(most, 'trace')} {along}."
     missing = len(found.indices) - traces
