@@ -56,6 +56,7 @@ def probe(path: Path, overrides: Overrides = _NO_OVERRIDES, lengths_vary: bool =
         sample_format, sample_order = _sample_storage(
             source, frame, traces, header, overrides, notes
         )
+        sample_evidence.require_float32_range(source, frame, traces, sample_format, sample_order)
         values = sample_evidence.sampled_values(source, frame, traces, sample_format, sample_order)
 
     has_envelopes = sample_evidence.has_envelopes(values)

@@ -13,7 +13,7 @@ from smbd_cli.errors import DataError
 from smbd_cli.segy.byte_files import ByteReader, sample_indices
 from smbd_cli.segy.format.fields import PREFIX, ByteOrder, Bytes
 from smbd_cli.segy.format.layout import Frame
-from smbd_cli.segy.format.sample_formats import Samples, Words, decode, from_ibm
+from smbd_cli.segy.format.sample_formats import FORMATS, Samples, Words, decode, from_ibm
 
 _TRACES, _SAMPLES = 32, 2048  # they bound the work
 _FEWEST_WORDS = 200  # distinct ones; so many IEEE words hold about 16 whose digit is 0
@@ -74,6 +74,33 @@ def sampled_values(
     values = np.empty((len(rows), rows.shape[1] // frame.width), np.float32)
     decode(rows, name, order, values)
     return values
+
+
+def require_float32_range(
+    source: ByteReader, frame: Frame, traces: int, name: str, order: ByteOrder
+) -> None:
+    """Refuse a file whose level is beyond the range of float32, in which it would seem dead.
+
+    Null values and some wild samples beyond that range are only damage, and pass.
+    """
+    if name not in ("float64", "ibm"):
+        return
+    rows = _sampled_bytes(source, frame, traces, frame.width)
+    stored = rows.view(PREFIX[order] + FORMATS[name].type)
+    values = from_ibm(stored.astype(np.uint32)) if name == "ibm" else stored
+    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
+    if len(sizes) < 2:
+        return
+    least, greatest = float(np.finfo(np.float32).tiny), float(np.finfo(np.float32).max)
+    # Only a long trace's middle is sampled, and in a model that may hold just a wavelet's tail.
+    too_faint = sizes[-1] < least and frame.samples <= _SAMPLES
+    if too_faint or (sizes > greatest).mean() > 0.5:
+        level = f"1e{int(np.floor(np.log10(sizes[-1])))}"
+        raise DataError(
+            f"The samples of {source.name} reach about {level}, but results are 4-byte floats, "
+            f"which hold {least:.0e} to {greatest:.0e}. Divide the samples by {level} first, or if "
+            f"they are not {name}, name their format with --set input.sample_format=NAME."
+        )
 
 
 def true_sign(source: ByteReader, frame: Frame, traces: int, label: str) -> str:

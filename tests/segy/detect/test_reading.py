@@ -72,6 +72,17 @@ def test_floats_are_told_apart_at_any_amplitude(tmp_path, scale, white):
             np.testing.assert_allclose(traces.samples, data * scale, rtol=2e-6)
 
 
+@pytest.mark.parametrize("name", ["float64", "ibm"])
+@pytest.mark.parametrize("exponent", [60, -60])
+def test_a_level_beyond_float32_is_refused_but_damage_is_not(tmp_path, name, exponent):
+    with pytest.raises(DataError, match=f"Divide the samples by 1e{exponent + 2} first"):
+        probe(Recipe(section() * 10.0**exponent, name).save(tmp_path))
+    data = section()
+    data[:, :60], data[3] = 1e60, section()[3] * 10.0**exponent
+    samples = load(Recipe(data, name).save(tmp_path))[1].samples
+    np.testing.assert_array_equal(samples[4:, 60:], data[4:, 60:])
+
+
 def test_partly_unnormalised_ibm_stays_ibm(tmp_path):
     class Mixed(Recipe):
         def payload(self, row):
