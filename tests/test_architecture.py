@@ -22,7 +22,10 @@ MAY_IMPORT = {
 } | {name: set() for name in FOUNDATION}
 # Within a package, a folder may import the folders that stand before it.
 FOLDERS = {
-    "numerics": ["kernels", "signal", "editing", "lateral", "solvers", "wavelet", "baselines"],
+    "numerics": [
+        *("kernels", "signal", "editing", "lateral", "stations"),
+        *("solvers", "wavelet", "baselines"),
+    ],
     "segy": ["format", "detect", "geometry", "io"],
     "pipeline": ["inputs", "plan", "design", "products", "execute"],
     "qc": ["scores", "synthetics", "plots"],

@@ -60,7 +60,18 @@ class Progress(Observer):
     def compiling(self, cache: str) -> None:
         say(f"Compiling for this machine takes about half a minute. {cache}")
 
+    def begin_pass(self, number: int, passes: int, done: int, traces: int) -> None:
+        self.close()
+        resumed = f", resuming after {done:,} traces" if done else ""
+        say(f"Measuring the stations, pass {number} of {passes}{resumed}.")
+        self._meter = Meter(traces, "traces", done)
+
+    def measured(self, traces: int) -> None:
+        if self._meter:
+            self._meter.advance(traces)
+
     def begin(self, job: Job, survey: Survey, done: int, traces: int) -> None:
+        self.close()
         self.unit = job.source.unit
         resumed = f", resuming after {done:,}" if done else ""
         say(f"Deconvolving {counted(traces, 'traces')} with {job.plan.settings.method}{resumed}.")
@@ -68,12 +79,11 @@ class Progress(Observer):
             say(survey.geometry.description)
             for name, value in job.plan.chosen().items():
                 say(f"  {name}: {value}")
-        self.close()
         self._meter = Meter(traces, "traces", done, bar=not self._verbose)
 
     def advance(self, outcome: BlockOutcome) -> None:
         for number, row in enumerate(outcome.rows if self._verbose else ()):
-            place = row.place(self.unit.symbol)
+            place = row.place(self.unit.symbol, outcome.of_gathers)
             say(f"  {place}: {row.status}, misfit {row.misfit:.2f}, {row.iterations} steps")
             if fault := outcome.faults.get(number):
                 say(*(fault.traceback.rstrip() or fault.cause).splitlines())

@@ -4,9 +4,9 @@ from functools import cache
 from importlib import import_module
 from typing import cast
 
-from .base import PIECES, Design, Estimate, Method, Patch, Scales
+from .base import PIECES, Design, Estimate, Method, Patch, Places, Scales
 
-__all__ = ["PIECES", "Design", "Estimate", "Method", "Patch", "Scales", "load"]
+__all__ = ["PIECES", "Design", "Estimate", "Method", "Patch", "Places", "Scales", "load"]
 
 
 @cache

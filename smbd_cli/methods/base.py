@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from smbd_cli.numerics.arrays import Mask, Real
+from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.settings import Settings
 
 PIECES = 8  # the most patches in the sample of one file, so that its design takes a bounded time
@@ -21,6 +21,16 @@ class Scales:
     geometry: str = "line"  # or "cube", or "gathers"
     unit: str = "ms"  # of the vertical axis, for messages
     stated_phase: str | None = None  # "zero" or "minimum", if the file's text header says so
+    is_raw: bool = False  # the gathers are field records, so time zero may be the onset
+    is_aligned: bool = False  # they lie side by side, with their stations' filters taken out
+
+
+class Places(NamedTuple):
+    """Where some traces were shot and recorded, in metres. What is not known is 0."""
+
+    source: Real  # (traces, 2): x and y
+    receiver: Real
+    offset: Real  # as the header gives it, with its sign
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,13 @@ class Patch:
     first_sample: int = 0
     noise_rms: float | None = None  # given, or from a silent window; in the units of `data`
     inlines: int = 1  # in a cube, the rows are so many inlines of equal length, one after another
+    places: Places | None = None  # of each row
+    first_breaks: Integers | None = None  # of raw gathers: in samples from the patch's first
+
+    @property
+    def middle(self) -> float:
+        """The time of the patch's middle, in samples."""
+        return self.first_sample + self.data.shape[1] / 2
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -72,6 +89,8 @@ class Estimate:
     noise_rms: float
     iterations: int
     converged: bool = True
+    # What the result gives back of the data, if each trace has a filter of its own too.
+    predicted: Real | None = None
 
 
 class Method(Protocol):

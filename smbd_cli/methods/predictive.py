@@ -1,4 +1,4 @@
-"""Wiener spiking and gapped deconvolution: one prediction-error filter for all traces.
+"""Wiener spiking and gapped deconvolution, by one prediction-error filter or one for each trace.
 
 The filter is causal and takes the wavelet to be minimum phase, so the result keeps the filter's
 own time and sign: an event moves to its wavelet's onset, and the wavelet is not centred.
@@ -6,8 +6,11 @@ own time and sign: an event moves to its wavelet's onset, and the wavelet is not
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from smbd_cli.errors import SettingsError
 from smbd_cli.numerics.algorithm_1 import adjacent_level
+from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.baselines.anchoring import pooled
 from smbd_cli.numerics.baselines.filters import prediction_error_filter
 from smbd_cli.numerics.signal.convolution import convolve
@@ -50,7 +53,28 @@ def design(sample: Sequence[Patch], scales: Scales, settings: Settings) -> Desig
 
 
 def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Estimate:
-    """Apply the design's filter to one patch."""
+    """Apply the design's filter to one patch, or to each of its traces a filter of its own."""
     taps, wavelet = design.state
     noise_rms = adjacent_level(patch.data, patch.observed)
+    if settings.predictive.each_trace:
+        # A prediction-error filter has an exact inverse, so each trace is given back whole.
+        result = _each_trace_filtered(patch, design, scales, settings)
+        return Estimate(result, wavelet, noise_rms, 1, predicted=patch.data)
     return Estimate(convolve(patch.data, taps), wavelet, noise_rms, 1)
+
+
+def _each_trace_filtered(patch: Patch, design: Design, scales: Scales, settings: Settings) -> Real:
+    """Return each trace through the filter that is designed on its own design window."""
+    interval, window = scales.interval_ms, settings.design
+    gap, length = (round(design.chosen[key] / interval) for key in ("gap_ms", "operator_ms"))
+    times = (patch.first_sample + np.arange(patch.data.shape[1])) * interval
+    first_ms = -np.inf if window.start_ms is None else window.start_ms
+    inside = (times >= first_ms) & (times <= (np.inf if window.end_ms is None else window.end_ms))
+    prewhitening, result = settings.predictive.prewhitening_percent / 100, patch.data.copy()
+    for trace, section in zip(result, (patch.data * inside)[:, None], strict=True):
+        if section.any():  # with nothing to design on, a trace is left as it is
+            taps = prediction_error_filter(
+                section / np.abs(section).max(), gap, length, prewhitening
+            )
+            trace[:] = np.convolve(trace, taps[len(taps) // 2 :])[: len(trace)]
+    return result

@@ -1,11 +1,15 @@
 """Keeps the numerical libraries to one thread, since processes are the only parallelism."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+MapTasks = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""Apply a function to each task and yield the results in order, as `map` and `Workers.map` do."""
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from smbd_cli.errors import SettingsError
 from smbd_cli.typed_text import read_text
 
+from .history import EARLIER_VALUES
 from .schema import FORMAT_VERSION, RULES
 from .survey_design import DESIGN_KIND
 from .yaml_tree import Node, parse_yaml, plain_key
@@ -66,6 +67,13 @@ def read_config(path: Path) -> list[Assignment]:
                 "Upgrade smbd-cli, or correct the line."
             )
     return [assignment for assignment in assignments if assignment.key != "version"]
+
+
+def with_earlier_values(stored: list[Assignment], place: str) -> list[Assignment]:
+    """Return stored settings with the keys that their release lacked, set to what it did."""
+    given = {assignment.key for assignment in stored}
+    lacking = (item for item in EARLIER_VALUES.items() if item[0] not in given)
+    return [*stored, *(Assignment(key, text, place) for key, text in lacking)]
 
 
 def assignments_in(

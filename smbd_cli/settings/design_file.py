@@ -12,7 +12,7 @@ import yaml
 from smbd_cli._version import VERSION
 from smbd_cli.errors import SettingsError
 
-from .assignments import Assignment, assignments_in
+from .assignments import Assignment, assignments_in, with_earlier_values
 from .rules import Rule, nearest, spell
 from .schema import RULES, Settings, entries
 from .survey_design import (
@@ -90,13 +90,12 @@ def parse_design(text: str, name: str) -> tuple[SurveyDesign, list[Assignment]]:
             f"{name} is not a design: it lacks `kind: {DESIGN_KIND}`. Name a file that "
             "`smbd-cli design` wrote."
         )
-    if "version" in top:
-        version = _text(top["version"], "version")
-        if version.removesuffix(".0") != str(DESIGN_VERSION):
-            raise SettingsError(
-                f"{top['version'].place}: version is {version[:20]}, and this release reads "
-                f"designs of version {DESIGN_VERSION}. Upgrade smbd-cli."
-            )
+    version = _text(top["version"], "version").removesuffix(".0") if "version" in top else None
+    if version is not None and version not in map(str, range(1, DESIGN_VERSION + 1)):
+        raise SettingsError(
+            f"{top['version'].place}: version is {version[:20]}, and this release reads designs "
+            f"of versions 1 to {DESIGN_VERSION}. Upgrade smbd-cli."
+        )
     # The provenance comes last, so a file that is cut short lacks it.
     for key in ("version", "settings", "provenance"):
         if key not in top:
@@ -110,7 +109,7 @@ def parse_design(text: str, name: str) -> tuple[SurveyDesign, list[Assignment]]:
         raise _damaged(settings, "expected a setting on each line")
     given = list(assignments_in(settings.value)) if isinstance(settings.value, dict) else []
     _require_unedited(given, provenance, name)
-    return design, given
+    return design, with_earlier_values(given, name) if version == "1" else given
 
 
 def _require_unedited(given: list[Assignment], provenance: Node, name: str) -> None:

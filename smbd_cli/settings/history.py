@@ -10,6 +10,13 @@ RETIRED_SWITCHES = {
     "refine.grid_shift": "reflectors are no longer expected to fall on samples",
 }
 
+# What a record or a design that lacks these keys was made with. Their defaults are other values.
+EARLIER_VALUES = {
+    "stations.enabled": "false",
+    "refine.bursts": "false",
+    "wavelet.time_zero": "envelope",
+}
+
 
 def renamed(key: str, value: Any) -> tuple[str, Any]:
     """Return a key and its value under today's names."""

@@ -14,7 +14,7 @@ from smbd_cli._version import VERSION
 from smbd_cli.errors import SettingsError
 from smbd_cli.typed_text import read_text
 
-from .assignments import SURVEY_DESIGN, WRITTEN_BY, Assignment, read_config
+from .assignments import SURVEY_DESIGN, WRITTEN_BY, Assignment, read_config, with_earlier_values
 from .design_file import parse_design
 from .history import RETIRED_SWITCHES, renamed
 from .rules import nearest
@@ -50,6 +50,8 @@ def resolve(
     `design`, one that a run record holds is used, unless `redesign` says that a new one is wanted.
     """
     in_config = read_config(config) if config else []
+    if any(given.key == WRITTEN_BY for given in in_config):
+        in_config = with_earlier_values(in_config, str(config))
     layers = [[given for given in in_config if given.key != SURVEY_DESIGN], list(overrides)]
     recorded = [given.text for given in in_config if given.key == SURVEY_DESIGN]
     if design:

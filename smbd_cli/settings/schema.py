@@ -11,7 +11,7 @@ from typing import Any, Literal
 from .rules import Rule, choice, header_byte, integer, number, path, switch
 from .survey_design import SurveyDesign
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Each name is a module of smbd_cli.methods, with _ for -.
 METHODS = ("smbd-spg", "smbd", "modified-smbd", "f-smbd", "predictive")
 LONGEST_WAVELET = 2001  # samples
@@ -40,6 +40,10 @@ class Wavelet:
     phase_deg: float | Literal["minimum"] | None = number(
         None, -360, 360, "A known phase, in place of wavelet.file. auto estimates it.", "minimum"
     )
+    time_zero: str = choice(
+        ("auto", "envelope"),
+        "auto is the onset on raw gathers with a causal wavelet, and else the envelope's peak.",
+    )
     file: str | None = path("A known wavelet: SEG-Y, SU, a package's export, or columns of text.")
     fixed: bool = switch(True, "Hold the file's wavelet fixed. false makes it a start and anchor.")
     file_interval_ms: float | None = number(
@@ -54,6 +58,18 @@ class Wavelet:
     )
     smoothing: int = integer(11, 1, 1001, "With peaks: M, the moving average's length.", odd=True)
     damping: float = number(1.0, 0, 1e6, "With peaks: C in lambda = C sigma^(2/3).")
+
+
+@dataclass(frozen=True)
+class StationKeys:
+    """The filter of each source and receiver, on raw gathers."""
+
+    enabled: bool = switch(
+        True, "Estimate them and take them out. With false, each gather is solved alone."
+    )
+    remove_delays: bool = switch(False, "Take out their delays too, as residual statics.")
+    remove_levels: bool = switch(False, "Take out their levels too, which balances the traces.")
+    remove_reversals: bool = switch(False, "Turn the traces of stations that are reversed.")
 
 
 @dataclass(frozen=True)
@@ -103,6 +119,7 @@ class Refine:
     denoise: bool = switch(
         True, "Denoise across traces. With false, no trace's samples come from another's."
     )
+    bursts: bool = switch(True, "In raw gathers, scale down ground roll and other bursts of noise.")
     local_noise: bool = switch(True, "Let the noise level vary within a patch.")
     noise_colour: bool = switch(True, "Weigh the misfit by the noise spectrum.")
     noise_ceiling: bool = switch(
@@ -147,7 +164,7 @@ class Patching:
         "auto is 64 to 256, or 128 for other methods; up to 64 in 3D; or a third of a gather.",
     )
     inlines: int | None = integer(
-        None, 1, 2048, "Across a cube, for the default method. 1 solves each inline alone."
+        None, 1, 2048, "Across a cube or raw gathers. 1 solves each inline or gather alone."
     )
     overlap: float | None = number(
         None,
@@ -242,11 +259,12 @@ class FSmbd:
 
 @dataclass(frozen=True)
 class Predictive:
-    """Method predictive: one Wiener spiking or gapped filter, designed in the design window."""
+    """Method predictive: a Wiener spiking or gapped filter, designed in the design window."""
 
     length_ms: float | None = number(None, 1e-6, 1e5, "The operator. auto is 4 dominant periods.")
     gap_ms: float | None = number(None, 1e-6, 1e5, "Prediction lag. auto is one sample: spiking.")
     prewhitening_percent: float = number(0.1, 1e-4, 100, "Added to the autocorrelation's zero lag.")
+    each_trace: bool = switch(False, "Design a filter for each trace, in place of one for all.")
 
 
 @dataclass(frozen=True)
@@ -266,6 +284,7 @@ class Settings:
     )
     tolerance: float = number(0.02, 1e-6, 0.2, "A solve stops at this relative change per step.")
     wavelet: Wavelet = field(default_factory=Wavelet)
+    stations: StationKeys = field(default_factory=StationKeys)
     noise: Noise = field(default_factory=Noise)
     time: Time = field(default_factory=Time)
     design: DesignWindow = field(default_factory=DesignWindow)

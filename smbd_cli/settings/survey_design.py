@@ -6,7 +6,8 @@ from typing import Any
 
 from .rules import choice, integer, number, text
 
-DESIGN_KIND, DESIGN_VERSION = "smbd-cli design", 1
+# Version 1 has the same keys. It was made before raw gathers had stations, and applies none.
+DESIGN_KIND, DESIGN_VERSION = "smbd-cli design", 2
 # The settings that a design's findings override. A name without a dot is a whole group.
 OVERRIDDEN = (
     *("method", "sparsity", "wavelet", "design", "patch.length_ms", "patch.overlap"),

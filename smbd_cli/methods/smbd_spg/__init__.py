@@ -35,7 +35,7 @@ def uses(settings: Settings) -> tuple[str, ...]:
     if _is_published(settings):
         return (*keys, "iterations", "wavelet.smoothing", "wavelet.damping")
     keys += ["wavelet.phase_deg", "design", "refine.local_noise", "refine.noise_ceiling"]
-    keys.append("refine.blueing")
+    keys += ["refine.blueing", "refine.bursts", "wavelet.time_zero", "stations"]
     if refine.local_prior:
         keys += ["sparsity", "refine.noise_colour", "refine.reweight"]
     if not wavelet.file:
@@ -67,7 +67,7 @@ def solve(patch: Patch, design: Design, scales: Scales, settings: Settings) -> E
         return _solve_as_published(patch, scales, settings)
     reference = design.state
     if isinstance(reference, References):
-        reference = reference.at(patch.first_sample + patch.data.shape[1] / 2)
+        reference = reference.at(patch.middle)
     return solving.solve(patch, reference, scales, settings)
 
 

@@ -5,7 +5,7 @@ the pulse's phase. Together they make the `Reference` that every patch is solved
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from statistics import fmean, median
 from typing import Any
@@ -33,9 +33,10 @@ from smbd_cli.numerics.signal.phase import (
     unit_peak,
 )
 from smbd_cli.numerics.solvers.prior import SPARSE_EARTH
+from smbd_cli.numerics.wavelet.absorption import Absorption, estimate_absorption
 from smbd_cli.numerics.wavelet.evidence import FirstBreaks, find_first_breaks
 from smbd_cli.numerics.wavelet.fitting import ROUNDS, WaveletFitter, fitted_pulse, sparseness
-from smbd_cli.numerics.wavelet.kinds import ZERO, kind_priors
+from smbd_cli.numerics.wavelet.kinds import MINIMUM, ZERO, kind_priors
 from smbd_cli.numerics.wavelet.posterior import Belief, Posterior
 from smbd_cli.numerics.wavelet.source import Source, find_source
 from smbd_cli.numerics.wavelet.spectrum import (
@@ -44,16 +45,30 @@ from smbd_cli.numerics.wavelet.spectrum import (
     flat_topped,
     pulse_amplitude,
     spectral_trend,
+    whitened,
     with_firm_low_end,
     with_trend,
 )
 from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import LONGEST_WAVELET
 
-from .shared import PATCH_TRACES, Reference, denoised, follows_patch, with_given_phase
+from .shared import (
+    PATCH_TRACES,
+    Reference,
+    below_first_breaks,
+    causal_pulse,
+    denoised,
+    follows_patch,
+    with_given_phase,
+)
 
-# Sharp spikes show up a slightly wrong wavelet, so on sparse earth it follows depth closely.
-_SPARSE_PATCH_PERIODS = 18
+# Sharp spikes show up a slightly wrong wavelet, so on sparse earth it follows depth closely. So it
+# does where a model of absorption, and not each patch's few reflectors, says how it changes.
+_SHORT_PATCH_PERIODS = 18
+_LOG_BLUENESS = 1.6  # times a stack's: raw records have the colour of a well log, about f^0.4
+# As many clues as this say that field records are causal, unless they have been whitened. It makes
+# odds of about a hundred to one, which the phase of the beds alone seldom overturns.
+_FIELD_CLUES = 4
 _PATCH_HALVINGS = 2  # down to two windows of the f-k filter
 _GATHER_PATCHES = 3  # across a gather, so that the wavelet follows NMO stretch
 # The tails' likelihood is a well log's. Sparse earth has this many times the evidence that it says.
@@ -127,7 +142,11 @@ def design(
     found = analysis(filtering)
 
     belief = found.belief(phase_sparseness)
-    pulse, given_phase = found.pulse(belief, fit_weight)
+    if found.starts_at_onset(phase_sparseness):
+        pulse, given_phase, absorption = found.onset_pulse(fit_weight), None, found.absorption()
+        belief = found.causal_belief(belief, phase_sparseness)
+    else:
+        (pulse, given_phase), absorption = found.pulse(belief, fit_weight), None
     spectrum = found.source.spectrum
     sparsity = round(SPARSE_EARTH * max(earth_sparseness, fit_weight * neighbours.roughness), 2)
     reference = Reference(
@@ -140,14 +159,16 @@ def design(
         sparsity=sparsity if settings.sparsity is None else settings.sparsity,
         filtering=filtering,
         only_noise=neighbours.only_noise,
+        absorption=absorption,
     )
     evidence_against = found.evidence_against_given_phase(phase_sparseness)
     tail = 0 if _has_length(settings) else round(sum(t.duration() for t in spectrum.trains))
+    shortness = 1 if absorption else fit_weight
     return Design(
         reference,
         *described(reference, belief, evidence_against, neighbours, scales, settings),
         half_length=min(scales.half_length + tail, LONGEST_WAVELET // 2),
-        patch_periods=(1 - fit_weight) * Design.patch_periods + fit_weight * _SPARSE_PATCH_PERIODS,
+        patch_periods=(1 - shortness) * Design.patch_periods + shortness * _SHORT_PATCH_PERIODS,
         patch_traces=PATCH_TRACES,
         patch_halvings=_PATCH_HALVINGS * follows_patch(scales, settings),
         patches_across=_GATHER_PATCHES if scales.geometry == "gathers" else 1,
@@ -176,7 +197,11 @@ class Analysis:
     ) -> None:
         self._scales, self._settings = scales, settings
         self.patches: list[Denoised] = [denoised(p, scales, settings, options) for p in sample]
-        times = [p.first_sample + np.flatnonzero(p.observed.any(axis=0)) for p in sample]
+        self._reflections = [
+            (p.first_sample, below_first_breaks(clean, p, scales.period))
+            for p, clean in zip(sample, self.patches, strict=True)
+        ]
+        times = [first + np.flatnonzero(p.observed.any(axis=0)) for first, p in self._reflections]
         self._span = evidence_factor * len(np.unique(np.concatenate(times)))
         longest = max(*(p.data.shape[1] for p in sample), 2 * scales.half_length + 1)
         self._size = 2 * fast_size(longest)
@@ -184,7 +209,7 @@ class Analysis:
     def _balanced_pieces(self, traces: int) -> list[BalancedPatch]:
         """Return the gained patches, thinned so that one file has so many traces in all."""
         each = max(traces // min(len(self.patches), PIECES), 1)
-        return [balanced(patch, each, self._scales.period, self._size) for patch in self.patches]
+        return [balanced(p, each, self._scales.period, self._size) for _, p in self._reflections]
 
     @cached_property
     def source(self) -> Source:
@@ -206,10 +231,16 @@ class Analysis:
     def _processed(self) -> float:
         """Return how surely the file has been filtered, and so phased too, from 0 to 1.
 
-        Radar is taken as raw, and so are gathers that still have their first breaks.
+        Radar is taken as raw, and so are other gathers that still have their first breaks. Field
+        records have been through the recorder's filters, so only a white spectrum tells of them.
         """
         if self._scales.unit == "ns":
             return 0.0
+        if self._scales.is_raw:
+            period, size = self._scales.period, self._size
+            pieces = (replace(p, data=p.raw * p.observed) for _, p in self._reflections)
+            powers = [balanced(piece, _FIRST_BREAK_TRACES, period, size).power for piece in pieces]
+            return whitened(np.sum(powers, axis=0), period)
         filtered = max(band_passed(self.patches), flat_topped(self._amplitude(0)))
         return filtered * (1 - self._first_breaks.weight * (self._scales.geometry == "gathers"))
 
@@ -219,6 +250,8 @@ class Analysis:
         is_zero = isinstance(phase_deg, int | float) and phase_deg % 180 == 0
         dispersed = phase_deg == "minimum" or (self._settings.refine.dispersion and not is_zero)
         raw = (scales.geometry == "gathers" or scales.unit == "ns") * (1 - self._processed)
+        if scales.is_raw:
+            raw = _FIELD_CLUES * (1 - self._processed) - self._processed
         priors, evidence = kind_priors(raw, scales.stated_phase, dispersed), self.source.evidence
         return Posterior(priors, evidence, self._first_breaks, self._amplitude(0), scales.period)
 
@@ -245,6 +278,34 @@ class Analysis:
             if given is None
             else self._posterior.against(given, self.phase_evidence_weight(earth_sparseness))
         )
+
+    def starts_at_onset(self, earth_sparseness: float) -> bool:
+        """Return whether the data is raw gathers with a causal pulse, whose onset is time zero."""
+        scales, wavelet = self._scales, self._settings.wavelet
+        if not scales.is_raw or scales.known_wavelet is not None:
+            return False
+        if wavelet.phase_deg is not None:
+            return wavelet.phase_deg == "minimum"
+        return self._processed < 0.5 < self._causal_probability(earth_sparseness)
+
+    def _causal_probability(self, earth_sparseness: float) -> float:
+        return self._posterior.causal_probability(self.phase_evidence_weight(earth_sparseness))
+
+    def causal_belief(self, belief: Belief, earth_sparseness: float) -> Belief:
+        """Return the belief once minimum phase is chosen. Absorption then gives all dispersion."""
+        probability = self._causal_probability(earth_sparseness)
+        return belief._replace(kind=MINIMUM, kind_probability=probability, causality=0.0)
+
+    def onset_pulse(self, earth_sparseness: float) -> Real:
+        """Return the reference pulse at minimum phase, with its onset at time zero."""
+        blueness = _LOG_BLUENESS * self._settings.refine.blueing * (1 - earth_sparseness)
+        amplitude = pulse_amplitude(self.source.spectrum.pulse, self._scales.period, blueness)
+        amplitude = with_firm_low_end(amplitude, self._scales.period, 1 - earth_sparseness)
+        return causal_pulse(amplitude, self._scales.half_length)
+
+    def absorption(self) -> Absorption:
+        """Return how the pulse loses its high frequencies with time."""
+        return estimate_absorption(self._reflections, self._scales.period)
 
     def sparseness(self) -> float:
         """Return the reflectivity's sparseness, from 0 (dense) to 1 (sparse)."""
@@ -318,6 +379,7 @@ class Neighbours:
     incoherent: bool  # neighbours tell little of each other
     has_statics: bool  # the file is incoherent, or is a gather that is not all coherent
     only_noise: bool
+    are_aligned: bool  # several raw gathers lie side by side, with their statics taken out
 
     @classmethod
     def of(
@@ -337,6 +399,7 @@ class Neighbours:
             may_be_noise
             and highest < _NOISE_COHERENCE
             and not is_impulsive(patches, scales.period),
+            scales.is_aligned and not incoherent,
         )
 
     def options(self, sparseness: float, settings: Settings) -> FilterOptions:
@@ -346,6 +409,8 @@ class Neighbours:
         """
         if not settings.refine.noise_ceiling:
             return FilterOptions(local=settings.refine.local_noise)
+        if self.are_aligned:
+            return FilterOptions(local=settings.refine.local_noise, steady=True)
         spared = self.roughness * max(sparseness, self.has_statics)
         return FilterOptions(
             max(spared, self.has_statics), _ROUGH_SHARE_KEPT * spared, settings.refine.local_noise
@@ -383,6 +448,12 @@ def described(
         "phase_confidence": None if given else _stated_confidence(belief.confidence, reference),
         "ringing_ms": [float(f"{t.lag * scales.interval_ms:.3g}") for t in reference.trains],
     }
+    if not is_known:
+        is_onset = reference.absorption or phase_deg == "minimum"
+        chosen["time_zero"] = "onset" if is_onset else "envelope"
+    if absorption := reference.absorption:
+        source = "given" if given else "assumed"
+        chosen |= {"phase_source": source, "phase_confidence": None, "q": absorption.quality_factor}
     if neighbours.only_noise:
         return chosen, (), (_ONLY_NOISE,)
     remarks = [_INCOHERENT] if neighbours.incoherent else []
@@ -414,6 +485,14 @@ def _phase_in_words(chosen: dict[str, Any], belief: Belief, is_known: bool) -> s
     kind = "{wavelet_kind} (confidence {kind_confidence})".format(**chosen)
     if is_known:
         return "The wavelet keeps the phase, time and sign that were given."
+    if "q" in chosen:
+        confidence = chosen["kind_confidence"]
+        causal = "" if confidence is None else f" (confidence {confidence} that it is causal)"
+        loss = f" It follows absorption with a Q of about {chosen['q']:g}." if chosen["q"] else ""
+        return (
+            f"The wavelet is taken as minimum phase{causal}, as in spiking deconvolution: time "
+            f"zero is its onset, and its first motion is positive.{loss}"
+        )
     if chosen["phase_source"] == "given":
         dispersion = (
             f" Its dispersion is taken as that of {kind}." if chosen["wavelet_kind"] else ""

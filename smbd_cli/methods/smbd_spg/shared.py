@@ -1,6 +1,6 @@
 """What the design hands to every patch, and the steps that the settings choose between."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,14 @@ from smbd_cli.numerics.arrays import Complex, Real
 from smbd_cli.numerics.lateral.denoising import Denoised, FilterOptions, denoise
 from smbd_cli.numerics.signal.phase import fine_spectrum, minimum_phase, tapered_wavelet, unit_peak
 from smbd_cli.numerics.solvers.bpdn import FastSolver, SolverType
+from smbd_cli.numerics.wavelet.absorption import Absorption
+from smbd_cli.numerics.wavelet.kinds import MINIMUM
 from smbd_cli.numerics.wavelet.ringing import Ringing
 from smbd_cli.settings import Settings
 
 PATCH_TRACES = 256  # along a line: enough that a patch's fixed cost is small beside its traces'
+_BREAK_PERIODS = 3  # after a first break: refractions ring for about so long
+_LEAST_DESIGN_SHARE = 0.25  # of a patch: with less after its first breaks, all of it is used
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Reference:
     sparsity: float  # the setting, or what was chosen for it
     filtering: FilterOptions
     only_noise: bool  # no signal was found, so the result is zero
+    # Raw gathers have it if their pulse is causal. Time zero is then the pulse's onset.
+    absorption: Absorption | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,26 @@ def denoised(patch: Patch, scales: Scales, settings: Settings, options: FilterOp
     """Return the patch after the f-k filter, with the noise level that the settings ask for."""
     data, observed = patch.data.reshape(patch.shape), patch.observed.reshape(patch.shape)
     return denoise(data, observed, scales.period, options, given_noise(patch, settings))
+
+
+def below_first_breaks(clean: Denoised, patch: Patch, period: float) -> Denoised:
+    """Return the part of a denoised patch that a wavelet is estimated from.
+
+    In raw gathers, that leaves out the noise before each first break and the refractions after it.
+    """
+    if patch.first_breaks is None:
+        return clean
+    starts = patch.first_breaks[:, None] + round(_BREAK_PERIODS * period)
+    window = clean.observed & (np.arange(clean.data.shape[1]) >= starts)
+    if np.count_nonzero(window) < _LEAST_DESIGN_SHARE * np.count_nonzero(clean.observed):
+        return clean
+    return replace(clean, data=clean.data * window, observed=window)
+
+
+def causal_pulse(amplitude: Real, half_length: int) -> Real:
+    """Return the minimum-phase pulse that has this amplitude spectrum, with its onset at zero."""
+    phase = MINIMUM.phase(amplitude)
+    return unit_peak(tapered_wavelet(amplitude * np.exp(1j * phase), half_length))
 
 
 def follows_patch(scales: Scales, settings: Settings) -> bool:

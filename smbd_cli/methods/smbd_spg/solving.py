@@ -18,7 +18,14 @@ from smbd_cli.numerics.wavelet.source import with_echoes
 from smbd_cli.numerics.wavelet.spectrum import balanced, spectral_trend, with_trend
 from smbd_cli.settings import Settings
 
-from .shared import Reference, denoised, follows_patch, solver_type, with_given_phase
+from .shared import (
+    Reference,
+    below_first_breaks,
+    denoised,
+    follows_patch,
+    solver_type,
+    with_given_phase,
+)
 
 _SPARSE_ROUNDS = 3  # of the alternation on each patch, whose start is already close
 _PULSE_TRACES = 32  # of a patch give its pulse. Its other traces repeat the same reflectors
@@ -36,23 +43,37 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
         wavelet = with_echoes(reference.pulse, reference.trains, scales.half_length)
         return Estimate(np.zeros_like(patch.data), wavelet, rms, 0)
     clean = denoised(patch, scales, settings, reference.filtering)
-    pulse = local_pulse(clean, reference, scales, settings)
+    reflections = below_first_breaks(clean, patch, scales.period)
+    pulse = local_pulse(reflections, patch.middle, reference, scales, settings)
     wavelet = with_echoes(pulse, reference.trains, scales.half_length)
     found = _solve_reflectivity(clean, patch.shape, wavelet, reference.sparsity, scales, settings)
     return Estimate(found.reflectivity, wavelet, clean.noise_rms, found.steps, found.converged)
 
 
-def local_pulse(clean: Denoised, reference: Reference, scales: Scales, settings: Settings) -> Real:
-    """Return the reference pulse with the patch's spectral trend, refined by the alternation."""
+def local_pulse(
+    clean: Denoised, time: float, reference: Reference, scales: Scales, settings: Settings
+) -> Real:
+    """Return the reference pulse with the patch's spectral trend, refined by the alternation.
+
+    `time` is that of the patch's middle, in samples.
+    """
     if not follows_patch(scales, settings):
         return reference.pulse
-    half_length = len(reference.pulse) // 2
+
+    def phased(pulse: Real) -> Real:
+        return pulse if absorption else with_given_phase(pulse, reference.given_phase, settings)
+
+    half_length, absorption = len(reference.pulse) // 2, reference.absorption
     size = fast_size(clean.data.shape[1] + 2 * half_length)
     design_traces = balanced(clean, _PULSE_TRACES, scales.period, size)
-    trend = spectral_trend(reference.spectrum, design_traces.power, scales.period)
+    spectrum, expected = fine_spectrum(reference.pulse), reference.spectrum
+    if absorption:
+        spectrum = spectrum * absorption.spectrum(time, len(spectrum))
+        expected = expected * np.abs(absorption.spectrum(time, len(expected))) ** 2
+    trend = spectral_trend(expected, design_traces.power, scales.period)
     # A patch of water has no signal to follow.
     trend **= max(1 - design_traces.residual_noise.sum() / (design_traces.power.sum() + TINY), 0)
-    spectrum = with_trend(fine_spectrum(reference.pulse), trend, reference.causality)
+    spectrum = with_trend(spectrum, trend, reference.causality)
     pulse = wavelet_of(spectrum, half_length)
     # On dense earth a least-squares wavelet learns only the geology, so none is fitted unasked.
     rounds = settings.iterations or round(_SPARSE_ROUNDS * reference.sparseness)
@@ -60,9 +81,8 @@ def local_pulse(clean: Denoised, reference: Reference, scales: Scales, settings:
         fitter = WaveletFitter(
             [design_traces], np.abs(spectrum), reference.trains, scales.period, half_length
         )
-        start = with_given_phase(pulse, reference.given_phase, settings)
-        pulse = fitter.refined(start, rounds, anchored=True)
-    return with_given_phase(unit_peak(pulse), reference.given_phase, settings)
+        pulse = fitter.refined(phased(pulse), rounds, anchored=True)
+    return phased(unit_peak(pulse))
 
 
 def _solve_reflectivity(

@@ -97,7 +97,9 @@ def wavelets_in_time(
             ).power
             trend = spectral_trend(reference.spectrum, power, scales.period)
             power = resampled(reference.spectrum, 2 * len(trend) - 2) * trend**2
-            pulse = local_pulse(traces, reference, scales, settings)
+            pulse = local_pulse(
+                traces, (window.start + window.stop) / 2, reference, scales, settings
+            )
             wavelets.append(wavelet_at(window, pulse, power))
     return tuple(wavelets or [wavelet_at(windows[0], reference.pulse, reference.spectrum)])
 
@@ -134,7 +136,10 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
     step = survey.interval_ms / scales.interval_ms
     lags = (np.arange(survey.wavelet_samples) - survey.wavelet_samples // 2) * step
     frequencies = np.linspace(0, 0.5, round(2 * WAVELET_PERIODS * scales.period))
-    references = []
+    local, references = settings.refine.local_noise, []
+    filtering = FilterOptions(prior.white_noise_only, prior.incoherent_kept, local)
+    if scales.is_aligned and settings.refine.noise_ceiling:
+        filtering = FilterOptions(local=local, steady=True)
     for stored in survey.wavelets:
         wavelet = resampled_wavelet(np.array(stored.samples), lags, half_length)
         known = np.linspace(0, 0.5 / step, len(stored.data_db))
@@ -147,9 +152,7 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
                 spectrum=10 ** (np.interp(frequencies, known, stored.data_db) / 10),
                 sparseness=prior.earth_sparseness,
                 sparsity=prior.sparsity,
-                filtering=FilterOptions(
-                    prior.white_noise_only, prior.incoherent_kept, settings.refine.local_noise
-                ),
+                filtering=filtering,
                 only_noise=False,
             )
         )

@@ -21,6 +21,7 @@ _ROUGH_SHARE = 0.1  # of a window's power: what the beds of an ordinary stack pu
 LEAST_GAIN = 0.02  # about the share of the noise's power that passes by chance
 _LEVEL_SPREAD = 2.0  # a trace further than this factor from the usual level is scaled back to it
 _LEAST_LIVE = 0.5  # a window's floor is scaled up for its missing samples, but by at most twice
+_STEADY_RANGE = 2.0  # in power: steady noise rises no further above its median within a patch
 _FEWEST_TRACES = 4  # with fewer wavenumbers than this, there is no floor to tell from a peak
 
 
@@ -58,6 +59,7 @@ class FilterOptions:
     whiteness: float = 0.0  # from 0 to 1: how far only white noise counts as noise
     kept: float = 0.0  # the share of what is incoherent that stays, since rough beds are in it
     local: bool = True  # the noise may vary from place to place
+    steady: bool = False  # bursts were taken out before, so a loud floor is steep or curved signal
 
 
 def denoise(
@@ -134,8 +136,10 @@ def _measured_noise(
 ) -> tuple[Real, Real]:
     """Return the noise's power in each window and at each frequency, and its colour."""
     level, colour, floor, mean_power = noise_floor(transform, power, live, options.whiteness)
+    if options.steady:
+        level = np.minimum(level, _STEADY_RANGE * np.median(level))
     noise = (level if options.local else np.full_like(level, level.mean()))[..., None] * colour
-    if options.local:
+    if options.local and not options.steady:
         # A burst may have a colour of its own. A floor that is much of the power is not roughness.
         excess = (floor - _ROUGH_SHARE * mean_power) / np.maximum(live[..., None], _LEAST_LIVE)
         noise = np.maximum(noise, (1 - options.whiteness) * excess)

@@ -108,6 +108,12 @@ class Posterior:
             not turned_share,
         )
 
+    def causal_probability(self, evidence_weight: float) -> float:
+        """Return the probability of the kinds that are causal, taken together."""
+        odds = np.array([self._log_odds(kind, ROTATIONS, evidence_weight) for kind in self._priors])
+        of_kinds = np.exp(odds - odds.max()).sum(axis=1)
+        return float(np.average([kind.causality for kind in self._priors], weights=of_kinds))
+
     def against(self, given: float | str, evidence_weight: float) -> float:
         """Return the log-likelihood by which the best phase beats one in degrees, or "minimum"."""
         fits = {

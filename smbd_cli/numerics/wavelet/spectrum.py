@@ -21,6 +21,9 @@ _GAIN_NOISE = 5.0  # the slow gain raises nothing that is under this multiple of
 _TREND_PERIODS = 2.5  # a patch's trend is as smooth as the spectrum of a wavelet this long
 _TREND_CHANCE = 0.3  # in nepers: the rms by which a patch's own reflectors tilt its spectrum
 _TREND_ROUNDS = 2  # the second mends what the smoothing leaked in the first
+# The ratios of `whitened`: a little more than a Ricker wavelet's, and that of a gentle band-pass.
+_WHITENED_RATIOS = 0.6, 0.7
+_WHITENED_PERIODS = 6  # of autocorrelation, which keeps a filter's corners but no bed's notch
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,16 @@ def flat_topped(amplitude: Real) -> float:
     """
     widths = [np.count_nonzero(amplitude > 10 ** (-down / 20)) for down in (_TOP_DB, _FOOT_DB)]
     return float(np.interp(widths[0] / widths[1], (_ROUND_RATIO, _FLAT_RATIO), (0, 1)))
+
+
+def whitened(power: Real, period: float) -> float:
+    """Return how surely a power spectrum, noise included, has been whitened, from 0 to 1.
+
+    After a deconvolution it is nearly as wide 3 dB below its peak as 12 dB below.
+    """
+    power = smooth_spectrum(power, _WHITENED_PERIODS * period)
+    top, foot = (int(np.sum(power > power.max() / ratio)) for ratio in (2, 16))
+    return float(np.interp(top / max(foot, 1), _WHITENED_RATIOS, (0, 1)))
 
 
 def with_firm_low_end(amplitude: Real, period: float, share: float) -> Real:

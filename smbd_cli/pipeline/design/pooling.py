@@ -40,6 +40,7 @@ class _FileFacts(NamedTuple):
 
     extent: Extent  # of the times that are processed
     geometry: str
+    is_raw: bool
     stated_phase: str
     period_ms: float
     bands: list[BandAtTime]
@@ -66,6 +67,7 @@ class Pooling:
             _FileFacts(
                 replace(preview.extent, start_ms=start_ms, end_ms=end_ms),
                 preview.geometry.kind,
+                preview.is_raw,
                 stated_phase(source.text) or "",
                 preview.band.period * source.interval_ms,
                 with_given_ends(preview.bands, source, settings),
@@ -95,7 +97,10 @@ class Pooling:
         extent, period = _extent_and_period(files)
         geometry = _commonest(file.geometry for file in files)
         stated = _commonest(file.stated_phase for file in files)
-        scales, placed = scales_for(extent, period, geometry, stated or None, settings)
+        is_raw = 2 * sum(file.is_raw for file in files) > len(files)
+        scales, placed = scales_for(
+            extent, period, geometry, stated or None, settings, None, is_raw
+        )
         numbered = self._in_window.sample(extent.interval_ms)
         design, found, prior = pooled_design(numbered, len(files), scales, settings)
         if design.state.only_noise:
@@ -247,11 +252,12 @@ def _resampled(patch: Patch, ratio: float) -> Patch:
     spectra = np.fft.rfft(patch.data[:, :samples], size)
     observed = patch.observed.take((np.arange(count) / ratio).astype(int), axis=1)
     data = np.fft.irfft(spectra, max(round(size * ratio), 2))[:, :count] * observed * ratio
-    peak = float(np.abs(data).max()) or 1.0
+    peak, breaks = float(np.abs(data).max()) or 1.0, patch.first_breaks
     return replace(
         patch,
         data=(data / peak).astype(np.float32),
         observed=observed,
         first_sample=round(patch.first_sample * ratio),
+        first_breaks=None if breaks is None else np.rint(breaks * ratio).astype(np.int64),
         noise_rms=patch.noise_rms and patch.noise_rms / peak * min(ratio, 1) ** 0.5,
     )

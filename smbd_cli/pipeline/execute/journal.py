@@ -48,6 +48,12 @@ class Journal:
     plan: dict[str, Any] | None = None
     version: int = JOURNAL_VERSION
 
+    @property
+    def has_stations(self) -> bool:
+        """Whether the plan that is kept has stations, so that the run writes their files."""
+        gathers = (self.plan or {}).get("gathers")
+        return bool(gathers and gathers[-1]["stations"])
+
     def save(self, path: Path) -> None:
         """Replace the journal's file in one step."""
         with replacing(path, overwrite=True) as partial:

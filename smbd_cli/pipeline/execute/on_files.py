@@ -4,8 +4,12 @@ A run checks its names, opens the input, makes its plan, and solves its blocks i
 Only when those are whole are they renamed. Meanwhile a journal says how far they have come.
 """
 
+import hashlib
+import json
+import shutil
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from smbd_cli._version import VERSION
@@ -17,9 +21,16 @@ from smbd_cli.pipeline.inputs.survey import Survey, open_survey
 from smbd_cli.pipeline.inputs.trial import Selection
 from smbd_cli.pipeline.plan.planning import Plan, make_plan
 from smbd_cli.pipeline.plan.preview import require_times
+from smbd_cli.pipeline.plan.station_passes import PassObserver, Workshop
 from smbd_cli.pipeline.plan.tasks import Job, blocks
 from smbd_cli.pipeline.products.measures import BlockOutcome
 from smbd_cli.pipeline.products.record import Record, Signature, library_versions, read_record
+from smbd_cli.pipeline.products.station_files import (
+    station_rows,
+    stations_in_words,
+    write_filters,
+    write_table,
+)
 from smbd_cli.pipeline.products.summary import Summary
 from smbd_cli.pipeline.threads import one_thread
 from smbd_cli.portable import sync_file
@@ -38,7 +49,7 @@ OTHER_RELEASE = (
 )
 
 
-class Observer:
+class Observer(PassObserver):
     """Is told how a run is going. This base class ignores it all."""
 
     def compiling(self, cache: str) -> None:
@@ -69,10 +80,16 @@ def run_files(request: Request, settings: Settings, observer: Observer | None = 
 def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
     _check_names(request, settings)
     with ExitStack() as stack:
-        partials = {}
-        for name, path in request.files.items():
-            partials[name] = Partial(path)
-            stack.callback(_release_or_discard, partials[name], request.journal)
+        partials: dict[str, Partial] = {}
+
+        def claim(files: dict[str, Path]) -> dict[str, Path]:
+            """Lock more of the run's files, and return the hidden paths of all so far."""
+            for name, path in files.items():
+                partials[name] = Partial(path)
+                stack.callback(_release_or_discard, partials[name], request.journal)
+            return {name: partial.path for name, partial in partials.items()}
+
+        claim(request.files)
         # Before the headers are read, which takes long on a large survey.
         client = request.scheduler and stack.enter_context(cluster.connect(request.scheduler))
         survey = open_survey(request.source, settings)
@@ -89,12 +106,17 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
 
         summary = None
         if not journal.complete:
-            hidden = {name: partial.path for name, partial in partials.items()}
             with _workers_for(request, survey, client) as workers:
                 run = _Run(request, settings, survey, journal, workers, observer)
-                summary = run.fill(hidden)
+                summary = run.fill(claim)
+        elif journal.has_stations:
+            claim(request.station_files)
+        if not journal.has_stations:
+            _remove_earlier_stations(request)
+        partials["record"] = partials.pop("record")  # it appears last, and so vouches for the rest
         for partial in partials.values():
             _publish(partial, request.overwrite or journal.overwrite)
+        shutil.rmtree(request.passes, ignore_errors=True)
         request.journal.unlink()
         return summary or read_record(request.files["record"]).summary
 
@@ -110,8 +132,11 @@ class _Run:
     workers: Workers
     observer: Observer
 
-    def fill(self, hidden: dict[str, Path]) -> Summary:
-        """Plan the run, solve what is left of it, and write its record, to the `hidden` paths."""
+    def fill(self, claim: Callable[[dict[str, Path]], dict[str, Path]]) -> Summary:
+        """Plan the run, solve what is left of it, and write its record.
+
+        `claim` locks further files, and returns the hidden paths that all the files are written to.
+        """
         request, survey, journal, tally = (
             self.request,
             self.survey,
@@ -123,6 +148,7 @@ class _Run:
         if request.trial.given().get("times_ms"):
             require_times(survey.extent, *times_ms, "trial's time")
         plan = self._plan()
+        hidden = claim(request.station_files if plan.stations else {})
         job = Job(survey.source, plan, times_ms, tuple(request.products | request.scratch))
         if not tally.strips:
             request.journal.unlink(missing_ok=True)  # it is of the files that are about to go
@@ -146,6 +172,7 @@ class _Run:
                 raise
             outputs.flush()
             remarks = survey.assumptions + outputs.notes + _trial_remarks(selection)
+            remarks += self._write_stations(hidden, plan)
             summary = tally.summary(plan, remarks)
             self._write_record(hidden, summary)
             journal.complete = True
@@ -158,12 +185,40 @@ class _Run:
         if plan := self.journal.stored_plan(self.settings):
             return plan
         survey = self.survey
+        workshop = Workshop(self._folder_for_passes, self.workers.map, self.observer)
         with one_thread():
-            plan = make_plan(
-                survey.source, survey.geometry, survey.extent, self.settings, self.workers.map
-            )
+            plan = make_plan(survey.source, survey.geometry, survey.extent, self.settings, workshop)
         self.journal.store_plan(plan)
         return plan
+
+    def _folder_for_passes(self) -> Path:
+        """Return the folder of the station passes. It is empty unless this same run is resumed."""
+        request = self.request
+        files = list(request.station_files.values())
+        require_distinct([*request.files.values(), *files], _inputs(request, self.settings))
+        for path in files:
+            require_free(path, request.overwrite or self.journal.overwrite)
+        signature = json.dumps(asdict(self.journal.signature), sort_keys=True)
+        folder = request.passes / hashlib.sha256(signature.encode()).hexdigest()[:16]
+        if not (request.resume and folder.is_dir()):
+            shutil.rmtree(request.passes, ignore_errors=True)
+            request.passes.mkdir(0o700)
+            folder.mkdir()
+        return folder
+
+    def _write_stations(self, hidden: dict[str, Path], plan: Plan) -> tuple[str, ...]:
+        """Write the station files if there are stations, and return what to say of them."""
+        if not plan.stations:
+            return ()
+        layout = self.survey.layout
+        rows = station_rows(plan.stations, layout)
+        write_table(hidden["stations"], rows)
+        write_filters(
+            hidden["station_filters"], plan.stations.filters, layout.interval_ms, self.settings
+        )
+        for name in self.request.station_files:
+            sync_file(hidden[name])
+        return stations_in_words(rows, self.settings)
 
     def _write_record(self, hidden: dict[str, Path], summary: Summary) -> None:
         source = "-" if self.request.from_pipe else str(self.request.source.absolute())
@@ -212,6 +267,15 @@ def _inputs(request: Request, settings: Settings) -> list[Path]:
     return [Path(name) for name in names if name]
 
 
+def _remove_earlier_stations(request: Request) -> None:
+    """Remove the station files of an output that is being replaced by one with no stations."""
+    with suppress(SmbdError, OSError):
+        sizes = read_record(request.files["record"]).output_bytes
+        for name, path in request.station_files.items():
+            if path.stat().st_size == sizes.get(name):
+                path.unlink()
+
+
 def _publish(partial: Partial, overwrite: bool) -> None:
     """Give a hidden file its name. An empty one was renamed by a run that was then killed."""
     if partial.path.stat().st_size:
@@ -253,10 +317,9 @@ def _summary_if_finished(request: Request, signature: Signature) -> Summary | No
         record = read_record(request.files["record"])
         signature.require_same(record.signature, f"{request.target} was written")
         for name, size in record.output_bytes.items():
-            if request.files[name].stat().st_size != size:
-                raise DataError(
-                    f"{request.files[name]} has changed since its run. Pass --overwrite."
-                )
+            path = (request.files | request.station_files)[name]
+            if not path.exists() or path.stat().st_size != size:
+                raise DataError(f"{path} has changed since its run. Pass --overwrite.")
     except SmbdError:
         if request.overwrite:
             return None

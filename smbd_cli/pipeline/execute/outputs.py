@@ -17,7 +17,14 @@ from smbd_cli.pipeline.inputs.trial import Selection
 from smbd_cli.pipeline.plan.planning import Plan
 from smbd_cli.pipeline.products.measures import BlockOutcome
 from smbd_cli.pipeline.products.table import HEADER
-from smbd_cli.segy import COMPRESSED_SUFFIXES, Layout, NewWriter, OutputForm, Writer, container_for
+from smbd_cli.segy import (
+    COMPRESSED_SUFFIXES,
+    Layout,
+    OutputForm,
+    WaveletWriter,
+    Writer,
+    container_for,
+)
 from smbd_cli.settings import Settings
 
 from .blending import FileStore, record_type
@@ -57,11 +64,10 @@ class Outputs(ExitStack):
                 )
                 self._writers[name] = opened.enter_context(writer)
             half_length = plan.scales.half_length
-            wavelets = NewWriter(
+            wavelets = WaveletWriter(
                 hidden["wavelets"],
                 2 * half_length + 1,
                 layout.interval_ms,
-                -half_length * layout.interval_ms,
                 _WAVELETS_TEXT,
                 keep=journal.tally.patches,
             )

@@ -14,7 +14,7 @@ from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.numerics.signal.windows import add_piece
 from smbd_cli.pipeline.inputs.sampling import cut_patch
 from smbd_cli.pipeline.inputs.sources import live_area
-from smbd_cli.pipeline.inputs.strip import Strip
+from smbd_cli.pipeline.inputs.stations import read_strip
 from smbd_cli.pipeline.inputs.tiling import Span
 from smbd_cli.pipeline.plan.tasks import Block, Job
 from smbd_cli.pipeline.products.measures import BlockOutcome, Fault, measure
@@ -54,7 +54,7 @@ def _records(job: Job, block: Block, result: SolvedBlock) -> Records:
 
 
 class _SolvedPatch(NamedTuple):
-    """What is kept of a outcome patch until its row of the table is written."""
+    """What is kept of a solved patch until its row of the table is written."""
 
     span: Span
     wavelet: Real  # it peaks at 1
@@ -63,6 +63,7 @@ class _SolvedPatch(NamedTuple):
     iterations: int
     status: str
     fault: Fault | None
+    predicted: Real | None  # if the method gave it
 
 
 class _BlockSolver:
@@ -70,7 +71,9 @@ class _BlockSolver:
 
     def __init__(self, job: Job, block: Block) -> None:
         self._plan, self._block, self._area = job.plan, block, live_area(block.indices)
-        self._strip = strip = Strip(job.source, block.indices[self._area], job.plan.settings.edit)
+        self._strip = strip = read_strip(
+            job.source, block.indices[self._area], job.plan.settings, job.plan.gathers
+        )
         self._window = strip.window(*job.times_ms)
         # Squares of the input's units may not fit float32, so the block has a unit of its own.
         processed = strip.data[:, self._window]
@@ -102,6 +105,7 @@ class _BlockSolver:
             fit,
             {number: patch.fault for number, patch in enumerate(patches) if patch.fault},
             strip.hum_hz,
+            plan.scales.geometry == "gathers",
         )
         return outcome, result
 
@@ -117,7 +121,14 @@ class _BlockSolver:
         estimate, status, fault = self._solve_patch(span)
         spikes = self._blend_in(estimate.reflectivity, span, self._reflectivity)
         return _SolvedPatch(
-            span, estimate.wavelet, estimate.noise_rms, spikes, estimate.iterations, status, fault
+            span,
+            estimate.wavelet,
+            estimate.noise_rms,
+            spikes,
+            estimate.iterations,
+            status,
+            fault,
+            estimate.predicted,
         )
 
     def _blank_estimate(self, span: Span) -> Estimate:
@@ -151,13 +162,16 @@ class _BlockSolver:
             reflectivity=reflectivity,
             wavelet=estimate.wavelet / height if height else spike(plan.scales.half_length),
             noise_rms=estimate.noise_rms * scale,
+            predicted=None if estimate.predicted is None else estimate.predicted * scale,
         )
         return estimate, OK if estimate.converged else NOT_CONVERGED, None
 
     def _predict(self, patch: _SolvedPatch) -> float:
         """Add the patch's share of the predicted data, and return its relative misfit."""
         times = patch.span.slice
-        predicted = convolve(self._reflectivity, patch.wavelet, times)
+        predicted = patch.predicted
+        if predicted is None:
+            predicted = convolve(self._reflectivity, patch.wavelet, times)
         self._blend_in(predicted, patch.span, self._predicted)
         predicted -= self._data[:, times]
         return float(np.linalg.norm(predicted)) / (self._norm(times) or 1)
@@ -176,12 +190,13 @@ class _BlockSolver:
     def _trace_columns(self) -> dict[str, int]:
         """Return the columns of the table that say which traces the block's patches hold."""
         block, written = self._block, self._block.positions >= 0
-        inlines, crosslines = block.panel_keys[written.any(1)], block.trace_keys[written.any(0)]
+        inlines, keys = block.panel_keys[written.any(1)], block.trace_keys
+        crosslines = keys[written.any(0)] if keys.ndim == 1 else np.sort(keys[written])
         return {
             "first_trace": int(block.positions[written].min()) + 1,
             "last_trace": int(block.positions.max()) + 1,
-            "panel_key": int(inlines[0]),
-            "last_panel_key": int(inlines[-1]),
+            "panel_key": int(inlines.min()),
+            "last_panel_key": int(inlines.max()),
             "first_key": int(crosslines[0]),
             "last_key": int(crosslines[-1]),
             "volume": block.volume,

@@ -10,6 +10,7 @@ from smbd_cli.errors import SettingsError
 from .trial import Trial
 
 SIDE_SUFFIXES = {"wavelets": ".wavelets.sgy", "patches": ".patches.csv", "record": ".run.yaml"}
+STATION_SUFFIXES = {"stations": ".stations.csv", "station_filters": ".stations.sgy"}
 
 
 def side_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
@@ -17,10 +18,19 @@ def side_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
 
     `prefix` replaces the output's folder and stem, or only its folder if it names one.
     """
+    return _beside_output(target, prefix, SIDE_SUFFIXES)
+
+
+def station_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
+    """Return the paths of the station table and the stations' filters, which raw gathers have."""
+    return _beside_output(target, prefix, STATION_SUFFIXES)
+
+
+def _beside_output(target: Path, prefix: Path | None, suffixes: dict[str, str]) -> dict[str, Path]:
     # A number, as in line.001, tells one file from the next, and is no suffix to drop.
     name = target.name if target.suffix[1:].isdigit() else target.stem
     stem = prefix if prefix and not prefix.is_dir() else (prefix or target.parent) / name
-    return {kind: Path(f"{stem}{suffix}") for kind, suffix in SIDE_SUFFIXES.items()}
+    return {kind: Path(f"{stem}{suffix}") for kind, suffix in suffixes.items()}
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,16 @@ class Request:
     def overlaps(self) -> Path:
         """The folder in which the traces that blocks share wait to be blended."""
         return beside(self.target, "overlaps")
+
+    @property
+    def passes(self) -> Path:
+        """The folder in which the passes that estimate the stations keep their work."""
+        return beside(self.target, "stations")
+
+    @property
+    def station_files(self) -> dict[str, Path]:
+        """The files that the run writes as well if it estimates stations."""
+        return station_files(self.target, self.side_prefix)
 
     @property
     def products(self) -> dict[str, Path]:

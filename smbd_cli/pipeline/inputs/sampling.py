@@ -17,6 +17,7 @@ from smbd_cli.numerics.lateral.noise import silent_level
 from smbd_cli.settings import Settings
 
 from .sources import Grid, Grids, TraceSource, live_area
+from .stations import RawGathers, read_strip
 from .strip import FEWEST_NEIGHBOURS, Strip
 from .tiling import Tiling
 
@@ -27,6 +28,7 @@ _STRIP_SAMPLES = 500_000  # at most, in one strip of a line
 _BLOCKS, _BLOCK_SIDE, _BLOCK_SAMPLES = 4, 28, 1_000_000
 _BLOCK_PIECE_SAMPLES = 250_000  # in a piece of a block, unless it would be shorter than a patch
 _PATCH_PERIODS = 28
+_GATHERS = 6  # in a strip of raw gathers: enough to denoise, and few enough to take whole traces
 _MOST_PROBES = 200  # strips read in search of more live ones, once one is found
 _GOLDEN_RATIO = 0.618  # steps of this share of a range spread most evenly over it
 _LOUDEST_NOISE = 1e3  # times a patch's peak. That leaves no signal, and more might overflow
@@ -44,7 +46,11 @@ def design_window(strip: Strip, settings: Settings) -> slice:
 
 
 def sample_strips(
-    source: TraceSource, grids: Grids, samples: int, settings: Settings
+    source: TraceSource,
+    grids: Grids,
+    samples: int,
+    settings: Settings,
+    gathers: RawGathers | None = None,
 ) -> list[Strip]:
     """Return strips that have data in their design window, spread over the file.
 
@@ -52,16 +58,19 @@ def sample_strips(
     and the same ones if its inlines are called crosslines.
     """
     first, last = settings.design.first_trace or 1, settings.design.last_trace or np.inf
-    candidates = _candidates_in_volumes if grids.volumes else _candidates_in_panels
+    is_cube = bool(grids.volumes) and not gathers
+    candidates = _candidates_in_volumes if is_cube else _candidates_in_panels
+    if grids.volumes and gathers:
+        candidates = _candidates_in_spreads
     found: list[tuple[tuple[float, ...], Strip]] = []
     for probes, (place, group) in enumerate(candidates(grids, samples, first - 1, last - 1)):
         for indices in group:
-            strip = Strip(source, indices, settings.edit)
+            strip = read_strip(source, indices, settings, gathers)
             if (part := strip.data[:, design_window(strip, settings)]).any():
                 # Only its samples tell a block from its mirror image.
                 found.append(((*place, float(part.max()), float(part.min())), strip))
         filled = sum(strip.observed.any(axis=1).mean() for _, strip in found)
-        enough = len(found) >= PIECES or (grids.volumes and round(filled) >= _BLOCKS)
+        enough = len(found) >= PIECES or (is_cube and round(filled) >= _BLOCKS)
         if enough or (found and probes >= _MOST_PROBES):
             break
     return [strip for _, strip in sorted(found, key=lambda item: item[0])]
@@ -110,6 +119,24 @@ def _candidates_in_volumes(
             yield (number,), held
 
 
+def _candidates_in_spreads(
+    grids: Grids, samples: int, first: float, last: float
+) -> Iterator[_Candidates]:
+    """Yield blocks of a few raw gathers each, spread along the line and over the offsets."""
+    width = int(np.clip(_STRIP_SAMPLES // (samples * _GATHERS), FEWEST_NEIGHBOURS, _PIECE_TRACES))
+    blocks = [
+        (number, rows.slice, columns.slice)
+        for number, grid in enumerate(grids)
+        for columns in Tiling(width, 0, at_most=True).spans(grid.shape[1])
+        for rows in Tiling(_GATHERS, 0).spans(grid.shape[0])
+    ]
+    for place in _spread_order(len(blocks)):
+        number, rows, columns = blocks[place]
+        block = grids[number].indices(rows, columns)
+        if (wanted := np.where((block >= first) & (block <= last), block, -1)).max() >= 0:
+            yield (place,), [wanted[live_area(wanted)]]
+
+
 def _mirrored_blocks(grid: Grid, side: int) -> Iterator[list[Integers]]:
     """Yield every block once, well spread, with its mirror image in the grid's diagonal."""
     rows, columns = (list(Tiling(side, 0).spans(length)) for length in grid.shape)
@@ -131,7 +158,7 @@ def sample_patches(strips: list[Strip], period: float, settings: Settings) -> li
     for place, strip in enumerate(strips):
         window = design_window(strip, settings)
         length = _PIECE_PERIODS * period
-        if strip.inlines > 1:
+        if strip.inlines > 1 and strip.first_breaks is None:
             length = min(
                 length, max(_BLOCK_PIECE_SAMPLES / len(strip.data), _PATCH_PERIODS * period)
             )
@@ -158,7 +185,8 @@ def cut_patch(strip: Strip, times: slice, settings: Settings) -> tuple[Patch, fl
     level = None if level is None else min(level / peak, _LOUDEST_NOISE)
     first = times.start + strip.first_sample
     observed = np.ascontiguousarray(strip.observed[:, times])
-    return Patch(data, observed, first, level, strip.inlines), peak
+    breaks = None if strip.first_breaks is None else strip.first_breaks - times.start
+    return Patch(data, observed, first, level, strip.inlines, strip.places, breaks), peak
 
 
 def known_noise(strip: Strip, settings: Settings) -> float | None:

@@ -1,10 +1,14 @@
 """A strip: neighbouring traces, read onto one time axis and edited. Patches are cut from it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from smbd_cli.errors import DataError
+from smbd_cli.methods import Places
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.numerics.editing import damage
+from smbd_cli.segy import TracePositions
 from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import Edit
 
@@ -28,7 +32,7 @@ class RawStrip:
         self.source_indices = indices[indices >= 0]  # in the file, for each row of `raw`
         self.inlines, indices = len(np.atleast_2d(indices)), indices.ravel()
         self.interval_ms, self.present = source.interval_ms, indices >= 0
-        self.raw = source.read(self.source_indices)
+        self._source, self.raw = source, source.read(self.source_indices)
         delays = self.raw.delays_ms
         self.start_ms = float(delays.min()) if len(delays) else 0.0
         self.first_sample = round(self.start_ms / self.interval_ms)  # counted from time zero
@@ -41,6 +45,17 @@ class RawStrip:
                 f"past the limit of {MOST_STRIP_SAMPLES:,} samples at once. Lower patch.traces"
                 f"{' and patch.inlines' if self.inlines > 1 else ''}."
             )
+
+    @cached_property
+    def headers(self) -> TracePositions:
+        """What the headers say of the source and the receiver of each trace in `raw`."""
+        return self._source.positions(self.raw)
+
+    @cached_property
+    def places(self) -> Places:
+        """Where each row was shot and recorded."""
+        rows = np.maximum(np.cumsum(self.present) - 1, 0)  # a gap is put beside the trace before it
+        return Places(*(values[rows] for values in places_of(self.headers)))
 
     def window(self, start_ms: float | None, end_ms: float | None) -> slice:
         """Return the samples from one time to the other, inclusive. None leaves an end open."""
@@ -70,6 +85,12 @@ class RawStrip:
         return np.flatnonzero(self.present)[:, None], times
 
 
+def places_of(headers: TracePositions) -> Places:
+    """Return the places that these headers give."""
+    source = np.c_[headers.source_x, headers.source_y]
+    return Places(source, np.c_[headers.receiver_x, headers.receiver_y], headers.offset)
+
+
 def unedited(source: TraceSource, indices: Integers, settings: Settings) -> Real:
     """Return a strip's samples at the times to process, for a search that needs no editing."""
     traces = RawStrip(source, indices)
@@ -84,6 +105,10 @@ class Strip(RawStrip):
     `data` holds the samples and `observed` says which of them count, both as (rows, samples).
     `damage` and `gains` have an entry for each trace that is present, as `raw` has.
     """
+
+    # Only a strip of raw gathers has these: each row's first break, and noise that was set aside.
+    first_breaks: Integers | None = None
+    bursts: Real | None = None
 
     def __init__(self, source: TraceSource, indices: Integers, edit: Edit = _EVERY_EDIT) -> None:
         super().__init__(source, indices)
@@ -118,6 +143,14 @@ class Strip(RawStrip):
             order = np.argsort(crosslines, kind="stable")
             _keep_the_milder(section, found, *edit_in_order(order), np.argsort(order))
         return section, found
+
+    def result(self, section: Real, window: slice) -> Real:
+        """Return a deconvolved section as the output holds it. `window` is what was processed."""
+        return self.as_stored(section)
+
+    def recorded(self, section: Real, window: slice) -> Real:
+        """Return a section like `data` as the input would hold it, with each trace's own filter."""
+        return self.as_stored(section)
 
     def as_stored(self, section: Real) -> Real:
         """Return a section laid out as in `raw`, with each balanced trace given back its size."""

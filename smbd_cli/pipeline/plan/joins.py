@@ -1,9 +1,9 @@
 """Finds the joins of a merged file, at which patches must end, and warns of them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,10 @@ from smbd_cli.numerics.editing.joins import SIDE, Join, find_joins
 from smbd_cli.pipeline.inputs.sources import Grid, TraceSource
 from smbd_cli.pipeline.inputs.strip import unedited
 from smbd_cli.pipeline.inputs.tiling import Span, Tiling
-from smbd_cli.pipeline.threads import one_thread
+from smbd_cli.pipeline.threads import MapTasks, one_thread
 from smbd_cli.settings import Settings
 
 from .preview import Preview
-
-# Applies a function to each task, and yields the results in order: `map`, or `Workers.map`.
-MapTasks = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 _GROUP_TRACES, _GROUP_SAMPLES = 512, 1_000_000  # read at once. They bound the memory
 _MOST_TRACES = 100_000  # that are searched as lines. No 2D line has more
@@ -47,7 +44,7 @@ def find_cuts(preview: Preview, map_tasks: MapTasks) -> tuple[Cut, ...]:
     """Return the joins anywhere in a line, and those that follow a cube's inline or crossline."""
     grids, settings = preview.grids, preview.settings
     group_traces = min(_GROUP_SAMPLES // preview.extent.samples, _GROUP_TRACES)
-    if not settings.patch.joins or group_traces < SIDE:
+    if not settings.patch.joins or group_traces < SIDE or preview.geometry.kind == "gathers":
         return ()
     search = partial(_joins_in, preview.source, preview.band.period, settings)
 

@@ -30,6 +30,7 @@ _STRIP_SAMPLES = 3_000_000  # it bounds a worker's memory where traces are long
 # block and 230 for each of a patch; but a patch is no narrower than two of the method's windows.
 _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
+_WIDEST_GATHER, _FEWEST_GATHERS = 128, 12  # in a patch: nearly a window of the f-k filter
 _SHARED_TRACES = 4  # in a cube: with fewer a seam shows in noise, and more only add work
 _OVERLAP = 0.25  # of a patch's length: about one wavelet, so that no patch's end decides a sample
 _SHORTEST_PATCH = 3  # in half lengths of the wavelet, so that a whole one fits with room to move
@@ -69,7 +70,9 @@ def patch_tilings(
     if grids.volumes:
         shape = np.max([volume.shape for volume in grids.volumes], axis=0).tolist()
         longest = max(map(len, in_time.spans(extent.samples)))
-        lateral = _cube_tilings(shape, extent.samples, longest, settings, survey_shape)
+        lateral = _cube_tilings(
+            shape, extent.samples, longest, settings, survey_shape, scales.is_aligned
+        )
     else:
         traces = patch.traces or min(
             design.patch_traces, max(_STRIP_SAMPLES // extent.samples, FEWEST_NEIGHBOURS)
@@ -103,8 +106,12 @@ def _cube_tilings(
     patch_samples: int,
     settings: Settings,
     survey_shape: tuple[int, int] | None,
+    are_gathers: bool,
 ) -> tuple[Tiling, Tiling]:
-    """Return the tilings in inlines and in crosslines, which are treated alike."""
+    """Return the tilings in inlines and in crosslines, which a cube has alike.
+
+    Raw gathers are cut as seldom as may be, so that ground roll never fills a patch.
+    """
     patch = settings.patch
     within_budget = max(min(_BLOCK_SAMPLES // samples, _BLOCK_PATCH_SAMPLES // patch_samples), 1)
     # Past the narrowest side, memory grows with the trace, up to half of its limits.
@@ -112,9 +119,10 @@ def _cube_tilings(
     traces = max(within_budget, min(_NARROWEST_SIDE**2, possible))
     side = min(math.isqrt(traces), _WIDEST_SIDE)
 
-    along = patch.traces or side
+    widest = max(min(_WIDEST_GATHER, traces // _FEWEST_GATHERS), side)
+    along = patch.traces or (widest if are_gathers else side)
     across = patch.inlines or max(min(side, along, traces // min(along, shape[1])), 1)
-    if survey_shape and not (patch.inlines or patch.traces):
+    if survey_shape and not (patch.inlines or patch.traces or are_gathers):
         across, along = survey_shape
     return (
         _lateral_tiling(across, patch.inlines, patch.overlap, _SHARED_TRACES, _OVERLAP),

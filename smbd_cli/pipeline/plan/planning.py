@@ -16,16 +16,19 @@ from smbd_cli.numerics.signal.band import LONGEST_PERIOD, SHORTEST_PERIOD, Band
 from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
 from smbd_cli.pipeline.inputs.sampling import sample_patches
 from smbd_cli.pipeline.inputs.sources import Extent, TraceSource
+from smbd_cli.pipeline.inputs.stations import RawGathers, Stations
 from smbd_cli.pipeline.inputs.tiling import FixedTiling, Tiling
 from smbd_cli.segy import Geometry
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET
 from smbd_cli.settings.survey_design import SurveyDesign
 
-from .joins import Cut, MapTasks, find_cuts, join_warnings
+from .acquisition import NoStationsError
+from .joins import Cut, find_cuts, join_warnings
 from .patch_sizes import narrowed_for_drift, patch_tilings
 from .preview import Preview, scales_for, stated_phase, unused_warnings, without_window
 from .shaped_band import BandAtTime, band_warnings, supported_band, usual_band, with_given_ends
+from .station_passes import Workshop, estimate_stations
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,12 @@ class Plan:
     remarks: tuple[str, ...]
     warnings: tuple[str, ...]
     cuts: tuple[Cut, ...] = ()  # the joins of a merged file, which no patch crosses
+    gathers: RawGathers | None = None
+
+    @property
+    def stations(self) -> Stations | None:
+        """The stations of raw gathers, if they were estimated."""
+        return self.gathers.stations if self.gathers else None
 
     def chosen(self) -> dict[str, Any]:
         """Return what was taken from the data, under the keys of the run record."""
@@ -59,6 +68,7 @@ class Plan:
             "patch_inlines": self.in_inlines.size,
             "patch_overlap": self.in_time.overlap,
             "joins": [cut.place for cut in self.cuts],
+            "stations": self.stations.counted() if self.stations else None,
         } | (self.design.chosen if self.design else {})
 
 
@@ -67,19 +77,25 @@ def make_plan(
     geometry: Geometry,
     extent: Extent,
     settings: Settings,
-    map_tasks: MapTasks = map,
+    workshop: Workshop | None = None,
     *,
     wavelet: Real | None = None,
 ) -> Plan:
     """Decide how to solve a file or an array. Raises SettingsError if a range misses the data.
 
-    Any pass over many traces goes through `map_tasks`, which may be `Workers.map`. `wavelet` stands
-    for the content of the setting wavelet.file.
+    Any pass over many traces is made in the `workshop`. An array needs none, as it has no stations.
+    `wavelet` stands for the content of the setting wavelet.file.
     """
     survey, interval_ms = settings.survey_design, source.interval_ms
     preview = Preview(source, geometry, extent, without_window(settings) if survey else settings)
-    grids, remarks = preview.grids, settings.remarks
     warnings = settings.warnings + preview.warnings + unused_warnings(settings)
+    if workshop and settings.stations.enabled and preview.is_raw:
+        try:
+            stations = estimate_stations(preview, workshop)
+            preview.read(RawGathers(stations.filters.basis.period, stations))
+        except NoStationsError as error:
+            warnings += (f"No stations are estimated: {error}; or set stations.enabled=false.",)
+    grids, remarks = preview.grids, settings.remarks
     if (settings.patch.inlines or 1) > 1 and not grids.volumes:
         reason = "the data is no 3D cube" if preview.solves_cubes else "these settings solve in 2D"
         warnings += (f"patch.inlines is not used, since {reason}.",)
@@ -90,7 +106,7 @@ def make_plan(
 
     scales, design = _surveys_design(preview, survey) if survey else _own_design(preview, wavelet)
     low, high = (hertz * interval_ms / 1000 for hertz in supported_band(preview.bands))
-    cuts = find_cuts(preview, map_tasks)
+    cuts = find_cuts(preview, workshop.map_tasks if workshop else map)
     in_time, in_inlines, in_traces = patch_tilings(scales, extent, grids, settings, design)
     if survey:
         in_time, shaped = _fixed_tiling(survey, interval_ms), _shaped_bands(survey, interval_ms)
@@ -110,6 +126,7 @@ def make_plan(
         remarks + design.remarks,
         warnings + design.warnings + join_warnings(cuts),
         cuts,
+        preview.gathers,
     )
 
 
@@ -117,8 +134,15 @@ def _own_design(preview: Preview, wavelet: Real | None) -> tuple[Scales, Design]
     """Return the scales and the design from the file itself; an empty design if it has no data."""
     settings, stated = preview.settings, stated_phase(preview.source.text)
     scales, placed = scales_for(
-        preview.extent, preview.band.period, preview.geometry.kind, stated, settings, wavelet
+        preview.extent,
+        preview.band.period,
+        preview.geometry.kind,
+        stated,
+        settings,
+        wavelet,
+        preview.is_raw,
     )
+    scales = replace(scales, is_aligned=preview.is_aligned)
     design = Design()
     if sample := preview.sample():
         design = narrowed_for_drift(
@@ -174,6 +198,7 @@ def apply_design(preview: Preview, survey: SurveyDesign) -> tuple[Scales, Design
         None,
         preview.geometry.kind,
         unit.symbol,
+        is_aligned=preview.is_aligned,
     )
     design = applied(survey, scales, settings)
     if settings.wavelet.file:  # the design has it now

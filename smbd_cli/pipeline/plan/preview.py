@@ -19,12 +19,14 @@ from smbd_cli.pipeline.inputs.known_wavelet import read_wavelet
 from smbd_cli.pipeline.inputs.known_wavelet.placing import PlacedWavelet
 from smbd_cli.pipeline.inputs.sampling import design_window, sample_patches, sample_strips
 from smbd_cli.pipeline.inputs.sources import Extent, Grids, TraceSource
+from smbd_cli.pipeline.inputs.stations import RawGathers
 from smbd_cli.pipeline.inputs.strip import Strip
 from smbd_cli.segy import Geometry
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET, DesignWindow
 from smbd_cli.settings.survey_design import is_among
 
+from .acquisition import are_field_records
 from .shaped_band import BandAtTime, measured_bands
 
 FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
@@ -54,9 +56,31 @@ class Preview:
         self.source, self.geometry, self.extent, self.settings = source, geometry, extent, settings
         method = methods.load(settings.method)
         self.solves_cubes = getattr(method, "solves_cubes", lambda _: False)(settings)
-        self.grids = Grids(geometry, self.solves_cubes and settings.patch.inlines != 1)
-        self.strips = sample_strips(source, self.grids, extent.samples, settings)
+        self.read(None)
+        # Whether the method is to treat the file as field records, which have their moveout.
+        self.is_raw = (
+            "stations" in method.uses(settings)
+            and (geometry.kind, source.unit.symbol) == ("gathers", "ms")
+            and are_field_records(self.strips, self.band.period)
+        )
+        if self.is_raw and (settings.refine.bursts or settings.stations.enabled):
+            self.read(RawGathers(self.band.period))
+
+    def read(self, gathers: RawGathers | None) -> None:
+        """Take the sample afresh, with any raw gathers prepared in this way."""
+        source, settings = self.source, self.settings
+        in_3d, spreads = (
+            self.solves_cubes and settings.patch.inlines != 1,
+            gathers and gathers.spreads,
+        )
+        self.gathers, self.grids = gathers, Grids(self.geometry, in_3d, spreads or None)
+        self.strips = sample_strips(source, self.grids, self.extent.samples, settings, gathers)
         self.band = band_of(self.strips, settings)
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether the strips hold raw gathers side by side, with their statics taken out."""
+        return bool(self.gathers and self.grids.volumes)
 
     def sample(self) -> list[Patch]:
         """Return the patches from which a design is made."""
@@ -143,6 +167,7 @@ def scales_for(
     stated_phase: str | None,
     settings: Settings,
     given: Real | None = None,
+    is_raw: bool = False,
 ) -> tuple[Scales, PlacedWavelet | None]:
     """Return the scales that a method works in, and where any known wavelet's time zero is.
 
@@ -151,7 +176,9 @@ def scales_for(
     wavelet, interval_ms, known, placed = settings.wavelet, extent.interval_ms, None, None
     if wavelet.file and "wavelet.file" in methods.load(settings.method).uses(settings):
         known, placed = read_wavelet(wavelet, interval_ms, extent.unit, given)
-    periods = WAVELET_PERIODS * (_CAUSAL_LENGTH if wavelet.phase_deg == "minimum" else 1)
+    is_raw = is_raw and wavelet.time_zero == "auto"
+    is_causal = wavelet.phase_deg == "minimum" or is_raw
+    periods = WAVELET_PERIODS * (_CAUSAL_LENGTH if is_causal else 1)
     half_length = min(round(periods * period / 2), LONGEST_WAVELET // 2)
     if known is not None:
         half_length = max(len(known) // 2, 0 if wavelet.fixed else half_length)
@@ -169,7 +196,8 @@ def scales_for(
         if not known.any():
             raise SettingsError("the wavelet's length cuts all of wavelet.file away. Raise it.")
     unit = extent.unit.symbol
-    return Scales(interval_ms, period, half_length, known, geometry, unit, stated_phase), placed
+    scales = Scales(interval_ms, period, half_length, known, geometry, unit, stated_phase, is_raw)
+    return scales, placed
 
 
 def unused_warnings(settings: Settings) -> tuple[str, ...]:

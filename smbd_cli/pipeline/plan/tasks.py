@@ -52,7 +52,7 @@ class Block:
     indices: Integers  # the input's traces, from 0; -1 where there is none
     positions: Integers  # their places in the output; -1 where none is to be written
     panel_keys: Integers  # for each inline
-    trace_keys: Integers  # for each crossline
+    trace_keys: Integers  # for each crossline; or for each trace, where gathers lie side by side
     volume: int  # the component or offset volume, from 1
     repeated: bool = False  # an earlier run finished it, but later blocks need their shares of it
 
@@ -94,7 +94,8 @@ def blocks(geometry: Geometry, plan: Plan, selection: Selection, done: int = 0) 
 
 
 def _every_block(geometry: Geometry, plan: Plan, selection: Selection) -> Iterator[Block]:
-    for number, grid in enumerate(Grids(geometry, plan.in_3d)):
+    spreads = plan.gathers.spreads if plan.gathers else None
+    for number, grid in enumerate(Grids(geometry, plan.in_3d, spreads)):
         rows, columns = (
             tiling.spans_between(
                 [

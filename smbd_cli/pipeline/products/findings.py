@@ -149,17 +149,23 @@ def _findings_in(
 ) -> Iterator[tuple[str, Finding]]:
     """Yield each finding in a block, with its kind. `WORST` lose too little signal to warn."""
     for index, row in enumerate(outcome.rows):
-        patch = patches_before + index + 1
+        patch, place_name = patches_before + index + 1, row.place(unit, outcome.of_gathers)
         if row.status == FAILED:
-            yield FAILED, _finding_in_patch(patch, row, unit, 0, f": {outcome.faults[index].cause}")
+            yield (
+                FAILED,
+                _finding_in_patch(patch, row, place_name, 0, f": {outcome.faults[index].cause}"),
+            )
             continue
         if row.status == NO_FIT:
-            yield NO_FIT, _finding_in_patch(patch, row, unit, row.misfit, f": {row.misfit:.2f}")
+            yield (
+                NO_FIT,
+                _finding_in_patch(patch, row, place_name, row.misfit, f": {row.misfit:.2f}"),
+            )
         elif row.status == NOT_CONVERGED:
-            yield NOT_CONVERGED, _finding_in_patch(patch, row, unit, 0)
+            yield NOT_CONVERGED, _finding_in_patch(patch, row, place_name, 0)
         if lost := row.signal_lost:
             kind = SIGNAL_LOST if lost > MOST_SIGNAL_LOST else WORST
-            yield kind, _finding_in_patch(patch, row, unit, lost, f": {lost:.0%}")
+            yield kind, _finding_in_patch(patch, row, place_name, lost, f": {lost:.0%}")
     for trace in () if outcome.faults else outcome.fit.blank:
         place = (
             patches_before + 1,
@@ -173,10 +179,10 @@ def _findings_in(
 
 
 def _finding_in_patch(
-    patch: int, row: PatchRow, unit: str, severity: float, detail: str = ""
+    patch: int, row: PatchRow, place_name: str, severity: float, detail: str = ""
 ) -> Finding:
     place = (patch, row.first_trace, row.last_trace, row.start_ms, row.end_ms)
-    words = {"words": f"patch {patch} ({row.place(unit)}{detail})", "severity": severity}
+    words = {"words": f"patch {patch} ({place_name}{detail})", "severity": severity}
     return dict(zip(PLACE_KEYS, place, strict=True)) | words
 
 

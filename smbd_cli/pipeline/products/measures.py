@@ -53,8 +53,10 @@ def measure(
         block.plan.scales.period,
         [slice(span.start - window.start, span.stop - window.start) for span in block.spans],
     )
+    # Bursts that were set aside are noise that the input has and the result has not.
+    bursts = 0 if strip.bursts is None else strip.bursts[:, window] / np.float32(block.unit)
     energy, residual_energy, result_energy = (
-        np.vecdot(part, part) for part in (data, residual, result)
+        np.vecdot(part, part) for part in (data + bursts, residual + bursts, result)
     )
     live = np.flatnonzero(owned & (energy > 0))
     if not len(live):
@@ -122,3 +124,4 @@ class BlockOutcome:
     fit: BlockFit
     faults: dict[int, Fault]  # by row: why the patch failed
     hum_hz: set[float]  # the nominal frequencies of the hum that was removed
+    of_gathers: bool = False  # its rows are gathers, and not inlines

@@ -14,7 +14,7 @@ from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.pipeline.inputs.request import Request
 from smbd_cli.pipeline.inputs.survey import identity
 from smbd_cli.settings import Settings, resolve, run_record
-from smbd_cli.settings.history import migrated
+from smbd_cli.settings.history import EARLIER_VALUES, migrated
 from smbd_cli.settings.schema import entries
 from smbd_cli.typed_text import read_text
 
@@ -57,6 +57,8 @@ class Signature:
             raise DataError(f"cannot resume: the input has changed since {what}. {fix}")
         before = _by_key(Settings()) | migrated(earlier.settings)
         changes = [key for key, value in self.settings.items() if before[key] != value]
+        if earlier.program != self.program:  # it could not have been asked for these
+            changes = [key for key in changes if key not in EARLIER_VALUES]
         others = {
             "the wavelet file": self.wavelet_file != earlier.wavelet_file,
             "the design": self.design != earlier.design,
@@ -75,8 +77,10 @@ def _design_digest(settings: Settings) -> str | None:
     """Return a hash of the design's values, which do not change with the wording of its file."""
     if settings.survey_design is None:
         return None
-    values = json.dumps(asdict(settings.survey_design), sort_keys=True)
-    return hashlib.sha256(values.encode()).hexdigest()
+    values = asdict(settings.survey_design)
+    for key in EARLIER_VALUES:  # which an earlier release did not hash, and the settings hold
+        values["settings"].pop(key, None)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
 def _by_key(settings: Settings) -> dict[str, Any]:

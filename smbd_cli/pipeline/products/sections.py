@@ -28,8 +28,8 @@ class SolvedBlock:
     wavelets: Real  # a row for each patch
 
     def as_stored(self, section: Real) -> Real:
-        """Return a section as a new array, in the file's own rows, times and units."""
-        return self.strip.as_stored(section) * np.float32(self.unit)
+        """Return a deconvolved section as a new array, in the file's rows, times and units."""
+        return self.strip.result(section, self.window) * np.float32(self.unit)
 
 
 def _reflectivity(block: SolvedBlock) -> Real:
@@ -37,7 +37,7 @@ def _reflectivity(block: SolvedBlock) -> Real:
 
 
 def _predicted(block: SolvedBlock) -> Real:
-    return block.as_stored(block.predicted)
+    return block.strip.recorded(block.predicted, block.window) * np.float32(block.unit)
 
 
 def _residual(block: SolvedBlock) -> Real:

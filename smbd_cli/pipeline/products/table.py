@@ -68,10 +68,12 @@ class PatchRow:
         cells = [_cell(value) for value in vars(self).values()]
         return _line(cells, str(TABLE_VERSION))
 
-    def place(self, unit: str = "ms") -> str:
+    def place(self, unit: str = "ms", of_gathers: bool = False) -> str:
         """Return the patch's traces and times in words. `unit` is that of the vertical axis."""
         traces = f"traces {self.first_trace}-{self.last_trace}"
-        if self.last_panel_key != self.panel_key:
+        if of_gathers and self.last_panel_key != self.panel_key:
+            traces = f"gathers {self.panel_key}-{self.last_panel_key}"
+        elif self.last_panel_key != self.panel_key:
             volume = f"volume {self.volume}, " if self.volume > 1 else ""
             traces = (
                 f"{volume}inlines {self.panel_key}-{self.last_panel_key}, "

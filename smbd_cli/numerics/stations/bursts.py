@@ -1,0 +1,121 @@
+"""Bursts of noise in a gather: ground roll, air blast, and a trace that is noisy for a while.
+
+Such noise is local in time, trace and frequency, so it stands out in the traces' spectrograms.
+Gathers are (gathers, traces, samples), and `period` is the dominant one in samples.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from smbd_cli.numerics.arrays import TINY, Complex, Integers, Mask, Real
+
+SIGNAL_BAND = 0.4, 2.2
+"""The frequencies that hold most of a raw wavelet's energy, as multiples of the dominant one."""
+
+_HOP_PERIODS = 3  # a window of two hops tells ground roll's band from the reflections'
+# A cell is a burst from this multiple of its expected power, which a few in a hundred cells of
+# Gaussian signal reach, and then only just.
+_BURST_POWER = 4.0
+_QUIET_QUANTILE = 0.3  # over frequency: a burst may fill the rest of the band
+_FEWEST_TRACES = 5  # whose median is not that of one burst
+_MEDIAN_GATHERS = 6  # spread over the tile, are enough for the median
+_BREAK_RISE = 10.0  # in power: no reflector makes the trace that much louder for good
+_BREAK_PERIODS = 6  # over which the trace must stay loud: longer than ground roll takes to pass
+
+
+def spectrogram(gathers: Real, hop: int) -> Complex:
+    """Return (..., windows, frequencies) in sine windows of two hops, centred a hop apart."""
+    return fft.rfft(_windowed(gathers, hop) * _sine_window(hop))
+
+
+def window_shares(mask: Mask, hop: int) -> Real:
+    """Return the share of each window of `spectrogram` that a mask holds: (..., windows)."""
+    return _windowed(mask, hop) @ (_sine_window(hop) ** 2 / hop)
+
+
+def _windowed(values: Real | Mask, hop: int) -> Real:
+    samples = values.shape[-1]
+    padded = np.zeros((*values.shape[:-1], (-(-samples // hop) + 2) * hop), np.float32)
+    padded[..., hop : hop + samples] = values
+    return sliding_window_view(padded, 2 * hop, axis=-1)[..., ::hop, :]
+
+
+def _sine_window(hop: int) -> Real:
+    return np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop))
+
+
+def _overlap_add(cells: Complex, samples: int) -> Real:
+    """Return the traces whose `spectrogram` this is."""
+    hop = cells.shape[-1] - 1
+    windows = fft.irfft(cells) * _sine_window(hop)
+    joined = windows[..., :-1, hop:] + windows[..., 1:, :hop]
+    return joined.reshape(*cells.shape[:-2], -1)[..., :samples]
+
+
+def across_frequency(values: NDArray[Any]) -> NDArray[Any]:
+    """Return the average of each frequency with its two neighbours, weighted 1, 2, 1."""
+    return ndimage.convolve1d(values, [0.25, 0.5, 0.25], mode="nearest")
+
+
+def signal_band(hop: int, period: float) -> slice:
+    """Return the frequencies of a spectrogram that lie in `SIGNAL_BAND`."""
+    low, high = (round(ratio * 2 * hop / period) for ratio in SIGNAL_BAND)
+    return slice(min(low, hop - 1), min(high, hop) + 1)
+
+
+def burst_gain(cells: Complex, live: Mask, band: slice) -> Real:
+    """Return a gain from 0 to 1 for each cell of (gathers, traces, windows, frequencies).
+
+    A cell's expected power E is the gathers' median at that time and frequency, times the level
+    of the traces around it. So a loud broadband arrival is kept, such as a first break or a bright
+    spot. A power P above 4 E is given the gain 4 E / P. Only `live` windows count or change.
+    """
+    power = across_frequency(cells.real**2 + cells.imag**2) + np.float32(TINY)
+    rows = np.s_[:: -(-len(cells) // _MEDIAN_GATHERS)]
+    counts = live[rows].sum(axis=(0, 1))[None, :, None]
+    pooled = np.where(live[rows, ..., None], power[rows], np.float32(np.inf))
+    ranked = np.sort(pooled.reshape(-1, *power.shape[2:]), axis=0)
+    excess = power / np.take_along_axis(ranked, counts // 2, axis=0)
+    in_band = np.sort(excess[..., band], axis=-1)
+    level = in_band[..., int(_QUIET_QUANTILE * in_band.shape[-1])]
+    # A trace is held to its neighbours' level, unless it lies at the edge of the live zone.
+    beside = np.where(live, level, level.max(axis=1, keepdims=True))
+    level = np.minimum(level, ndimage.median_filter(beside, (1, _FEWEST_TRACES, 1), mode="mirror"))
+    allowed = np.float32(_BURST_POWER) * np.maximum(level, 1)[..., None]
+    is_judged = live[..., None] & (counts >= _FEWEST_TRACES)
+    return np.where(is_judged, allowed / np.maximum(excess, allowed), np.float32(1))
+
+
+def bursts_in(gathers: Real, reflections: Mask, period: float) -> Real:
+    """Return what `burst_gain` takes out of the gathers, wherever `reflections` is true."""
+    hop, peak = round(_HOP_PERIODS * period), np.float32(np.abs(gathers).max() or 1)
+    cells = spectrogram(gathers / peak, hop)
+    gain = burst_gain(cells, window_shares(reflections, hop) > 0.5, signal_band(hop, period))
+    return _overlap_add(cells * (1 - gain), gathers.shape[-1]) * peak * reflections
+
+
+def first_breaks(gathers: Real, period: float) -> Integers:
+    """Return the sample at which each trace turns loud for good, or 0 if it never does.
+
+    That is where the typical power of the next periods most exceeds the mean of all that came
+    before. A pick is the median of those around it, so one odd trace does not move it.
+    """
+    step = max(round(period / 2), 1)
+    steps, ahead = gathers.shape[-1] // step, 2 * _BREAK_PERIODS
+    if steps <= ahead + 2:
+        return np.zeros(gathers.shape[:-1], np.int64)
+    slopes = np.diff(gathers[..., : steps * step], prepend=gathers[..., :1])  # less ground roll
+    pieces = slopes.reshape(*gathers.shape[:-1], steps, step)
+    power = np.einsum("...t,...t->...", pieces, pieces, dtype=float)
+    # The floor is 60 dB down, so that a mute's end scores no more than a clear break.
+    power += 1e-6 * power.mean(axis=-1, keepdims=True) + TINY
+    logs = np.cumsum(np.log(power), axis=-1)
+    after = (logs[..., ahead:] - logs[..., :-ahead]) / ahead
+    before = np.cumsum(power, axis=-1)[..., :-ahead] / np.arange(1, steps - ahead + 1)
+    rise = (after - np.log(before))[..., 1:]  # one step is too short to show a level
+    picks = (rise.argmax(axis=-1) + 2) * step * (rise.max(axis=-1) > np.log(_BREAK_RISE))
+    return np.asarray(ndimage.median_filter(picks, (1, 3), mode="nearest"))
