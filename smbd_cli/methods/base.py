@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from smbd_cli.numerics.arrays import Integers, Mask, Real
+from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.settings import Settings
 
 PIECES = 8  # the most patches in the sample of one file, so that its design takes a bounded time
@@ -46,7 +46,8 @@ class Patch:
     noise_rms: float | None = None  # given, or from a silent window; in the units of `data`
     inlines: int = 1  # in a cube, the rows are so many inlines of equal length, one after another
     places: Places | None = None  # of each row
-    first_breaks: Integers | None = None  # of raw gathers: in samples from the patch's first
+    # In raw gathers: the samples that are clear of first breaks and bursts, which hide the wavelet.
+    reflections: Mask | None = None
 
     @property
     def middle(self) -> float:

@@ -55,9 +55,9 @@ from smbd_cli.settings.schema import LONGEST_WAVELET
 from .shared import (
     PATCH_TRACES,
     Reference,
-    below_first_breaks,
     causal_pulse,
     denoised,
+    design_part,
     follows_patch,
     with_given_phase,
 )
@@ -198,7 +198,7 @@ class Analysis:
         self._scales, self._settings = scales, settings
         self.patches: list[Denoised] = [denoised(p, scales, settings, options) for p in sample]
         self._reflections = [
-            (p.first_sample, below_first_breaks(clean, p, scales.period))
+            (p.first_sample, design_part(clean, p))
             for p, clean in zip(sample, self.patches, strict=True)
         ]
         times = [first + np.flatnonzero(p.observed.any(axis=0)) for first, p in self._reflections]

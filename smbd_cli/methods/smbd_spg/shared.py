@@ -16,8 +16,7 @@ from smbd_cli.numerics.wavelet.ringing import Ringing
 from smbd_cli.settings import Settings
 
 PATCH_TRACES = 256  # along a line: enough that a patch's fixed cost is small beside its traces'
-_BREAK_PERIODS = 3  # after a first break: refractions ring for about so long
-_LEAST_DESIGN_SHARE = 0.25  # of a patch: with less after its first breaks, all of it is used
+_LEAST_DESIGN_SHARE = 0.25  # of a patch: if its reflections are fewer, all of it is used
 
 
 @dataclass(frozen=True)
@@ -62,16 +61,10 @@ def denoised(patch: Patch, scales: Scales, settings: Settings, options: FilterOp
     return denoise(data, observed, scales.period, options, given_noise(patch, settings))
 
 
-def below_first_breaks(clean: Denoised, patch: Patch, period: float) -> Denoised:
-    """Return the part of a denoised patch that a wavelet is estimated from.
-
-    In raw gathers, that leaves out the noise before each first break and the refractions after it.
-    """
-    if patch.first_breaks is None:
-        return clean
-    starts = patch.first_breaks[:, None] + round(_BREAK_PERIODS * period)
-    window = clean.observed & (np.arange(clean.data.shape[1]) >= starts)
-    if np.count_nonzero(window) < _LEAST_DESIGN_SHARE * np.count_nonzero(clean.observed):
+def design_part(clean: Denoised, patch: Patch) -> Denoised:
+    """Return the part of a denoised patch that a wavelet is estimated from."""
+    window = patch.reflections
+    if window is None or window.sum() < _LEAST_DESIGN_SHARE * patch.observed.sum():
         return clean
     return replace(clean, data=clean.data * window, observed=window)
 

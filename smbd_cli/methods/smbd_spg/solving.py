@@ -20,8 +20,8 @@ from smbd_cli.settings import Settings
 
 from .shared import (
     Reference,
-    below_first_breaks,
     denoised,
+    design_part,
     follows_patch,
     solver_type,
     with_given_phase,
@@ -43,7 +43,7 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
         wavelet = with_echoes(reference.pulse, reference.trains, scales.half_length)
         return Estimate(np.zeros_like(patch.data), wavelet, rms, 0)
     clean = denoised(patch, scales, settings, reference.filtering)
-    reflections = below_first_breaks(clean, patch, scales.period)
+    reflections = design_part(clean, patch)
     pulse = local_pulse(reflections, patch.middle, reference, scales, settings)
     wavelet = with_echoes(pulse, reference.trains, scales.half_length)
     found = _solve_reflectivity(clean, patch.shape, wavelet, reference.sparsity, scales, settings)

@@ -23,6 +23,7 @@ _BURST_POWER = 4.0
 _QUIET_QUANTILE = 0.3  # over frequency: a burst may fill the rest of the band
 _FEWEST_TRACES = 5  # whose median is not that of one burst
 _MEDIAN_GATHERS = 6  # spread over the tile, are enough for the median
+_NOISY_SHARE = 0.1  # of a window's energy, which signal alone seldom loses
 _BREAK_RISE = 10.0  # in power: no reflector makes the trace that much louder for good
 _BREAK_PERIODS = 6  # over which the trace must stay loud: longer than ground roll takes to pass
 
@@ -90,12 +91,18 @@ def burst_gain(cells: Complex, live: Mask, band: slice) -> Real:
     return np.where(is_judged, allowed / np.maximum(excess, allowed), np.float32(1))
 
 
-def bursts_in(gathers: Real, reflections: Mask, period: float) -> Real:
-    """Return what `burst_gain` takes out of the gathers, wherever `reflections` is true."""
+def bursts_in(gathers: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
+    """Return what `burst_gain` takes out of the gathers, wherever their signal has `arrived`.
+
+    Also return the samples that lose so much that what is left of them is in doubt.
+    """
     hop, peak = round(_HOP_PERIODS * period), np.float32(np.abs(gathers).max() or 1)
-    cells = spectrogram(gathers / peak, hop)
-    gain = burst_gain(cells, window_shares(reflections, hop) > 0.5, signal_band(hop, period))
-    return _overlap_add(cells * (1 - gain), gathers.shape[-1]) * peak * reflections
+    cells, samples = spectrogram(gathers / peak, hop), gathers.shape[-1]
+    gain = burst_gain(cells, window_shares(arrived, hop) > 0.5, signal_band(hop, period))
+    removed = cells * (1 - gain)
+    is_noisy = np.vecdot(removed, removed).real > _NOISY_SHARE * np.vecdot(cells, cells).real
+    nearest = (np.arange(samples) + hop // 2) // hop
+    return _overlap_add(removed, samples) * peak * arrived, is_noisy[..., nearest]
 
 
 def first_breaks(gathers: Real, period: float) -> Integers:

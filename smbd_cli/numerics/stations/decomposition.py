@@ -44,7 +44,7 @@ _PAIR_DAMPING = 0.03
 _ACROSS_WEIGHT = 0.3  # of a pair in two gathers, whose midpoints lie further apart than in one
 _DELAY_ERROR, _DELAY_OUTLIER = 0.01, 0.1  # in periods: the least error of a pick, and a gross one
 # A station is reversed if this share of its evidence says so on balance, by so many deviations.
-_REVERSED_SHARE, _REVERSED_DEVIATIONS = 0.6, 3.0
+_REVERSED_SHARE, _REVERSED_DEVIATIONS = 0.35, 3.0
 _SIGNS = 1.0, 1.0, -1.0, -1.0  # of a pair: a trace's source and receiver, less its neighbour's
 
 

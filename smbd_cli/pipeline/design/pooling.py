@@ -250,14 +250,15 @@ def _resampled(patch: Patch, ratio: float) -> Patch:
     size = min(range(2 * samples, 3 * samples), key=lambda n: abs(round(n * ratio) - n * ratio))
     count = max(int(samples * ratio), 1)
     spectra = np.fft.rfft(patch.data[:, :samples], size)
-    observed = patch.observed.take((np.arange(count) / ratio).astype(int), axis=1)
+    nearest = (np.arange(count) / ratio).astype(int)
+    observed = patch.observed.take(nearest, axis=1)
     data = np.fft.irfft(spectra, max(round(size * ratio), 2))[:, :count] * observed * ratio
-    peak, breaks = float(np.abs(data).max()) or 1.0, patch.first_breaks
+    peak = float(np.abs(data).max()) or 1.0
     return replace(
         patch,
         data=(data / peak).astype(np.float32),
         observed=observed,
         first_sample=round(patch.first_sample * ratio),
-        first_breaks=None if breaks is None else np.rint(breaks * ratio).astype(np.int64),
+        reflections=None if patch.reflections is None else patch.reflections.take(nearest, axis=1),
         noise_rms=patch.noise_rms and patch.noise_rms / peak * min(ratio, 1) ** 0.5,
     )

@@ -158,7 +158,7 @@ def sample_patches(strips: list[Strip], period: float, settings: Settings) -> li
     for place, strip in enumerate(strips):
         window = design_window(strip, settings)
         length = _PIECE_PERIODS * period
-        if strip.inlines > 1 and strip.first_breaks is None:
+        if strip.inlines > 1 and strip.reflections is None:
             length = min(
                 length, max(_BLOCK_PIECE_SAMPLES / len(strip.data), _PATCH_PERIODS * period)
             )
@@ -185,8 +185,8 @@ def cut_patch(strip: Strip, times: slice, settings: Settings) -> tuple[Patch, fl
     level = None if level is None else min(level / peak, _LOUDEST_NOISE)
     first = times.start + strip.first_sample
     observed = np.ascontiguousarray(strip.observed[:, times])
-    breaks = None if strip.first_breaks is None else strip.first_breaks - times.start
-    return Patch(data, observed, first, level, strip.inlines, strip.places, breaks), peak
+    reflections = None if strip.reflections is None else strip.reflections[:, times]
+    return Patch(data, observed, first, level, strip.inlines, strip.places, reflections), peak
 
 
 def known_noise(strip: Strip, settings: Settings) -> float | None:

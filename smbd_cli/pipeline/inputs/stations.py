@@ -19,6 +19,8 @@ from smbd_cli.settings import Settings
 from .sources import Spreads, TraceSource
 from .strip import Strip, places_of
 
+_REFRACTION_PERIODS = 3  # after a first break, for which the refractions ring
+
 
 class Keys(NamedTuple):
     """The points by which traces are sorted into their terms. Each is (traces, 2)."""
@@ -135,28 +137,27 @@ class RawGathers:
 
 
 class GatherStrip(Strip):
-    """A strip of raw gathers, which knows its first breaks and can set its bursts aside."""
-
-    first_breaks: Integers
+    """A strip of raw gathers, whose first breaks and bursts of noise can be found."""
 
     def as_gathers(self, section: NDArray[Any]) -> NDArray[Any]:
         """Return a section of the strip as (gathers, traces, samples)."""
         return section.reshape(self.inlines, -1, self.samples)
 
-    def find_first_breaks(self, period: float) -> None:
-        """Pick each row's first break."""
-        self.first_breaks = first_breaks(self.as_gathers(self.data), period).ravel()
+    def time_since_break(self, period: float) -> Integers:
+        """Return how many samples each is past its trace's first break, as gathers."""
+        return np.arange(self.samples) - first_breaks(self.as_gathers(self.data), period)[..., None]
 
-    def reflections(self) -> Mask:
-        """Return which samples are observed and follow their first break, as gathers."""
-        after = np.arange(self.samples) >= self.first_breaks[:, None]
-        return self.as_gathers(self.observed & after)
-
-    def set_bursts_aside(self, period: float) -> None:
-        """Move ground roll and other bursts of noise from `data` to `bursts`."""
-        found = bursts_in(self.as_gathers(self.data), self.reflections(), period)
-        self.bursts = found.reshape(self.data.shape)
-        self.data = self.data - self.bursts
+    def find_reflections(self, period: float, set_bursts_aside: bool) -> None:
+        """Mark the samples that a wavelet is designed on, and move any bursts out of `data`."""
+        since, observed = self.time_since_break(period), self.as_gathers(self.observed)
+        clear = observed & (since >= _REFRACTION_PERIODS * period)
+        if set_bursts_aside:
+            bursts, is_noisy = bursts_in(
+                self.as_gathers(self.data), observed & (since >= 0), period
+            )
+            self.bursts, clear = bursts.reshape(self.data.shape), clear & ~is_noisy
+            self.data = self.data - self.bursts
+        self.reflections = clear.reshape(self.data.shape)
 
 
 class StationStrip(GatherStrip):
@@ -212,7 +213,5 @@ def read_strip(
         strip: GatherStrip = StationStrip(source, indices, settings, gathers.stations)
     else:
         strip = GatherStrip(source, indices, settings.edit)
-    strip.find_first_breaks(gathers.period)
-    if settings.refine.bursts:
-        strip.set_bursts_aside(gathers.period)
+    strip.find_reflections(gathers.period, settings.refine.bursts)
     return strip

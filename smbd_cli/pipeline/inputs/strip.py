@@ -106,8 +106,8 @@ class Strip(RawStrip):
     `damage` and `gains` have an entry for each trace that is present, as `raw` has.
     """
 
-    # Only a strip of raw gathers has these: each row's first break, and noise that was set aside.
-    first_breaks: Integers | None = None
+    # Only a strip of raw gathers has these: `Patch.reflections`, and noise that was set aside.
+    reflections: Mask | None = None
     bursts: Real | None = None
 
     def __init__(self, source: TraceSource, indices: Integers, edit: Edit = _EVERY_EDIT) -> None:

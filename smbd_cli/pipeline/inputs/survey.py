@@ -19,6 +19,7 @@ from smbd_cli.segy import (
 )
 from smbd_cli.settings import Settings
 
+from .field_records import has_stations, regrouped_as_shots
 from .sources import Extent, FileSource
 
 # These bound the time spent on hashing. Stored run records depend on them, so they cannot change.
@@ -70,10 +71,13 @@ def open_survey(path: Path, settings: Settings) -> Survey:
     options = GeometryOptions(**asdict(settings.geometry))
     layout = probe_layout(path, settings)
     try:
-        return Survey(layout, scan(layout, options))
+        survey = Survey(layout, scan(layout, options))
     except VariableLengthError:  # among traces that the probe did not look at
         layout = probe(path, Overrides(**asdict(settings.input)), lengths_vary=True)
-        return Survey(layout, scan(layout, options))
+        survey = Survey(layout, scan(layout, options))
+    if options == GeometryOptions() and settings.stations.enabled and has_stations(settings):
+        return Survey(layout, regrouped_as_shots(layout, survey.geometry, settings))
+    return survey
 
 
 def identity(path: Path) -> dict[str, Any]:

@@ -8,20 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import TINY, Integers, Real
-from smbd_cli.numerics.signal.band import WAVELET_PERIODS
-from smbd_cli.numerics.signal.smoothing import smooth
+from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.stations.layout import column_shift, distinct_points, thinned, typical_step
 from smbd_cli.pipeline.inputs.sources import Spreads, TraceSource
 from smbd_cli.pipeline.inputs.stations import Acquisition, Keys, Locator
-from smbd_cli.pipeline.inputs.strip import Strip, places_of
+from smbd_cli.pipeline.inputs.strip import places_of
 from smbd_cli.pipeline.threads import MapTasks
 from smbd_cli.segy import Geometry, TracePositions
 
-# Near and far traces that correlate better than this have no moveout. Migrated gathers give about
-# 0.7, and raw ones next to nothing.
-_FLAT = 0.4
-_FEWEST_TRACES = 6  # in a gather: with fewer, no trace has neighbours enough to judge it by
 _PROBED_GATHERS = 32  # in a row, from which the spacing of the stations is taken
 _TOWED_FOLD = 1.5  # receivers that record fewer shots than this, on average, move with the source
 _LEAST_AGREEMENT = 0.8  # the rank correlation of the coordinates' offsets with the headers'
@@ -43,42 +37,6 @@ class NoStationsError(Exception):
 class _Gather(NamedTuple):
     columns: Integers  # the places in the panel that hold a trace
     headers: TracePositions
-
-
-def are_field_records(strips: list[Strip], period: float) -> bool:
-    """Return whether sampled gathers are as they were recorded, with their moveout.
-
-    They are if their coordinates give each one source or one receiver. Otherwise they need offsets
-    or channels, and near traces that do not match the far ones.
-    """
-    votes = []
-    for strip in strips:
-        headers, places = strip.headers, places_of(strip.headers)
-        moves = sorted(typical_step(points) > 0 for points in (places.source, places.receiver))
-        distances = np.abs(headers.offset if np.ptp(headers.offset) else headers.channel)
-        if len(distances) < _FEWEST_TRACES:
-            votes.append(False)
-        elif moves == [False, True] and np.ptp(places.source + places.receiver, axis=0).any():
-            votes.append(bool(places.source.any()) or not _is_flat(strip, distances, period))
-        else:
-            has_spread = np.ptp(headers.offset) > 0 or _is_one_record(headers)
-            votes.append(has_spread and not _is_flat(strip, distances, period))
-    return sum(votes) > len(votes) / 2
-
-
-def _is_one_record(headers: TracePositions) -> bool:
-    records = headers.field_record
-    return bool(records.all() and not np.ptp(records) and np.ptp(headers.channel))
-
-
-def _is_flat(strip: Strip, distances: Real, period: float) -> bool:
-    """Return whether the stack of a gather's nearest third matches that of its furthest."""
-    traces = strip.data[strip.present][np.argsort(distances, kind="stable")]
-    traces = traces / (np.abs(traces).max(axis=1, keepdims=True) + TINY)
-    power = smooth(traces**2, WAVELET_PERIODS * period)
-    balanced, third = traces / np.sqrt(power + power.mean() / 100 + TINY), len(traces) // 3
-    near, far = balanced[:third].sum(axis=0), balanced[-third:].sum(axis=0)
-    return bool(near @ far > _FLAT * np.linalg.norm(near) * np.linalg.norm(far))
 
 
 def find_locator(source: TraceSource, geometry: Geometry) -> Locator:

@@ -15,6 +15,7 @@ from smbd_cli.methods import Patch, Scales
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, WAVELET_PERIODS, Band, measure_band
+from smbd_cli.pipeline.inputs.field_records import are_field_records, has_stations
 from smbd_cli.pipeline.inputs.known_wavelet import read_wavelet
 from smbd_cli.pipeline.inputs.known_wavelet.placing import PlacedWavelet
 from smbd_cli.pipeline.inputs.sampling import design_window, sample_patches, sample_strips
@@ -26,7 +27,6 @@ from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import LONGEST_WAVELET, DesignWindow
 from smbd_cli.settings.survey_design import is_among
 
-from .acquisition import are_field_records
 from .shaped_band import BandAtTime, measured_bands
 
 FEWEST_SAMPLES = 8  # in a patch or a range of times: two of the shortest period
@@ -59,7 +59,7 @@ class Preview:
         self.read(None)
         # Whether the method is to treat the file as field records, which have their moveout.
         self.is_raw = (
-            "stations" in method.uses(settings)
+            has_stations(settings)
             and (geometry.kind, source.unit.symbol) == ("gathers", "ms")
             and are_field_records(self.strips, self.band.period)
         )

@@ -237,9 +237,9 @@ def _measure_tile(
         records = np.zeros(tile.indices.shape, record_type(basis))
         records["relative_share"] = np.nan
         if stop > window.start:
-            strip.find_first_breaks(basis.period)
+            arrived = strip.as_gathers(strip.observed) & (strip.time_since_break(basis.period) >= 0)
             times = np.s_[..., window.start : stop]
-            data, reflections = strip.as_gathers(strip.data)[times], strip.reflections()[times]
+            data, reflections = strip.as_gathers(strip.data)[times], arrived[times]
             for name, values in measure(data, reflections, basis, whitening)._asdict().items():
                 records[name] = values
     records["trace"], records["terms"] = tile.indices + 1, strip.terms.reshape(*records.shape, 4)
