@@ -22,7 +22,6 @@ _HOP_PERIODS = 3  # a window of two hops tells ground roll's band from the refle
 _BURST_POWER = 4.0
 _QUIET_QUANTILE = 0.3  # over frequency: a burst may fill the rest of the band
 _FEWEST_TRACES = 5  # whose median is not that of one burst
-_MEDIAN_GATHERS = 6  # spread over the tile, are enough for the median
 _NOISY_SHARE = 0.1  # of a window's energy, which signal alone seldom loses
 _BREAK_RISE = 10.0  # in power: no reflector makes the trace that much louder for good
 _BREAK_PERIODS = 6  # over which the trace must stay loud: longer than ground roll takes to pass
@@ -71,16 +70,14 @@ def signal_band(hop: int, period: float) -> slice:
 def burst_gain(cells: Complex, live: Mask, band: slice) -> Real:
     """Return a gain from 0 to 1 for each cell of (gathers, traces, windows, frequencies).
 
-    A cell's expected power E is the gathers' median at that time and frequency, times the level
+    A cell's expected power E is its gather's median at that time and frequency, times the level
     of the traces around it. So a loud broadband arrival is kept, such as a first break or a bright
     spot. A power P above 4 E is given the gain 4 E / P. Only `live` windows count or change.
     """
     power = across_frequency(cells.real**2 + cells.imag**2) + np.float32(TINY)
-    rows = np.s_[:: -(-len(cells) // _MEDIAN_GATHERS)]
-    counts = live[rows].sum(axis=(0, 1))[None, :, None]
-    pooled = np.where(live[rows, ..., None], power[rows], np.float32(np.inf))
-    ranked = np.sort(pooled.reshape(-1, *power.shape[2:]), axis=0)
-    excess = power / np.take_along_axis(ranked, counts // 2, axis=0)
+    counts = live.sum(axis=1, keepdims=True)[..., None]
+    ranked = np.sort(np.where(live[..., None], power, np.float32(np.inf)), axis=1)
+    excess = power / np.take_along_axis(ranked, counts // 2, axis=1)
     in_band = np.sort(excess[..., band], axis=-1)
     level = in_band[..., int(_QUIET_QUANTILE * in_band.shape[-1])]
     # A trace is held to its neighbours' level, unless it lies at the edge of the live zone.

@@ -37,10 +37,10 @@ def has_stations(settings: Settings) -> bool:
 def are_field_records(strips: list[Strip], period: float) -> bool:
     """Return whether sampled gathers are as they were recorded, with their moveout.
 
-    They are if their coordinates give each one source. Otherwise they need offsets or channels,
-    and near traces that do not match the far ones.
+    They are if their coordinates give each one source or one receiver. Otherwise they need offsets
+    or channels, and near traces that do not match the far ones.
     """
-    return _most([_is_shot(s.headers) or _has_moveout(s, period) for s in _large(strips)])
+    return _most([_has_one_station(s.headers) or _has_moveout(s, period) for s in _large(strips)])
 
 
 def regrouped_as_shots(layout: Layout, geometry: Geometry, settings: Settings) -> Geometry:
@@ -50,14 +50,13 @@ def regrouped_as_shots(layout: Layout, geometry: Geometry, settings: Settings) -
     depend on how the file was sorted.
     """
     source = FileSource(layout)
-    probes = places_of(
-        source.read_positions(np.unique(np.linspace(0, layout.traces - 1, _PROBES).astype(int)))
-    )
+    spread_out = np.unique(np.linspace(0, layout.traces - 1, _PROBES).astype(np.int64))
+    probes = places_of(source.read_positions(spread_out))
     has_offsets = np.ptp(probes.receiver - probes.source, axis=0).any()
     is_placed = has_offsets and np.ptp(probes.source, axis=0).any() and probes.receiver.any()
     if not is_placed or geometry.panel_byte in _SHOT_BYTES or layout.unit.symbol != "ms":
         return geometry
-    if geometry.kind == "gathers" and not _gathers_have_moveout(source, geometry, settings):
+    if geometry.kind == "gathers" and not are_field_records(*_sample(source, geometry, settings)):
         return geometry
     for byte in _SHOT_BYTES:
         try:
@@ -65,15 +64,24 @@ def regrouped_as_shots(layout: Layout, geometry: Geometry, settings: Settings) -
         except SmbdError:  # the byte holds no key
             continue
         is_spread = _is_spread(source, shots, share_receivers=geometry.kind != "gathers")
-        if is_spread and _gathers_have_moveout(source, shots, settings):
+        if is_spread and (
+            geometry.kind == "gathers" or _most_have_moveout(source, shots, settings)
+        ):
             return replace(shots, assumptions=(*shots.assumptions, _REGROUPED))
     return geometry
 
 
-def _gathers_have_moveout(source: FileSource, geometry: Geometry, settings: Settings) -> bool:
+def _sample(
+    source: FileSource, geometry: Geometry, settings: Settings
+) -> tuple[list[Strip], float]:
+    """Return a few of the gathers, and their dominant period."""
     strips = sample_strips(source, Grids(geometry, False), source.layout.samples, settings)
-    sections = [strip.data / np.abs(strip.data).max() for strip in _large(strips)]
-    period = measure_band(sections).period if sections else 0.0
+    sections = [strip.data / np.abs(strip.data).max() for strip in strips]
+    return strips, measure_band(sections).period if sections else 0.0
+
+
+def _most_have_moveout(source: FileSource, shots: Geometry, settings: Settings) -> bool:
+    strips, period = _sample(source, shots, settings)
     return _most([_has_moveout(strip, period) for strip in _large(strips)])
 
 
@@ -100,7 +108,16 @@ def _most(votes: list[bool]) -> bool:
 def _is_shot(headers: TracePositions) -> bool:
     """Return whether the coordinates give these traces one source, and a receiver each."""
     source, receiver, _ = places_of(headers)
-    return bool(source.any()) and not typical_step(source) and typical_step(receiver) > 0
+    return _stays_while_moving(source, receiver)
+
+
+def _has_one_station(headers: TracePositions) -> bool:
+    source, receiver, _ = places_of(headers)
+    return _stays_while_moving(source, receiver) or _stays_while_moving(receiver, source)
+
+
+def _stays_while_moving(fixed: Real, moving: Real) -> bool:
+    return bool(fixed.any()) and not typical_step(fixed) and typical_step(moving) > 0
 
 
 def _has_moveout(strip: Strip, period: float) -> bool:
@@ -117,9 +134,12 @@ def _has_moveout(strip: Strip, period: float) -> bool:
     traces = traces / (np.abs(traces).max(axis=1, keepdims=True) + TINY)
     power = smooth(traces**2, WAVELET_PERIODS * period)
     balanced, third = traces / np.sqrt(power + power.mean() / 100 + TINY), len(traces) // 3
-    ends = balanced[:third], balanced[-third:]
+    # Moveout is greatest at early times, so the later half of the far traces is left out.
+    live = np.flatnonzero(traces[-third:].any(axis=0))
+    early = balanced[:, live[: max(len(live) // 2, 1)]]
+    ends = early[:third], early[-third:]
     # Noise lowers any match, and the two halves of an end show by how much.
-    halves = np.mean([_match(end[::2], end[1::2]) for end in ends]) if third > 1 else 1.0
+    halves = sum(_match(end[::2], end[1::2]) for end in ends) / 2 if third > 1 else 1.0
     return bool(_match(*ends) < _FLAT * max(2 * halves / (1 + abs(halves)), _LEAST_MATCH))
 
 

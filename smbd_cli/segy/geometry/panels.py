@@ -54,7 +54,8 @@ def lines(table: KeyTable, arrangement: Arrangement) -> Panels:
     tests: list[Breaks] = []
     byte = arrangement.trace_byte
     if byte:
-        step = even_step(table.values(byte, FIRST_TRACES))
+        # A key that keeps no even step has a jump at its every change.
+        step = even_step(table.values(byte, FIRST_TRACES)) or 1 / (2 * WIDEST_GAP)
         tests.append(lambda part: _jumps(table.values(byte, part)[:, None], step))
     number = arrangement.panel_byte or INLINE
     if arrangement.panel_byte or mean_run(table.values(number, FIRST_TRACES)) >= _SHORTEST_LINE:
