@@ -88,14 +88,16 @@ def burst_gain(cells: Complex, live: Mask, band: slice) -> Real:
     return np.where(is_judged, allowed / np.maximum(excess, allowed), np.float32(1))
 
 
-def bursts_in(gathers: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
-    """Return what `burst_gain` takes out of the gathers, wherever their signal has `arrived`.
+def bursts_in(traces: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
+    """Return what `burst_gain` takes out of (traces, samples), wherever signal has `arrived`.
 
-    Also return the samples that lose so much that what is left of them is in doubt.
+    Also return the samples that lose so much that what is left of them is in doubt. The traces may
+    be of several gathers whose stations have been taken out, and all then share one median.
     """
-    hop, peak = round(_HOP_PERIODS * period), np.float32(np.abs(gathers).max() or 1)
-    cells, samples = spectrogram(gathers / peak, hop), gathers.shape[-1]
-    gain = burst_gain(cells, window_shares(arrived, hop) > 0.5, signal_band(hop, period))
+    hop, peak = round(_HOP_PERIODS * period), np.float32(np.abs(traces).max() or 1)
+    cells, samples = spectrogram(traces / peak, hop), traces.shape[-1]
+    live = window_shares(arrived, hop) > 0.5
+    gain = burst_gain(cells[None], live[None], signal_band(hop, period))[0]
     removed = cells * (1 - gain)
     is_noisy = np.vecdot(removed, removed).real > _NOISY_SHARE * np.vecdot(cells, cells).real
     nearest = (np.arange(samples) + hop // 2) // hop

@@ -149,15 +149,11 @@ class GatherStrip(Strip):
 
     def find_reflections(self, period: float, set_bursts_aside: bool) -> None:
         """Mark the samples that a wavelet is designed on, and move any bursts out of `data`."""
-        since, observed = self.time_since_break(period), self.as_gathers(self.observed)
-        clear = observed & (since >= _REFRACTION_PERIODS * period)
+        since = self.time_since_break(period).reshape(self.data.shape)
+        self.reflections = self.observed & (since >= _REFRACTION_PERIODS * period)
         if set_bursts_aside:
-            bursts, is_noisy = bursts_in(
-                self.as_gathers(self.data), observed & (since >= 0), period
-            )
-            self.bursts, clear = bursts.reshape(self.data.shape), clear & ~is_noisy
-            self.data = self.data - self.bursts
-        self.reflections = clear.reshape(self.data.shape)
+            self.bursts, is_noisy = bursts_in(self.data, self.observed & (since >= 0), period)
+            self.data, self.reflections = self.data - self.bursts, self.reflections & ~is_noisy
 
 
 class StationStrip(GatherStrip):
