@@ -11,7 +11,7 @@ import yaml
 
 from smbd_cli.errors import printable
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.segy import NewWriter, container_for
+from smbd_cli.segy import WaveletWriter, container_for
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.schema import FORMAT_VERSION
 
@@ -170,7 +170,7 @@ def write_wavelet(wavelet: Real, interval_ms: float, path: Path, name: str) -> N
     times = (np.arange(len(wavelet)) - len(wavelet) // 2) * interval_ms
     if container := container_for(name):
         text = ("Wavelet from a well tie; time zero is the centre sample",)
-        with NewWriter(path, len(wavelet), interval_ms, times[0], text, container) as writer:
+        with WaveletWriter(path, len(wavelet), interval_ms, text, container) as writer:
             writer.append(wavelet[None].astype(np.float32))
     else:
         np.savetxt(path, np.c_[times, wavelet], "%.7g", "\t", header="time (ms)\tamplitude")

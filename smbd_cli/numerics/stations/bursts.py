@@ -4,14 +4,16 @@ Such noise is local in time, trace and frequency, so it stands out in the traces
 Gathers are (gathers, traces, samples), and `period` is the dominant one in samples.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from smbd_cli.numerics.arrays import TINY, Complex, Integers, Mask, Real
+from smbd_cli.numerics.signal.spectrogram import (
+    across_frequency,
+    overlap_add,
+    spectrogram,
+    window_shares,
+)
 
 SIGNAL_BAND = 0.4, 2.2
 """The frequencies that hold most of a raw wavelet's energy, as multiples of the dominant one."""
@@ -25,40 +27,6 @@ _FEWEST_TRACES = 5  # whose median is not that of one burst
 _NOISY_SHARE = 0.1  # of a window's energy, which signal alone seldom loses
 _BREAK_RISE = 10.0  # in power: no reflector makes the trace that much louder for good
 _BREAK_PERIODS = 6  # over which the trace must stay loud: longer than ground roll takes to pass
-
-
-def spectrogram(gathers: Real, hop: int) -> Complex:
-    """Return (..., windows, frequencies) in sine windows of two hops, centred a hop apart."""
-    return fft.rfft(_windowed(gathers, hop) * _sine_window(hop))
-
-
-def window_shares(mask: Mask, hop: int) -> Real:
-    """Return the share of each window of `spectrogram` that a mask holds: (..., windows)."""
-    return _windowed(mask, hop) @ (_sine_window(hop) ** 2 / hop)
-
-
-def _windowed(values: Real | Mask, hop: int) -> Real:
-    samples = values.shape[-1]
-    padded = np.zeros((*values.shape[:-1], (-(-samples // hop) + 2) * hop), np.float32)
-    padded[..., hop : hop + samples] = values
-    return sliding_window_view(padded, 2 * hop, axis=-1)[..., ::hop, :]
-
-
-def _sine_window(hop: int) -> Real:
-    return np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop))
-
-
-def _overlap_add(cells: Complex, samples: int) -> Real:
-    """Return the traces whose `spectrogram` this is."""
-    hop = cells.shape[-1] - 1
-    windows = fft.irfft(cells) * _sine_window(hop)
-    joined = windows[..., :-1, hop:] + windows[..., 1:, :hop]
-    return joined.reshape(*cells.shape[:-2], -1)[..., :samples]
-
-
-def across_frequency(values: NDArray[Any]) -> NDArray[Any]:
-    """Return the average of each frequency with its two neighbours, weighted 1, 2, 1."""
-    return ndimage.convolve1d(values, [0.25, 0.5, 0.25], mode="nearest")
 
 
 def signal_band(hop: int, period: float) -> slice:
@@ -101,7 +69,7 @@ def bursts_in(traces: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
     removed = cells * (1 - gain)
     is_noisy = np.vecdot(removed, removed).real > _NOISY_SHARE * np.vecdot(cells, cells).real
     nearest = (np.arange(samples) + hop // 2) // hop
-    return _overlap_add(removed, samples) * peak * arrived, is_noisy[..., nearest]
+    return overlap_add(removed, samples) * peak * arrived, is_noisy[..., nearest]
 
 
 def first_breaks(gathers: Real, period: float) -> Integers:

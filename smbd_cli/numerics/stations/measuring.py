@@ -9,12 +9,15 @@ measured against theirs with no assumption about the reflectivity.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from smbd_cli.numerics.arrays import TINY, Complex, Mask, Real
-from smbd_cli.numerics.signal.band import DYNAMIC_RANGE
+from smbd_cli.numerics.signal.spectrogram import (
+    across_frequency,
+    whitened_spectrogram,
+    window_shares,
+)
 
-from .bursts import across_frequency, burst_gain, signal_band, spectrogram, window_shares
+from .bursts import burst_gain, signal_band
 from .filters import Basis
 
 # The local dip is a mean over so many pairs along its axis, by so many across it. Statics cancel
@@ -39,18 +42,6 @@ class Measures(NamedTuple):
     cross: Complex
     # The signal's share of its power, over that of the traces around it. NaN if it is empty.
     relative_share: Real
-
-
-def whitening_filter(tiles: list[Real], basis: Basis) -> Real:
-    """Return the amplitude spectrum that flattens the usual window of these tiles."""
-    shapes = []
-    for tile in tiles:
-        cells = spectrogram(tile / np.abs(tile).max(), basis.hop)
-        power = (cells.real**2 + cells.imag**2).reshape(-1, basis.hop + 1)
-        totals = power.sum(axis=1)
-        shapes.append(power[totals > 0] / totals[totals > 0, None])
-    usual = np.median(np.concatenate(shapes), axis=0)
-    return (usual / usual.max() + DYNAMIC_RANGE) ** -0.5
 
 
 def measure(tile: Real, reflections: Mask, basis: Basis, whitening: Real) -> Measures:
@@ -100,12 +91,9 @@ def _balanced_cells(
 
     Also return the share of each cell that is kept, and each trace's log amplitude before that.
     """
-    samples, hop, band = tile.shape[-1], basis.hop, signal_band(basis.hop, basis.period)
+    hop, band = basis.hop, signal_band(basis.hop, basis.period)
     peaks = np.maximum(np.abs(tile).max(axis=-1), np.finfo(np.float32).tiny)
-    size = 2 * fft.next_fast_len(samples // 2 + hop, real=True)
-    gain = np.interp(fft.rfftfreq(size), fft.rfftfreq(2 * hop), whitening).astype(np.float32)
-    white = fft.irfft(fft.rfft(tile / peaks[..., None], size) * gain, size)[..., :samples]
-    cells = spectrogram(white, hop)[..., : len(basis.frequencies)]
+    cells = whitened_spectrogram(tile / peaks[..., None], whitening)[..., : len(basis.frequencies)]
     live = window_shares(reflections, hop) > _LIVE_WINDOW
 
     def window_powers() -> tuple[Real, Real]:

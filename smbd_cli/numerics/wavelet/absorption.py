@@ -15,9 +15,13 @@ import numpy as np
 from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.lateral.denoising import Denoised, spread_rows
 from smbd_cli.numerics.signal.phase import minimum_phase_angle
-from smbd_cli.numerics.stations.bursts import across_frequency, spectrogram, window_shares
+from smbd_cli.numerics.signal.spectrogram import (
+    whitened_spectrogram,
+    whitening_filter,
+    window_shares,
+)
 
-_HOP_PERIODS = 3  # a window of two hops holds a wavelet, and its spectrum has a slope to measure
+_HOP_PERIODS = 4  # a window of two hops holds a wavelet, and its spectrum has a slope to measure
 _TRACES = 128  # of each piece. Their noise averages out, and their reflectors do not
 _LIVE_WINDOW = 0.9  # the share of a window that must be observed
 _OVERLAP = 4  # cells overlap by half in time and in frequency, so this many count as one
@@ -78,22 +82,28 @@ def _spectra_in_time(
     """Return the times of some windows, and sums in each over all the pieces' traces.
 
     The sums are the signal's power spectrum, the whole power spectrum, and the number of traces.
-    Loud and quiet traces count alike.
+    Loud and quiet traces count alike. The traces are whitened for the transform, or a short window
+    would spread the spectrum's peak over its flanks, and hide a third of the loss.
     """
     start = min(first for first, _ in pieces)
     count = max(first - start + piece.data.shape[1] for first, piece in pieces) // hop + 3
     (signal, whole), traces = np.zeros((2, count, hop + 1)), np.zeros(count)
+    whitening = whitening_filter([piece.raw for _, piece in pieces], hop)
+    colour = whitening**-2
     for first, piece in pieces:
         rows, (skipped, lead) = spread_rows(piece, _TRACES), divmod(first - start, hop)
         padding = (0, 0), (lead, 0)  # so that every piece has its windows at the same times
         is_live = window_shares(np.pad(piece.observed[rows], padding), hop) > _LIVE_WINDOW
-        raw, clean = (spectrogram(np.pad(s[rows], padding), hop) for s in (piece.raw, piece.data))
-        scaled = raw * (is_live / (np.vecdot(raw, raw).real + TINY))[..., None]
+        raw, clean = (
+            whitened_spectrogram(np.pad(section[rows], padding), whitening)
+            for section in (piece.raw, piece.data)
+        )
+        scaled = raw * (is_live / (np.abs(raw) ** 2 @ colour + TINY))[..., None]
         windows = slice(skipped, skipped + is_live.shape[1])
         signal[windows] += (scaled * clean.conj()).real.sum(axis=0)
         whole[windows] += (scaled * raw.conj()).real.sum(axis=0)
         traces[windows] += is_live.sum(axis=0)
-    return start + hop * np.arange(count), across_frequency(signal), across_frequency(whole), traces
+    return start + hop * np.arange(count), signal * colour, whole * colour, traces
 
 
 def _without_levels_and_spectrum(values: Real, weights: Real) -> Real:

@@ -18,11 +18,12 @@ from numpy.typing import DTypeLike, NDArray
 
 from smbd_cli.atomic import replacing
 from smbd_cli.numerics.arrays import Integers, Real
+from smbd_cli.numerics.signal.spectrogram import whitening_filter
 from smbd_cli.numerics.stations.decomposition import Records, improved, record_type
 from smbd_cli.numerics.stations.filters import Basis, Filters
 from smbd_cli.numerics.stations.layout import likeliest_rolls, roll_scores
 from smbd_cli.numerics.stations.least_squares import add_to_terms, chunks
-from smbd_cli.numerics.stations.measuring import measure, whitening_filter
+from smbd_cli.numerics.stations.measuring import measure
 from smbd_cli.pipeline.inputs.sampling import design_window
 from smbd_cli.pipeline.inputs.sources import TraceSource
 from smbd_cli.pipeline.inputs.stations import Acquisition, Locator, Stations, StationStrip
@@ -101,7 +102,7 @@ class _Passes:
         self._folder, self._number, self._count = workshop.open_folder(), 0, _PASSES
         self._basis = Basis(preview.band.period)
         sections = [s.data[:, design_window(s, preview.settings)] for s in preview.strips]
-        self._whitening = whitening_filter(sections, self._basis)
+        self._whitening = whitening_filter(sections, self._basis.hop)
 
     def acquisition(self, locator: Locator) -> tuple[Acquisition, Integers]:
         preview = self._preview
@@ -124,6 +125,7 @@ class _Passes:
 
         found = self._pass(stations, solve)
         traces, is_dead = found.pop("traces"), found.pop("is_dead")
+        found["is_reversed"] &= ~is_dead  # noise has no polarity
         filters = Filters(self._basis, **found)
         return replace(stations, filters=filters, traces=traces, is_dead=is_dead)
 
