@@ -13,7 +13,8 @@ from smbd_cli.qc.synthetics.wavelets import SourceWavelet, convolve_attenuating
 from smbd_cli.settings.schema import RULES
 
 OF_FIELD_SOURCES = ("refine.dispersion", "refine.ringing")  # which have tests of their own
-SWITCHES = [key for key in RULES if key.startswith("refine.") and key not in OF_FIELD_SOURCES]
+ELSEWHERE = (*OF_FIELD_SOURCES, "refine.bursts")  # that one is tested on raw shots
+SWITCHES = [key for key in RULES if key.startswith("refine.") and key not in ELSEWHERE]
 GATHERS = {"geometry.kind": "gathers"}
 
 

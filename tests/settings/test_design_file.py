@@ -46,7 +46,7 @@ def test_a_design_may_hold_no_settings(none, here):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "message"),
     [
-        ("version: 1", "version: 2", "Upgrade"),
+        ("version: 1", "version: 3", "Upgrade"),
         ("(?s).*", "", "is not a design"),
         ("(?s).*", "wells: []", "is not a design"),
         ("(?s).*", "version: 3\nmethod: smbd", "Pass it as --config"),

@@ -56,7 +56,7 @@ def test_a_config_is_read_however_it_was_saved(content, tmp_path):
         ("sparsity: [1, 2]\n", "takes one value"),
         ("My settings\nsparsity: 1\n", "line 2: not valid YAML"),
         ("sparsity=1\n", "key: value"),
-        ("version: 4\n", "Upgrade"),
+        ("version: 5\n", "Upgrade"),
         ("time: {start_ms: 9, end_ms: 1}\n", "less than"),
         ("noise: {source: given}\n", "needs noise.rms"),
         ("noise: {source: dip, rms: 1}\n", "has no use"),

@@ -104,9 +104,11 @@ def test_absurd_coordinates_get_one_warning_and_no_stations():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_reversed_and_dead_stations_are_named(seed):
-    shots = land(seed, near={"dead_share": 0.04})
-    signs = shots.receivers.signs * np.where(np.isin(np.arange(54), [8, 23, 24, 41]), -1, 1)
-    data = shots.data * np.where(signs[shots.receiver_index] < 0, -1, 1)[:, None]
+    shots, signs = land(seed), np.ones(54)
+    signs[[8, 23, 24, 41]], signs[[15, 33]] = -1, 0
+    data = shots.data * signs[shots.receiver_index, None]
+    hiss = shots.receiver_index == 15  # and the other one is silent
+    data[hiss] = np.random.default_rng(seed).normal(0, data.std(), data[hiss].shape)
     data[shots.source_index == 7] *= -1
     found = ran(shots, data=data)
     assert np.flatnonzero(column(found.stations, "reversed", "source")).tolist() == [7]
