@@ -416,6 +416,20 @@ def test_a_click_shows_its_patchs_wavelet_and_spectrum_on_any_shot(shots, open_r
     assert "In view" in viewer.text("#spectra-note") and viewer.page.is_hidden("#pinned")
 
 
+def test_a_click_on_raw_shots_finds_a_patch_that_spans_them(open_report, no_figures):
+    cli("synth", "in.sgy", "--shots", 8, "--size", 24, 300)
+    report()
+    viewer, rows = open_report(), read_rows("out.patches.csv")
+    for shot, across in ((1, 0.07), (8, 0.97)):
+        viewer.type("section", shot)
+        viewer.click(across, 0.6)
+        read, row = viewer.readout(), rows[viewer.patch()]
+        first, last = int(row["panel_key"]), int(row["last_panel_key"])
+        assert first <= shot <= last and first < last
+        assert int(row["first_key"]) <= read["channel"] <= int(row["last_key"])
+        assert float(row["start_ms"]) <= read["time"] <= float(row["end_ms"])
+
+
 @in_both_browsers
 def test_the_buttons_act_on_the_pin_after_the_mouse_has_left_it(shots, open_report):
     viewer = open_report(shots)

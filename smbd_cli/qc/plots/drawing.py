@@ -18,6 +18,7 @@ from smbd_cli.numerics.arrays import Integers, Real
 from .cuts import Cut, View
 
 DPI = 100
+NARROW_WIDTH = 370  # pixels: a figure that fills a phone's screen
 _BACKDROP_OPACITY = 0.3  # of a section that only stands behind something else
 # Okabe and Ito's colours, and a red to blue scale: colour-blind readers can tell both apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"

@@ -25,6 +25,7 @@ from .drawing import (
     GREEN,
     GREY,
     MAGNITUDES,
+    NARROW_WIDTH,
     ORANGE,
     clip_level,
     draw_section,
@@ -34,13 +35,13 @@ from .drawing import (
     new_figure,
 )
 from .runs import Patch, Run, hann_weight, key_range, panel_range
+from .stations import station_figure
 
 # No image has more cells than the smallest axes that show it have pixels.
 _CELLS = (480, 600)
 _PAGE, _PANEL = (1200, 760), (700, 760)  # pixels of a whole figure, and of one section in a row
 _WAVELET_GRID = (10, 7)  # the most columns and rows of wavelets that stay legible on a page
-# A figure's width on a phone's screen, and the grid of wavelets that stays legible there.
-_NARROW_WIDTH, _NARROW_WAVELET_GRID = 370, (4, 5)
+_NARROW_WAVELET_GRID = (4, 5)  # and the most that stay legible on a phone
 _LONE_SECTION = 480  # pixels each way: legible both on a phone and beside another
 _WAVELET_HEIGHT, _WAVELET_SWING = 0.9, 0.3  # shares of a cell of that grid, so that none touch
 _ZOOM_TRACES, _ZOOM_PERIODS = 24, 14  # as many wiggles, and dominant periods, as stay legible
@@ -128,7 +129,7 @@ class RunFigures:
 
     def spectra(self, narrow: bool = False) -> Figure:
         """Draw the mean amplitude spectrum of each section of the first cut."""
-        figure, view = new_figure(_NARROW_WIDTH if narrow else _PAGE[0], 420), self.main
+        figure, view = new_figure(NARROW_WIDTH if narrow else _PAGE[0], 420), self.main
         axes = figure.subplots()
         window = _SMOOTHING_PERIODS * 1000 / self._chosen["dominant_hz"] / view.interval_ms
         powers = {
@@ -159,7 +160,7 @@ class RunFigures:
 
     def wavelets(self, narrow: bool = False) -> Figure:
         """Draw the wavelets of some patches at their places, over a faint copy of the input."""
-        figure = new_figure(_NARROW_WIDTH, 600) if narrow else new_figure(*_PAGE)
+        figure = new_figure(NARROW_WIDTH, 600) if narrow else new_figure(*_PAGE)
         view = self.main
         axes = figure.subplots()
         title = "Wavelets, with their phase"
@@ -201,7 +202,7 @@ class RunFigures:
         """Draw the noise, misfit, signal lost and sparsity of each patch."""
         maps = self._patch_maps()
         rows = len(maps) // len(_MAPS)
-        figure = new_figure(_NARROW_WIDTH * len(_MAPS), _MAP_HEIGHT * rows)
+        figure = new_figure(NARROW_WIDTH * len(_MAPS), _MAP_HEIGHT * rows)
         for axes, patch_map in zip(figure.subplots(rows, len(_MAPS)).flat, maps, strict=True):
             self._draw_map(axes, patch_map)
         return figure
@@ -209,7 +210,7 @@ class RunFigures:
     def separate_maps(self) -> Iterator[tuple[PatchMap, Figure]]:
         """Yield each of the maps with a figure of its own, whose first axes hold it."""
         for patch_map in self._patch_maps():
-            figure = new_figure(_NARROW_WIDTH, _MAP_HEIGHT)
+            figure = new_figure(NARROW_WIDTH, _MAP_HEIGHT)
             self._draw_map(figure.subplots(), patch_map)
             yield patch_map, figure
 
@@ -234,6 +235,10 @@ class RunFigures:
         axes.locator_params("x", nbins=4)
         summed = f"{'worst' if kind.worst_of_all_times else 'mean'} over {cut.unit.quantity}"
         axes.set_title(f"{kind.title}\n{summed if cut.columns else cut.title}".strip())
+
+    def stations(self, narrow: bool = False) -> Figure:
+        """Draw the spectrum, level and delay of each source and receiver."""
+        return station_figure(*self._run.stations(), self._chosen["band_hz"], narrow)
 
     def wiggles(self) -> Figure:
         """Draw the input and the result as wiggles, round the strongest event in mid-section."""

@@ -9,10 +9,12 @@ from smbd_cli._version import VERSION
 from smbd_cli.errors import DataError, SmbdError
 from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.pipeline.execute.on_files import run_files
-from smbd_cli.pipeline.inputs.request import Request, side_files
+from smbd_cli.pipeline.inputs.request import Request, side_files, station_files
 from smbd_cli.pipeline.inputs.sources import FileSource, TraceSource
 from smbd_cli.pipeline.inputs.survey import identity, open_survey
 from smbd_cli.pipeline.products.record import Record, read_record
+from smbd_cli.pipeline.products.station_files import StationRow
+from smbd_cli.pipeline.products.station_files import read_table as read_station_table
 from smbd_cli.pipeline.products.table import read_table
 from smbd_cli.segy import Overrides, Scratch, probe
 
@@ -39,6 +41,7 @@ class FinishedRun(Run):
         extras: Mapping[str, Path] | None = None,
     ) -> None:
         self._files = side_files(output, side_prefix)
+        self._station_files = station_files(output, side_prefix)
         for path in self._files.values():
             if not path.is_file():
                 raise DataError(
@@ -61,6 +64,21 @@ class FinishedRun(Run):
         if not self._wavelets or numbers.max() >= self._wavelets.layout.traces:
             raise DataError(f"{self._files['wavelets']} has fewer traces than the table has rows.")
         return self._wavelets.read(np.array(numbers)).samples
+
+    def stations(self) -> tuple[list[StationRow], TraceSource]:
+        if not self.has_stations:
+            return super().stations()
+        table_path, filters_path = self._station_files.values()
+        for path in (table_path, filters_path):
+            if not path.is_file():
+                raise DataError(f"{path} is missing. Put it back, or run again.")
+        table, layout = read_station_table(table_path), probe(filters_path)
+        if len(table) != layout.traces:
+            raise DataError(
+                f"{table_path} has {len(table):,} rows, but {filters_path} has {layout.traces:,} "
+                "traces. Put back the files that the run wrote, or run again."
+            )
+        return table, FileSource(layout)
 
     def outputs(self) -> Outputs:
         """Return the run's sections. `OUT` alone cannot give the others, so the run is repeated."""

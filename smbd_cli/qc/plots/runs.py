@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smbd_cli.errors import DataError
 from smbd_cli.numerics.arrays import Integers, Mask, Real
 from smbd_cli.pipeline.inputs.sources import TraceSource
 from smbd_cli.pipeline.inputs.trial import Selection, Trial
 from smbd_cli.pipeline.products.record import Record
+from smbd_cli.pipeline.products.station_files import StationRow
 from smbd_cli.pipeline.products.table import PatchRow
 
 from .cuts import Cut, Cutter, Input, read_window, sample_count
@@ -134,6 +136,17 @@ class Run:
     def wavelets(self, numbers: Integers) -> Real:
         """Return the wavelets of these rows of the patch table, from 0, as (patches, samples)."""
         raise NotImplementedError
+
+    @property
+    def has_stations(self) -> bool:
+        return bool(self.record.summary.chosen.get("stations"))
+
+    def stations(self) -> tuple[list[StationRow], TraceSource]:
+        """Return the station table and the stations' filters. Raise DataError if there are none."""
+        raise DataError(
+            f"the run that made {self.output_name} estimated no stations, which only raw gathers "
+            "have. Choose another --figure."
+        )
 
     @property
     def layers(self) -> dict[str, str]:

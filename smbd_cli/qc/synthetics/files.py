@@ -12,7 +12,15 @@ from segyio import TraceField
 from smbd_cli.atomic import replacing
 from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.numerics.arrays import Real
-from smbd_cli.segy import MAX_SAMPLES, NewWriter, Overrides, Reader, container_for, probe
+from smbd_cli.segy import (
+    MAX_SAMPLES,
+    NewWriter,
+    Overrides,
+    Reader,
+    WaveletWriter,
+    container_for,
+    probe,
+)
 
 from .section import Earth, Recipe, blocks
 from .shots import Shots
@@ -132,9 +140,8 @@ def _three_files(
             stack.enter_context(replacing(path, overwrite))
             for path in (target, *companions(target))
         )
-        start_ms = -(len(wavelet) // 2) * interval_ms
         text = (f"True wavelet of a synthetic {kind}; time zero is the centre sample", made[0])
-        with NewWriter(wavelet_path, len(wavelet), interval_ms, start_ms, text) as writer:
+        with WaveletWriter(wavelet_path, len(wavelet), interval_ms, text) as writer:
             writer.append(wavelet[None].astype(np.float32))
 
         def opened(path: Path, *text: str) -> NewWriter:

@@ -5,6 +5,7 @@ import html
 import io
 import json
 import re
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -12,7 +13,7 @@ from string import Template
 from matplotlib.figure import Figure
 from PIL import Image
 
-from smbd_cli.errors import printable
+from smbd_cli.errors import DataError, printable
 from smbd_cli.pipeline.products.summary import verdict_in_words
 from smbd_cli.settings import changed
 
@@ -40,7 +41,9 @@ def write_report(run: Run, path: Path, percentile: float, key: int | None = None
     parts["style"] = _asset("page.css")
     parts["script"] = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     with style():
-        parts |= _pictures(RunFigures(run, percentile, key), run.layers)
+        figures = RunFigures(run, percentile, key)
+        parts |= _pictures(figures, run.layers)
+        parts["stations"] = _stations(figures) if run.has_stations else ""
     before, after = (
         Template(half).substitute(parts).encode() for half in _asset("page.html").split("$contents")
     )
@@ -87,10 +90,7 @@ def _words(run: Run) -> dict[str, str]:
 
 def _pictures(figures: RunFigures, layers: dict[str, str]) -> dict[str, str]:
     """Return the page's fixed pictures as HTML, by their names in the template."""
-    parts = {
-        name: f"<picture>{_narrow_source(draw(narrow=True))}{_image(draw(), name)}</picture>"
-        for name, draw in (("spectra", figures.spectra), ("wavelets", figures.wavelets))
-    }
+    parts = {name: _picture(getattr(figures, name), name) for name in ("spectra", "wavelets")}
     parts["maps"] = "".join(_map_image(*pair) for pair in figures.separate_maps())
     parts["sections"] = "".join(
         _image(figures.section(view, name), f"{title} {view.cut.title}".strip(), lossy=True)
@@ -98,6 +98,15 @@ def _pictures(figures: RunFigures, layers: dict[str, str]) -> dict[str, str]:
         for name, title in layers.items()
     )
     return parts
+
+
+def _stations(figures: RunFigures) -> str:
+    """Return the part of the page on sources and receivers, or why it cannot be shown."""
+    try:
+        shown = _picture(figures.stations, "stations")
+    except DataError as fault:
+        shown = f"<p><strong>Not shown: {_text(str(fault))}</strong></p>"
+    return Template(_asset("stations.html")).substitute(picture=shown)
 
 
 def _verdict(run: Run, places: list[Place]) -> str:
@@ -129,13 +138,15 @@ def _text(text: str) -> str:
     return html.escape(printable(text))
 
 
+def _picture(draw: Callable[[bool], Figure], name: str) -> str:
+    """Return a figure in two forms, of which a narrow screen shows the narrow one."""
+    narrow, wide = draw(True), draw(False)
+    source = f'<source media="{_NARROW_SCREEN}" {_size(narrow)} srcset="{_data_url(narrow)}">'
+    return f"<picture>{source}{_image(wide, name)}</picture>"
+
+
 def _image(figure: Figure, name: str, lossy: bool = False) -> str:
     return f'<img alt="{_text(name)}" {_size(figure)} src="{_data_url(figure, lossy)}">'
-
-
-def _narrow_source(figure: Figure) -> str:
-    """Return the HTML by which a narrow screen shows this figure in place of a wide one."""
-    return f'<source media="{_NARROW_SCREEN}" {_size(figure)} srcset="{_data_url(figure)}">'
 
 
 def _map_image(patch_map: PatchMap, figure: Figure) -> str:
