@@ -1,10 +1,11 @@
-"""Keeps a result quiet where the data is: in the water, and before a first break.
+"""Keeps a result quiet where the data is: in the water, and on either side of a loud arrival.
 
 A band-limited inverse spreads each event both ways in time. But a reflector shows in the data, so
 nothing can be much louder than the data has lately been.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
 from smbd_cli.numerics.kernels.blocks import (
@@ -13,10 +14,17 @@ from smbd_cli.numerics.kernels.blocks import (
 from smbd_cli.numerics.kernels.compiled import kernel
 
 from .band import WAVELET_PERIODS
+from .windows import envelope_power, windows
 
 HEADROOM = 2.0  # a result may be this much louder than the data, as where two thin beds cancel
 _LOOK_AHEAD_PERIODS = 0.25  # a reflector lies up to this far before the nearest peak of its wavelet
 _FADE_PERIODS = WAVELET_PERIODS / 4  # a peak fades by 1 / e in this time, as a wavelet's tail does
+# The power at one time is averaged over a lobe or so. That of ordinary beds seldom falls further
+# than this factor below their mean.
+_LOBE_PERIODS, _DEEPEST_LULL = 0.375, 8.0
+# A loud arrival is shorter than so many periods, and has this many times the rms of the beds beside
+# it. Bright spots have less.
+_ARRIVAL_PERIODS, _LOUD = 5, 6.0
 
 
 def recent_peak(section: Real, observed: Mask, period: float) -> Real:
@@ -55,3 +63,30 @@ def held_quiet(section: Real, data: Real, observed: Mask, period: float) -> Real
     """Return the section, turned down wherever its `recent_peak` is far above the data's."""
     allowed, reached = (recent_peak(part, observed, period) for part in (data, section))
     return section * np.minimum(HEADROOM * allowed / (reached + np.float32(TINY)), 1)
+
+
+def level_beside_arrivals(
+    section: Real, observed: Mask, noise: Real, width: float, period: float
+) -> Real:
+    """Return the `envelope_power` over `width` samples, without its spill from loud arrivals.
+
+    An average would lend their power to the weak beds beside them. `noise` is the variance of the
+    noise that has been taken out of the section.
+    """
+    nearby = envelope_power(section, observed, _LOBE_PERIODS * period) + noise
+    return np.minimum(envelope_power(section, observed, width), np.float32(_DEEPEST_LULL) * nearby)
+
+
+def loud_share(section: Real, period: float) -> Real:
+    """Return the share of each sample, from 0 to 1, by which a lone arrival exceeds its beds.
+
+    The beds' level is the morphological opening of the power, which cuts short peaks off and
+    keeps steps.
+    """
+    along = windows(section.shape[1], max(round(period / 2), 1))
+    beds = power = along.mean_power(section)
+    for extreme in (np.min, np.max):
+        padded = np.pad(beds, ((0, 0), (_ARRIVAL_PERIODS, _ARRIVAL_PERIODS)), "reflect")
+        beds = extreme(sliding_window_view(padded, 2 * _ARRIVAL_PERIODS + 1, axis=1), axis=-1)
+    share = 1 - _LOUD * np.sqrt(beds / (power + np.float32(TINY)))
+    return along.interpolated(np.maximum(share, 0) * (beds > 0))

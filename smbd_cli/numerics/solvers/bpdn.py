@@ -27,6 +27,9 @@ EARLY_TOLERANCE = 2.0  # the next round changes the problem, so only the last ne
 _LEAST_EXCESS, _MOST_EXCESS = 1e-3, 0.04
 _LEAST_BOUND = 0.01  # of the data's norm, since no estimated wavelet fits exactly
 _STEP_LIMIT, _USUAL_TOLERANCE = 400, 0.01  # the limit rises as the root of a tighter tolerance
+# Where one end has this many times the rms of the other, the padding is so many half wavelets: one
+# for the reflectors beyond each end, and one between them.
+_UNEVEN_ENDS, _WIDE_PADDING = 10.0, 3
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,17 @@ def _step_size(size: float, problem: Problem) -> float:
     return _STEP * float(np.exp(np.vdot(steps, weights) / (weights.sum() + TINY)))
 
 
+def _padding(data: Real, half_length: int, open_ends: bool) -> int:
+    """Return how many samples must part a trace's end from its start, round the FFT's circle.
+
+    Half a wavelet keeps the reflectors of either end from the other. Those beyond an open end
+    reach further, which shows only if the other end is far quieter.
+    """
+    quiet, loud = sorted(map(np.linalg.norm, (data[:, :half_length], data[:, -half_length:])))
+    is_uneven = open_ends and loud > _UNEVEN_ENDS * quiet
+    return _WIDE_PADDING * half_length if is_uneven else half_length
+
+
 class FastSolver:
     """Douglas-Rachford splitting in float32.
 
@@ -116,7 +130,7 @@ class FastSolver:
         traces, samples = data.shape
         count = np.count_nonzero(observed)
         self._level = float(np.linalg.norm(data) / np.sqrt(count + TINY))
-        self._size = size = fast_size(samples + half_length)
+        self._size = size = fast_size(samples + _padding(data, half_length, open_ends))
         self._free = size if open_ends else samples
         unobserved = packed(~observed, size) if count < observed.size else zeroed_blocks(1, size)
         unobserved[:, samples:] = 1

@@ -21,10 +21,10 @@ from smbd_cli.numerics.lateral.denoising import Denoised
 from smbd_cli.numerics.lateral.signal_to_noise import band_passed
 from smbd_cli.numerics.signal.band import BAND_EDGE, DYNAMIC_RANGE
 from smbd_cli.numerics.signal.convolution import frequency_axis, resampled
-from smbd_cli.numerics.signal.onsets import HEADROOM, recent_peak
+from smbd_cli.numerics.signal.onsets import HEADROOM, level_beside_arrivals, recent_peak
 from smbd_cli.numerics.signal.phase import fine_spectrum
 from smbd_cli.numerics.signal.smoothing import smooth
-from smbd_cli.numerics.signal.windows import envelope_power, windows, with_neighbours
+from smbd_cli.numerics.signal.windows import windows, with_neighbours
 
 from .bpdn import Problem, thinned
 
@@ -120,7 +120,9 @@ class Prior:
 
         noise_spectrum = self._noise_spectrum(response)
         noise_level = float(noise_spectrum @ response / response.sum())
-        signal = envelope_power(patch.data, patch.observed, _LEVEL_PERIODS * period)
+        signal = level_beside_arrivals(
+            patch.data, patch.observed, patch.variance, _LEVEL_PERIODS * period, period
+        )
         signal += TINY
         noise = np.empty_like(signal)
         shares = np.float32(noise_level), np.float32(error), np.float32(self._sparse)

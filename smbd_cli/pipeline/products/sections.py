@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.numerics.arrays import Integers, Real
-from smbd_cli.numerics.signal.onsets import held_quiet
+from smbd_cli.numerics.signal.onsets import held_quiet, loud_share
 from smbd_cli.numerics.signal.passband import Passband
 from smbd_cli.numerics.signal.shaping import relative_impedance, shaped
 from smbd_cli.pipeline.inputs.strip import Strip
@@ -56,8 +56,20 @@ def _impedance(block: SolvedBlock) -> Real:
 
 def shaped_traces(block: SolvedBlock, rows: Integers | slice) -> Real:
     """Return the shaped result of these rows, in the block's unit. They share one gain."""
-    section, observed = _band_limited(block, rows, shaped), block.strip.observed[rows]
-    return held_quiet(section, block.predicted[rows], observed, block.plan.scales.period)
+    period, data = block.plan.scales.period, block.strip.data[rows, block.window]
+
+    def without_swell(reflectivity: Real, reference: Real, band: Passband) -> Real:
+        """Shape loud arrivals with no low cut, whose long tail would drown the beds below."""
+        loud = loud_share(data / np.float32(block.unit), period)
+        section = shaped(reflectivity * (1 - loud), reference * (1 - loud), band)
+        if loud.any():
+            section += shaped(
+                reflectivity * loud, reference * loud, band._replace(low=0 * band.low)
+            )
+        return section
+
+    section, observed = _band_limited(block, rows, without_swell), block.strip.observed[rows]
+    return held_quiet(section, block.predicted[rows], observed, period)
 
 
 def _band_limited(
