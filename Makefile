@@ -4,7 +4,7 @@ BIN := .venv/bin
 BYTECODE = $(BIN)/python -m compileall -q smbd_cli
 PUBLIC_DATA = $(if $(DATA),--data "$(DATA)")
 
-.PHONY: help demo test lint format docs bench geology sources ablation constants phase reproduce wells clean
+.PHONY: help demo test lint format docs bench shots geology sources ablation constants phase reproduce wells clean
 
 help:  ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -31,8 +31,11 @@ format: .venv/has-lint  ## Reformat the code
 docs: .venv/has-base  ## Make the settings page and the pictures; LINE=FILE adds the README's
 	$(BIN)/python docs/generate.py $(if $(LINE),--line "$(LINE)")
 
-bench: .venv/has-bench  ## Measure speed and memory
-	$(BIN)/python benchmarks/speed.py
+bench: .venv/has-bench  ## Measure speed and memory; PARTS="shots stations" picks some tables
+	$(BIN)/python benchmarks/speed.py $(PARTS)
+
+shots: .venv/has-base  ## Score land shots beside spiking; DATA=FOLDER adds a real line
+	$(BIN)/python benchmarks/shots.py $(PUBLIC_DATA)
 
 geology: .venv/has-base  ## Score real geology beside linear filters; it needs DATA=FOLDER
 	$(BIN)/python benchmarks/real_geology.py $(PUBLIC_DATA)

@@ -10,13 +10,11 @@ from suite import scores
 from smbd_cli.settings.schema import RULES
 
 DRAWS = 6
+# The suite has no raw shots, in which alone bursts are sought.
+REFINEMENTS = [key for key in RULES if key.startswith("refine.") and key != "refine.bursts"]
 VARIANTS: dict[str, tuple[dict[str, Any], Path | None]] = {
     "Nothing: the default": ({}, None),
-    **{
-        f"`{key}`": ({key: False}, None)
-        for key in RULES
-        if key.startswith("refine.") and key != "refine.bursts"
-    },  # which only shots have
+    **{f"`{key}`": ({key: False}, None) for key in REFINEMENTS},
     "The f-k floor (`noise.source=adjacent`)": ({"noise.source": "adjacent"}, None),
     "The phase (`wavelet.phase_deg=0`)": ({"wavelet.phase_deg": 0}, None),
     "The sparse prior (`sparsity=0`)": ({"sparsity": 0}, None),

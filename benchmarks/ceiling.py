@@ -36,7 +36,7 @@ def large_tasks() -> Iterator[None]:
     """Tasks grow with the number of workers. These are as for many workers, on a long survey."""
     samples = collecting._TASK_SAMPLES_FOR_EACH_WORKER * PLANNED_FOR // WORKERS
     with mock.patch.multiple(
-        collecting, _TASK_SAMPLES_FOR_EACH_WORKER=samples, _FEWEST_TASKS_EACH=1, _FEW_WORKERS=0
+        collecting, _TASK_SAMPLES_FOR_EACH_WORKER=samples, _FEWEST_TASKS_EACH=1
     ):
         yield
 

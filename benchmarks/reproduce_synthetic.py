@@ -15,7 +15,7 @@ from common import (
 )
 from scipy.signal import welch
 
-from smbd_cli.numerics.baselines.anchoring import moved
+from smbd_cli.numerics.signal.phase import moved
 from smbd_cli.qc.scores.metrics import match
 from smbd_cli.qc.synthetics.section import Recipe, Synthetic, layered_earth, synthesize
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet

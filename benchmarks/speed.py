@@ -10,12 +10,13 @@ import sys
 import tempfile
 import time
 import timeit
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 import ceiling
+import large_survey
 import numpy as np
 import pylops_peer
 import segyio
@@ -26,6 +27,9 @@ import smbd_cli
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.signal.convolution import filtered
 from smbd_cli.qc.scores.metrics import match
+from smbd_cli.qc.synthetics.files import write_shots
+from smbd_cli.qc.synthetics.shots import LandSurvey, make_shots
+from smbd_cli.qc.synthetics.stations import Spread
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import NewWriter
 
@@ -33,6 +37,8 @@ USUAL_TRACES, SAMPLES = 2000, 1500
 CUBE_INLINES = {USUAL_TRACES: 40, 10 * USUAL_TRACES: 125}  # by the number of traces
 SLOW_TRACES = 100  # spgl1 would take half an hour over the larger size
 LONG_TRACES, LONG_SAMPLES = 300, 12_000
+SHOT_CHANNELS = 100
+STATIONS = 100_000
 ROUNDS, QUICK_ROUNDS = 3, 2
 EARTHS = ("dense", "sparse")
 USUAL_ITERATIONS, USUAL_WEIGHT = 100, 1.0  # of PyLops, when its accuracy is not asked
@@ -100,13 +106,22 @@ def write_cube(path: Path, traces: int) -> None:
 
 @cache
 def made(folder: Path, traces: int, earth: str) -> Path:
-    """A file of a "dense", "sparse" or "long" line, or of a "cube"."""
+    """A file of a "dense", "sparse" or "long" line, of a "cube", or of land "shots"."""
     path = folder / f"{earth}_{traces}.sgy"
     if earth == "cube":
         write_cube(path, traces)
+    elif earth == "shots":
+        spread = Spread(traces // SHOT_CHANNELS, SHOT_CHANNELS)
+        write_shots(path, make_shots(LandSurvey(spread, SAMPLES, INTERVAL_MS)))
     else:
         write_line(path, traces, earth)
     return path
+
+
+def run_command(source: Path, *options: str | Path) -> Command:
+    """The command that deconvolves a file into out.sgy beside it."""
+    run = [sys.executable, "-m", "smbd_cli", "run", source, source.with_name("out.sgy")]
+    return [*run, "--overwrite", "--quiet", *options]
 
 
 def measure(command: Command) -> tuple[float, float]:
@@ -148,12 +163,9 @@ def whole_processes(folder: Path, quick: bool = False) -> str:
     """Each time is the best of several rounds, in which the programs take turns."""
     target, wavelet = folder / "out.sgy", folder / "wavelet.npy"
     np.save(wavelet, SOURCE.wavelet(INTERVAL_MS))
-    # pip gave PyLops its bytecode, which an editable install may lack.
-    compileall.compile_dir(Path(smbd_cli.__file__).parent, quiet=2)
 
     def ours(earth: str, traces: int, *options: str | Path) -> Command:
-        run = [sys.executable, "-m", "smbd_cli", "run", made(folder, traces, earth), target]
-        return [*run, "--overwrite", "--quiet", *options]
+        return run_command(made(folder, traces, earth), *options)
 
     def peer(earth: str, traces: int, tuning: Tuning) -> Command:
         script = [
@@ -215,6 +227,46 @@ def whole_processes(folder: Path, quick: bool = False) -> str:
     return table(title, header, rows)
 
 
+def shots(folder: Path, quick: bool = False) -> str:
+    """Raw land shots, stations included, beside spiking deconvolution of each trace."""
+    spiking = "--method", "predictive", "--set", "predictive.each_trace=true"
+    programs = {
+        "Default": ("--jobs", "1"),
+        "Default, two cores": ("--jobs", "2"),
+        "Spiking, each trace": ("--jobs", "1", *spiking),
+        "Spiking, two cores": ("--jobs", "2", *spiking),
+    }
+    commands = {
+        (name, traces): run_command(made(folder, traces, "shots"), *options)
+        for name, options in programs.items()
+        for traces in ((USUAL_TRACES,) if quick else CUBE_INLINES)
+    }
+    measure(commands["Default", USUAL_TRACES])  # which fills the cache of compiled loops
+    rounds = [list(map(measure, commands.values())) for _ in range(1 if quick else ROUNDS)]
+    rows = [
+        [name, f"{traces:,}", f"{seconds:.1f}", f"{traces / seconds:,.0f}", f"{memory:.0f}"]
+        for (name, traces), (seconds, memory) in zip(commands, np.min(rounds, axis=0), strict=True)
+    ]
+    header = ["Program", "Traces", "Seconds", "Traces a second", "Peak MB"]
+    return table(f"Land shots of {SHOT_CHANNELS} channels by {SAMPLES:,} samples", header, rows)
+
+
+def stations(folder: Path, quick: bool = False) -> str:
+    """A trial on one shot estimates every station of the survey, and solves next to nothing."""
+    source, rows = folder / "survey.sgy", []
+    command = run_command(source, "--jobs", "1", "--inlines", "1:1")
+    for wanted in (STATIONS // 100,) if quick else (STATIONS // 10, STATIONS):
+        source.unlink(missing_ok=True)
+        traces = large_survey.write_survey(source, wanted)
+        if not rows:
+            measure(command)  # which fills the cache of compiled loops
+        usage = large_survey.watch(command)
+        found = len((folder / "out.stations.csv").read_text().splitlines()) - 1
+        rows.append([f"{figure:,.0f}" for figure in (found, traces, *usage)])
+    header = ["Stations", "Traces", "Seconds", "Peak MB", "With mapped files"]
+    return table("The stations of a 3D land survey, on one core", header, rows)
+
+
 def profile(folder: Path) -> str:
     source, target = made(folder, 5 * USUAL_TRACES, "dense"), folder / "out.sgy"
     with cProfile.Profile() as profiler:
@@ -262,17 +314,25 @@ def inner_loop() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
+        "parts",
+        nargs="*",
+        help="only these of: stacks, shots, stations, profile, collector, fft",
+    )
+    parser.add_argument(
         "--quick", action="store_true", help="only the whole processes, and fewer of the large ones"
     )
-    quick = parser.parse_args().quick
+    arguments = parser.parse_args()
+    timed = {"stacks": whole_processes, "shots": shots, "stations": stations}
+    parts = {name: partial(part, quick=arguments.quick) for name, part in timed.items()}
+    parts |= {"profile": profile, "collector": collector, "fft": lambda _: inner_loop()}
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part named {', '.join(sorted(unknown))}")
+    # pip gave PyLops its bytecode, which an editable install may lack.
+    compileall.compile_dir(Path(smbd_cli.__file__).parent, quiet=2)
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
-        if quick:
-            print(f"\n{whole_processes(Path(folder), quick=True)}")
-            return
-        for benchmark in (whole_processes, profile, collector):
-            print(f"\n{benchmark(Path(folder))}", flush=True)
-    print(f"\n{inner_loop()}")
+        for name in arguments.parts or (timed if arguments.quick else parts):
+            print(f"\n{parts[name](Path(folder))}", flush=True)
 
 
 if __name__ == "__main__":
