@@ -1,6 +1,6 @@
 # Algorithm 1 of Iqbal, Liu, McClellan and Al-Shuhail, as published.
 # Add `--solver fast` to solve the same problems in a fraction of the time.
-version: 3
+version: 4
 solver: spgl1
 iterations: 5          # K
 wavelet:

@@ -1,6 +1,6 @@
 # A stacked line or cube that is known to be zero phase. Any ringing is still found and removed.
 # If you have a well, `smbd-cli tie --save-config` measures the phase and polarity instead.
-version: 3
+version: 4
 wavelet:
   phase_deg: 0         # leave it out to have the phase estimated
 output:

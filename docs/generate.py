@@ -1,6 +1,7 @@
-"""Writes the settings page from the schema, and the manual's two pictures."""
+"""Writes the settings page from the schema, and the manual's pictures."""
 
 import argparse
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,11 @@ from PIL import Image
 import smbd_cli
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
+from smbd_cli.qc.synthetics.files import write_shots
 from smbd_cli.qc.synthetics.geology import Geology
 from smbd_cli.qc.synthetics.section import Recipe, geological_earth, synthesize
+from smbd_cli.qc.synthetics.shots import Beds, LandSurvey, make_shots
+from smbd_cli.qc.synthetics.stations import Spread
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import Reader, probe
 from smbd_cli.settings import to_markdown
@@ -31,20 +35,52 @@ def save(figure: Figure, name: str, colours: int) -> None:
     Image.open(DOCS / name).convert("RGB").quantize(colours).save(DOCS / name, optimize=True)
 
 
-def before_and_after(path: Path) -> None:
-    """A close view of USGS line 31-81, which is deconvolved whole with the defaults."""
+def read(path: Path) -> Real:
     layout = probe(path)
     with Reader(layout) as reader:
-        line = reader.read(np.arange(layout.traces)).samples
-    result = smbd_cli.deconvolve(line, layout.interval_ms).shaped
-    traces, times, step = slice(150, 400), slice(245, 445), layout.interval_ms / 1000
+        return reader.read(np.arange(layout.traces)).samples
+
+
+def shaped_by(source: Path, settings: dict[str, object]) -> Real:
+    """Return the shaped result of a run on a file, which keeps any method to the signal's band."""
+    target, shaped = source.with_name("sharp.sgy"), source.with_name("broad.sgy")
+    smbd_cli.run(source, target, settings, shaped=shaped, overwrite=True)
+    return read(shaped)
+
+
+def side_by_side(name: str, sections: dict[str, Real], extent: tuple[float, ...]) -> None:
+    """Save a picture of the sections, each at its own scale."""
+    figure = Figure((11, 4.2), layout="constrained")
+    cells = figure.subplots(1, len(sections), sharey=True)
+    for axes, (title, section) in zip(cells, sections.items(), strict=True):
+        draw(axes, title, section, float(np.percentile(np.abs(section), 97)), extent)
+    save(figure, name, 64)
+
+
+def land_shot(folder: Path) -> None:
+    """The middle shot of a made line with ground roll, beside spiking deconvolution."""
+    spread, source = Spread(shots=25, channels=64), folder / "land.sgy"
+    shots = make_shots(LandSurvey(spread, 500, beds=Beds(first_breaks=True), ground_roll=1.0))
+    write_shots(source, shots)
+    spiking = {"method": "predictive", "predictive.each_trace": True}
+    sections = {
+        "A made shot": shots.data,
+        "Spiking, shaped likewise": shaped_by(source, spiking),
+        "Shaped result": shaped_by(source, {}),
+    }
+    rows = shots.source_index == spread.shots // 2
+    extent = (1, spread.channels, shots.data.shape[1] * shots.interval_ms / 1000, 0)
+    side_by_side("shots.png", {title: data[rows] for title, data in sections.items()}, extent)
+
+
+def before_and_after(path: Path) -> None:
+    """A close view of USGS line 31-81, which is deconvolved whole with the defaults."""
+    line, interval_ms = read(path), probe(path).interval_ms
+    result = smbd_cli.deconvolve(line, interval_ms).shaped
+    traces, times, step = slice(150, 400), slice(245, 445), interval_ms / 1000
     extent = (traces.start + 1, traces.stop, times.stop * step, times.start * step)
-    figure = Figure((11, 4.6), layout="constrained")
-    cells = figure.subplots(1, 2, sharey=True)
-    for axes, title, section in zip(cells, ("Input", "Shaped result"), (line, result), strict=True):
-        part = section[traces, times]
-        draw(axes, title, part, float(np.percentile(np.abs(part), 97)), extent)
-    save(figure, "before_after.png", 64)
+    sections = {"Input": line[traces, times], "Shaped result": result[traces, times]}
+    side_by_side("before_after.png", sections, extent)
 
 
 def steps() -> None:
@@ -76,6 +112,8 @@ def main() -> None:
     line = parser.parse_args().line
     (DOCS / "settings.md").write_text(to_markdown(), encoding="utf-8")
     steps()
+    with tempfile.TemporaryDirectory() as folder:
+        land_shot(Path(folder))
     if line:
         before_and_after(line)
 

@@ -34,11 +34,32 @@ def fenced(page, language, number=0):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[number]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/first-run.md"])
+def commands_on(page):
+    return "\n".join(re.findall(r"^    (smbd-cli .*)$", (ROOT / page).read_text(), re.MULTILINE))
+
+
+def test_the_jobs_in_the_readme_work(users_folder):
+    cli("synth", "land.sgy", "--shots", "6", "--size", "32", "300")
+    run_in_shell(commands_on("README.md"))
+    assert Path("qc.html").exists() and Path("land-sharp.stations.csv").exists()
+
+
+@pytest.mark.parametrize("page", ["docs/first-run.md", "docs/shots.md"])
 def test_the_commands_on_the_page_work(page, users_folder):
-    commands = re.findall(r"^    (smbd-cli .*)$", (ROOT / page).read_text(), re.MULTILINE)
-    run_in_shell("\n".join(commands))
+    run_in_shell(commands_on(page))
     assert Path("qc.html").exists()
+
+
+def test_the_code_that_the_architecture_page_names_exists():
+    modules = list((ROOT / "smbd_cli").rglob("*.py"))
+    source = "\n".join(module.read_text() for module in modules)
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    steps = page[page.index("## A run") : page.index("## Kernels")]
+    for name in re.findall(r"`([\w/.]*\w)`", steps):
+        if name.endswith(".py"):
+            assert any(module.match(name) for module in modules), name
+        else:
+            assert re.search(rf"\b{name.rpartition('.')[2]}\b", source), name
 
 
 def test_the_batch_loop_can_be_run_twice(users_folder):
