@@ -21,7 +21,7 @@ _LOOK_AHEAD_PERIODS = 0.25  # a reflector lies up to this far before the nearest
 _FADE_PERIODS = WAVELET_PERIODS / 4  # a peak fades by 1 / e in this time, as a wavelet's tail does
 # The power at one time is averaged over a lobe or so. That of ordinary beds seldom falls further
 # than this factor below their mean.
-_LOBE_PERIODS, _DEEPEST_LULL = 0.375, 8.0
+_LOBE_PERIODS, _DEEPEST_LULL = 0.375, 30.0
 # A loud arrival is shorter than so many periods, and has this many times the rms of the beds beside
 # it. Bright spots have less.
 _ARRIVAL_PERIODS, _LOUD = 5, 6.0
@@ -65,16 +65,19 @@ def held_quiet(section: Real, data: Real, observed: Mask, period: float) -> Real
     return section * np.minimum(HEADROOM * allowed / (reached + np.float32(TINY)), 1)
 
 
-def level_beside_arrivals(
+def level_below_arrivals(
     section: Real, observed: Mask, noise: Real, width: float, period: float
 ) -> Real:
     """Return the `envelope_power` over `width` samples, without its spill from loud arrivals.
 
-    An average would lend their power to the weak beds beside them. `noise` is the variance of the
-    noise that has been taken out of the section.
+    An average would lend their power to the weak beds below them. Above them the spill stays, since
+    it keeps the errors of their wavelet out of the water. `noise` is the variance of the noise that
+    has been taken out of the section.
     """
     nearby = envelope_power(section, observed, _LOBE_PERIODS * period) + noise
-    return np.minimum(envelope_power(section, observed, width), np.float32(_DEEPEST_LULL) * nearby)
+    level = envelope_power(section, observed, width)
+    is_below = np.maximum.accumulate(nearby, axis=1) >= level
+    return np.minimum(level, np.float32(_DEEPEST_LULL) * nearby, out=level, where=is_below)
 
 
 def loud_share(section: Real, period: float) -> Real:

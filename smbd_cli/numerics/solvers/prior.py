@@ -21,7 +21,7 @@ from smbd_cli.numerics.lateral.denoising import Denoised
 from smbd_cli.numerics.lateral.signal_to_noise import band_passed
 from smbd_cli.numerics.signal.band import BAND_EDGE, DYNAMIC_RANGE
 from smbd_cli.numerics.signal.convolution import frequency_axis, resampled
-from smbd_cli.numerics.signal.onsets import HEADROOM, level_beside_arrivals, recent_peak
+from smbd_cli.numerics.signal.onsets import HEADROOM, level_below_arrivals, recent_peak
 from smbd_cli.numerics.signal.phase import fine_spectrum
 from smbd_cli.numerics.signal.smoothing import smooth
 from smbd_cli.numerics.signal.windows import windows, with_neighbours
@@ -120,7 +120,7 @@ class Prior:
 
         noise_spectrum = self._noise_spectrum(response)
         noise_level = float(noise_spectrum @ response / response.sum())
-        signal = level_beside_arrivals(
+        signal = level_below_arrivals(
             patch.data, patch.observed, patch.variance, _LEVEL_PERIODS * period, period
         )
         signal += TINY

@@ -6,7 +6,7 @@ from scenes import blurred, correlation, ricker
 from scipy import ndimage
 
 from smbd_cli import deconvolve
-from smbd_cli.numerics.signal.onsets import loud_share
+from smbd_cli.numerics.signal.onsets import level_below_arrivals, loud_share
 from smbd_cli.numerics.solvers.bpdn import FastSolver, Problem
 
 
@@ -27,6 +27,12 @@ def test_weak_beds_show_under_a_floor_of_a_hundred_times_their_size(seed):
     below = np.s_[:, 132:200]
     shaped = deconvolve(data, 2).shaped
     assert correlation(shaped[below], blurred(beds, ricker(0, 13))[below]) > 0.75
+
+
+def test_a_loud_arrival_raises_the_level_above_it_but_hardly_below_it():
+    data = beds_under(300, 0)[0].astype(np.float32)
+    level = level_below_arrivals(data, np.ones(data.shape, bool), np.float32(0), 48, 16).mean(0)
+    assert level[140] < 40 * data[:, 140:].var() and level[60] > 5 * level[140]
 
 
 def test_only_a_lone_arrival_counts_as_loud():
