@@ -13,16 +13,16 @@ from unittest.mock import patch
 import numba
 from suite import scores
 
-from smbd_cli.methods.smbd_spg import designing, solving
+from smbd_cli.methods.smbd_spg import analysis, designing, neighbours, solving
 from smbd_cli.numerics.kernels.compiled import Kernel
 from smbd_cli.numerics.lateral import denoising, gain, local_fk, noise
 from smbd_cli.numerics.solvers import prior
-from smbd_cli.numerics.wavelet import amplitude, evidence, fitting, source, spectrum
+from smbd_cli.numerics.wavelet import amplitude, evidence, fitting, posterior, source, spectrum
 
 DRAWS = 2
 MODULES = (
     *(local_fk, noise, gain, denoising, prior, spectrum, amplitude),
-    *(evidence, source, fitting, designing, solving),
+    *(evidence, source, fitting, posterior, analysis, neighbours, designing, solving),
 )
 
 

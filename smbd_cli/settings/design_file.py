@@ -16,6 +16,7 @@ from .assignments import Assignment, assignments_in, with_earlier_values
 from .rules import Rule, nearest, spell
 from .schema import RULES, Settings, entries
 from .survey_design import (
+    ADDED_KEYS,
     DESIGN_KIND,
     DESIGN_VERSION,
     OVERRIDDEN,
@@ -164,6 +165,8 @@ def _read_group(group: Any, nodes: dict[str, Node], place: str) -> Any:
         raise _damaged(nodes[key], fault)
     values = {}
     for key, member in members.items():
+        if key not in nodes and key in ADDED_KEYS:
+            continue
         if key not in nodes:
             raise SettingsError(f"{place}: `{key}` is missing. {_FIX}")
         node, rule = nodes[key], member.metadata.get("rule")

@@ -132,7 +132,9 @@ class Refine:
         True, "Let each patch's wavelet depart from the file's, or from a design's."
     )
     dispersion: bool = switch(True, "Weigh minimum and mixed phase against a constant one.")
-    ringing: bool = switch(True, "Make a bubble or a short reverberation part of the wavelet.")
+    ringing: bool = switch(
+        True, "Follow the water's echoes, and make a bubble part of the wavelet."
+    )
     blueing: bool = switch(True, "On dense earth, expect reflectivity to rise with frequency.")
 
 

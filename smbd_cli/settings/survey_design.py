@@ -1,13 +1,14 @@
 """What all the files of a survey share: the contents of a design file, in physical units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from .rules import choice, integer, number, text
+from .rules import choice, integer, number, switch, text
 
-# Version 1 has the same keys. It was made before raw gathers had stations, and applies none.
+# Version 1 was made before raw gathers had stations, and applies none. It lacks the added keys.
 DESIGN_KIND, DESIGN_VERSION = "smbd-cli design", 2
+ADDED_KEYS = ("pulse_fit", "noise_factor", "follows_echoes")
 # The settings that a design's findings override. A name without a dot is a whole group.
 OVERRIDDEN = (
     *("method", "sparsity", "wavelet", "design", "patch.length_ms", "patch.overlap"),
@@ -46,13 +47,15 @@ class Found:
 
 @dataclass(frozen=True)
 class Prior:
-    """What is expected of the earth and of the noise. Each is from 0 to 1."""
+    """What is expected of the earth and of the noise."""
 
     earth_sparseness: float = number(0, 0, 1, "0 is dense earth, and 1 a few reflectors.")
     sparsity: float = number(0, 0, 1, "How spiky a result is asked for, as by the setting.")
     causal_loss: float = number(0, 0, 1, "How far a loss of high frequencies also delays them.")
     white_noise_only: float = number(0, 0, 1, "How far only white noise counts as noise.")
     incoherent_kept: float = number(0, 0, 1, "The share of what is incoherent that is kept.")
+    pulse_fit: float | None = number(None, 0, 1, "How far each patch fits a pulse of its own.")
+    noise_factor: float | None = number(None, 1, 100, "The noise over its floor in f-k.")
 
 
 @dataclass(frozen=True)
@@ -98,9 +101,18 @@ class SurveyDesign:
     interval_ms: float = number(1, 1e-6, 1e4, "The wavelets' sample interval.")
     wavelet_samples: int = integer(3, 3, 2001, "Their length.", odd=True)
     frequencies: int = integer(2, 2, 10**4, "The length of each data_db.")
+    follows_echoes: bool = switch(False, "Whether the water's echoes first leave each file.")
     found: Found = field(default_factory=Found)
     prior: Prior = field(default_factory=Prior)
     patch: Patches = field(default_factory=Patches)
     shaped_band: tuple[BandAt, ...] = ()
     wavelets: tuple[WaveletAt, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)  # those that were given, by dotted key
+
+    def as_plain_values(self) -> dict[str, Any]:
+        """Return the design as nested dictionaries, without the keys that its version lacked."""
+
+        def known(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+            return {k: v for k, v in pairs if k not in ADDED_KEYS or not (v is None or v is False)}
+
+        return asdict(self, dict_factory=known)

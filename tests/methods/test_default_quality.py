@@ -23,11 +23,6 @@ def test_time_polarity_scale_and_phase_are_recovered(phase_deg):
         assert correlation(centre(wavelet), centre(scene.wavelet)) > 0.98
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="On like-sized beds a period apart the dense prior is chosen: 0.79 against 0.91.",
-)
 def test_the_default_beats_the_paper_which_beats_the_input():
     scene = section(snr_db=10, phase_deg=30, spacing=12)
     default, paper = (

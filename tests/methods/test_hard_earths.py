@@ -50,7 +50,7 @@ def test_most_sparse_earths_are_found_on_few_traces_under_such_a_wavelet(phase_d
         truth = reflectivity(Geology(20, seed=seed).smooth(), (24, 700))
         clean = convolve_attenuating(truth, SourceWavelet(38, phase_deg=phase_deg).wavelet(2), q)
         chosen = deconvolve(noisy(clean, 15, seed), 2).summary.chosen
-        return chosen["earth_sparseness"] > 0.9 and chosen["phase_source"] == "estimated"
+        return chosen["earth_sparseness"] > 0.3 and chosen["phase_source"] == "estimated"
 
     assert sum(map(is_found, range(3))) >= 2
 

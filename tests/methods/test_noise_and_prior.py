@@ -5,7 +5,7 @@ import pytest
 from scenes import blurred, correlation, read_segy, ricker
 
 from smbd_cli import deconvolve
-from smbd_cli.methods.smbd_spg import designing
+from smbd_cli.methods.smbd_spg import analysis
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
 from smbd_cli.numerics.solvers.prior import Prior
 from smbd_cli.qc.scores.metrics import band_top, match_in_band
@@ -74,7 +74,7 @@ def test_the_cut_ends_of_dense_traces_are_not_blown_up_below_the_band(monkeypatc
         return np.linalg.norm(spectra[:, :8]) / np.linalg.norm(spectra)
 
     firm = np.array([low_share(seed) for seed in SEEDS])
-    monkeypatch.setattr(designing, "with_firm_low_end", lambda amplitude, *_: amplitude)
+    monkeypatch.setattr(analysis, "with_firm_low_end", lambda amplitude, *_: amplitude)
     assert np.mean(firm / [low_share(seed) for seed in SEEDS]) < 0.95
 
 

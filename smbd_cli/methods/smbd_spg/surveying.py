@@ -21,7 +21,8 @@ from smbd_cli.settings import Settings
 from smbd_cli.settings.survey_design import Found, Prior, SurveyDesign, WaveletAt
 
 from . import designing
-from .designing import SPECTRUM_TRACES, Analysis, Neighbours
+from .analysis import SPECTRUM_TRACES, Analysis
+from .neighbours import Neighbours
 from .shared import PATCH_TRACES, Reference, References, denoised
 from .solving import local_pulse
 
@@ -56,11 +57,19 @@ def pooled_design(
     chosen: dict[str, Any] = design.chosen | {"files": files, "evidence": evidence}
     found = Found(**{member.name: chosen[member.name] for member in fields(Found)})
     own: Reference = design.state
-    prior = own.sparseness, own.sparsity, own.causality, own.filtering.whiteness, own.filtering.kept
+    prior = {
+        "earth_sparseness": chosen["earth_sparseness"],
+        "sparsity": own.sparsity,
+        "causal_loss": own.causality,
+        "white_noise_only": own.filtering.whiteness,
+        "incoherent_kept": own.filtering.kept,
+        "pulse_fit": own.sparseness,
+        "noise_factor": own.filtering.noise_factor,
+    }
     return (
         design,
         replace(found, ringing_ms=tuple(found.ringing_ms)),
-        Prior(*(round(float(value), 3) for value in prior)),
+        Prior(**{key: round(float(value), 3) for key, value in prior.items()}),
     )
 
 
@@ -137,7 +146,11 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
     lags = (np.arange(survey.wavelet_samples) - survey.wavelet_samples // 2) * step
     frequencies = np.linspace(0, 0.5, round(2 * WAVELET_PERIODS * scales.period))
     local, references = settings.refine.local_noise, []
-    filtering = FilterOptions(prior.white_noise_only, prior.incoherent_kept, local)
+    # Version 1 has the weight of the fit under the name of the sparseness.
+    pulse_fit = prior.earth_sparseness if prior.pulse_fit is None else prior.pulse_fit
+    filtering = FilterOptions(
+        prior.white_noise_only, prior.incoherent_kept, local, noise_factor=prior.noise_factor or 1
+    )
     if scales.is_aligned and settings.refine.noise_ceiling:
         filtering = FilterOptions(local=local, steady=True)
     for stored in survey.wavelets:
@@ -150,7 +163,7 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
                 causality=prior.causal_loss,
                 given_phase=np.exp(1j * np.angle(fine_spectrum(wavelet))),
                 spectrum=10 ** (np.interp(frequencies, known, stored.data_db) / 10),
-                sparseness=prior.earth_sparseness,
+                sparseness=pulse_fit,
                 sparsity=prior.sparsity,
                 filtering=filtering,
                 only_noise=False,
@@ -193,7 +206,8 @@ def misfits(
     reference = references.at(float(np.median(middles)))
     analysis = Analysis(sample, reference.filtering, scales, settings)
     is_cube = sample[0].inlines > 1
-    if all(Neighbours.of([p], is_cube, scales, settings).only_noise for p in analysis.patches):
+    plain = (denoised(p, scales, settings, FilterOptions()) for p in sample)
+    if all(Neighbours.of([p], is_cube, scales, settings).only_noise for p in plain):
         yield "it seems to hold only noise"
         return
     spectrum = analysis.source.spectrum

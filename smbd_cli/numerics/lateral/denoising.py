@@ -60,6 +60,7 @@ class FilterOptions:
     kept: float = 0.0  # the share of what is incoherent that stays, since rough beds are in it
     local: bool = True  # the noise may vary from place to place
     steady: bool = False  # bursts were taken out before, so a loud floor is steep or curved signal
+    noise_factor: float = 1.0  # the noise over its floor: more than 1 if neighbours share some
 
 
 def denoise(
@@ -136,6 +137,7 @@ def _measured_noise(
 ) -> tuple[Real, Real]:
     """Return the noise's power in each window and at each frequency, and its colour."""
     level, colour, floor, mean_power = noise_floor(transform, power, live, options.whiteness)
+    level = level * np.float32(options.noise_factor)
     if options.steady:
         level = np.minimum(level, _STEADY_RANGE * np.median(level))
     noise = (level if options.local else np.full_like(level, level.mean()))[..., None] * colour

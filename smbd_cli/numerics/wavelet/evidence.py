@@ -41,6 +41,7 @@ ROTATIONS = np.deg2rad(np.arange(-90, 90, 3))  # half a turn more only changes t
 _DISPERSION_WEIGHT, _ROTATION_WEIGHT = 2.5, 4.0
 # The `tails` of the most Gaussian logs and stacks. With lighter ones, a and b fall in proportion.
 _USUAL_TAILS = 0.04
+_LIGHT_TAILS = 0.1  # like-sized beds a period apart have less, and most well logs have about this
 _DISPERSION_CORE, _ROTATION_CORE = 0.5, 1.5  # the power below which each term is nearly Gaussian
 _NOISE_DAMPING = 2  # times the noise's power damps the whitening, so that noise is not raised
 _IN_BAND = 0.5  # a frequency counts as independent evidence where this much of its power passes
@@ -94,6 +95,11 @@ class Evidence:
         self.tails = max(self._excess(rule(np.sqrt(pulse))) for rule in {k.phase for k in KINDS})
         trust = float(np.clip(self.tails / _USUAL_TAILS, 0, 1))
         self._count = trust * self.independent / total  # samples for each unit of weight
+
+    @property
+    def lightness(self) -> float:
+        """Return how light the tails are, from 0 (a usual log's or heavier) to 1 (Gaussian)."""
+        return float(np.clip(1 - self.tails / _LIGHT_TAILS, 0, 1))
 
     def of_dispersion(self, phase: Real) -> float:
         """Return the part of the log-likelihood that is blind to rotation, for this phase."""

@@ -11,12 +11,14 @@ from smbd_cli.numerics.signal.phase import minimum_phase_angle
 # A causal kind is minimum phase down to this share of its peak amplitude: 50 dB, or 15 dB.
 _CAUSAL_FLOOR, _IN_BAND_FLOOR = 0.003, 0.17
 
+PhaseRule = Callable[[Real], Real]  # gives radians, from the amplitude spectrum from 0 to Nyquist
+
 
 class Kind(NamedTuple):
     """A rule for the phase, which holds but for a constant rotation."""
 
     name: str
-    phase: Callable[[Real], Real]  # in radians, from the amplitude spectrum from 0 to Nyquist
+    phase: PhaseRule
     causality: float  # how far its losses with depth are causal too, from 0 to 1
     rotation_deg: float  # the prior standard deviation of that rotation
     prior: float  # its share of the files that say nothing of themselves
@@ -37,12 +39,13 @@ def _causal_within_band(amplitude: Real) -> Real:
 
 
 ZERO = Kind("zero phase", _no_phase, causality=0, rotation_deg=6, prior=0.55)
+CONSTANT = Kind("constant phase", _no_phase, causality=0, rotation_deg=np.inf, prior=0.1)
 MINIMUM = Kind("minimum phase", _causal, causality=1, rotation_deg=40, prior=0.27)
 # The slopes beyond the band, and the reflectivity's own colour, leave a causal pulse's rotation
 # uncertain by about 30 degrees. Most stacks have been brought close to zero phase.
 KINDS = (
     ZERO,
-    Kind("constant phase", _no_phase, causality=0, rotation_deg=np.inf, prior=0.1),
+    CONSTANT,
     MINIMUM,
     Kind("mixed phase", _causal_within_band, causality=1, rotation_deg=40, prior=0.08),
 )

@@ -127,6 +127,7 @@ class Pooling:
             extent.interval_ms,
             len(wavelets[0].samples),
             len(wavelets[0].data_db),
+            False,
             found,
             prior,
             patches,

@@ -77,7 +77,7 @@ def _design_digest(settings: Settings) -> str | None:
     """Return a hash of the design's values, which do not change with the wording of its file."""
     if settings.survey_design is None:
         return None
-    values = asdict(settings.survey_design)
+    values = settings.survey_design.as_plain_values()
     for key in EARLIER_VALUES:  # which an earlier release did not hash, and the settings hold
         values["settings"].pop(key, None)
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
