@@ -43,5 +43,5 @@ def small(here):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Reports without their fixed pictures, which take most of their time."""
-    blank = dict.fromkeys(("spectra", "wavelets", "maps", "sections"), "")
+    blank = dict.fromkeys(("spectra", "autocorrelations", "wavelets", "maps", "sections"), "")
     monkeypatch.setattr("smbd_cli.qc.plots.report.page._pictures", lambda *_: blank)

@@ -24,7 +24,7 @@ MAY_IMPORT = {
 FOLDERS = {
     "numerics": [
         *("kernels", "signal", "editing", "lateral", "stations"),
-        *("solvers", "wavelet", "baselines"),
+        *("solvers", "wavelet", "echoes", "baselines"),
     ],
     "segy": ["format", "detect", "geometry", "io"],
     "pipeline": ["inputs", "plan", "design", "products", "execute"],

@@ -13,7 +13,16 @@ from smbd_cli.settings import from_flags, resolve
 from .options import FILE, Number, settings_options
 from .terminal import say
 
-_FIGURES = ("sections", "spectra", "wavelets", "maps", "stations", "wiggles", "file")
+_FIGURES = (
+    "sections",
+    "spectra",
+    "autocorrelations",
+    "wavelets",
+    "maps",
+    "stations",
+    "wiggles",
+    "file",
+)
 _FORMATS = (".png", ".pdf", ".svg", ".html")
 
 

@@ -66,6 +66,10 @@ class Progress(Observer):
         say(f"Measuring the stations, pass {number} of {passes}{resumed}.")
         self._meter = Meter(traces, "traces", done)
 
+    def begin_echoes(self, traces: int) -> None:
+        say("Following the water's echoes.")
+        self._meter = Meter(traces, "traces")
+
     def measured(self, traces: int) -> None:
         if self._meter:
             self._meter.advance(traces)

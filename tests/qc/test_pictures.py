@@ -20,6 +20,7 @@ QUICK = ("--method", "predictive")
         ("spectra", "pdf", b"%PDF"),
         ("wavelets", "svg", b"<?xml"),
         ("maps", "png", b"\x89PNG"),
+        ("autocorrelations", "png", b"\x89PNG"),
         ("wiggles", "png", b"\x89PNG"),
     ],
 )

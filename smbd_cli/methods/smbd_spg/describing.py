@@ -74,7 +74,7 @@ def described(
     remarks.append(_phase_in_words(chosen, belief, is_known))
     remarks += [
         f"The wavelet rings with a period of {period:g} {scales.unit}, as from "
-        f"{'a bubble' if train.terms[0] > 0 else 'a water layer'}. The ringing is removed with it."
+        f"{'a bubble' if train.terms[0] > 0 else 'a water layer'}."
         for period, train in zip(chosen["ringing_ms"], reference.trains, strict=True)
     ]
     return (

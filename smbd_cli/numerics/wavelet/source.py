@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smbd_cli.numerics.arrays import Complex, Real
+from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import spectrum_of
 from smbd_cli.numerics.signal.phase import aligned, centred_phase, tapered_wavelet, unit_peak
@@ -20,6 +20,9 @@ from .spectrum import BalancedPatch
 # The log-likelihood that a train of echoes must add. Geology alone seldom gives more than this at
 # the best of all lags.
 _RINGING_EVIDENCE = 9.0
+# Cyclic beds mimic a first echo of up to a third of its primary, most often one of the other sign.
+# The evidence that a fainter echo than these needs rises as this power of the shortfall.
+_CLEAR_BUBBLE, _CLEAR_REVERBERATION, _FAINTNESS_POWER = 0.25, 0.55, 4
 _MOST_TRAINS = 2  # a bubble and a water layer
 _SPECTRUM_SHARE = 1 / 3  # of that evidence must come from the spectrum, before the tails are tried
 
@@ -52,16 +55,25 @@ def find_source(
     fitter = SpectrumFitter(Periodogram(power, noise, samples), period)
     found = source(fitter.pulse_alone())
     while len(found.spectrum.trains) < _MOST_TRAINS:
-        needed = _RINGING_EVIDENCE * (1 + len(found.spectrum.trains))  # two at once are rare
         spectrum = fitter.with_ringing(found.spectrum, longest_lag)
-        gain = spectrum.log_likelihood - found.spectrum.log_likelihood if spectrum else 0
-        if spectrum is None or gain < _SPECTRUM_SHARE * needed:
+        if spectrum is None:
+            break
+        needed = _evidence_needed(spectrum.trains)
+        gain = spectrum.log_likelihood - found.spectrum.log_likelihood
+        if gain < _SPECTRUM_SHARE * needed:
             break
         trial = source(spectrum)
         if gain + trial.evidence.lead_over(found.evidence) < needed:
             break
         found = trial
     return found
+
+
+def _evidence_needed(trains: tuple[Ringing, ...]) -> float:
+    """Return the log-likelihood that the last train must add. Two at once are rare."""
+    echo = trains[-1].terms[0]
+    clear = _CLEAR_BUBBLE if echo > 0 else _CLEAR_REVERBERATION
+    return _RINGING_EVIDENCE * len(trains) * max(clear / (abs(echo) + TINY), 1) ** _FAINTNESS_POWER
 
 
 def with_echoes(pulse: Real, trains: tuple[Ringing, ...], half_length: int) -> Real:

@@ -20,6 +20,7 @@ from smbd_cli.methods import Design
 from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.pipeline.inputs.request import Request
 from smbd_cli.pipeline.inputs.survey import Survey, open_survey, probe_layout
+from smbd_cli.pipeline.plan.echoes import take_out_echoes
 from smbd_cli.pipeline.plan.patch_sizes import narrowed_for_drift, patch_tilings
 from smbd_cli.pipeline.plan.planning import apply_design
 from smbd_cli.pipeline.plan.preview import FEWEST_SAMPLES, Preview, unused_warnings, without_window
@@ -271,4 +272,6 @@ def _require_readable(paths: Sequence[Path], settings: Settings) -> None:
 
 
 def _preview_of(opened: Survey, settings: Settings) -> Preview:
-    return Preview(opened.source, opened.geometry, opened.extent, settings)
+    preview = Preview(opened.source, opened.geometry, opened.extent, settings)
+    take_out_echoes(preview, of_sample=True)
+    return preview

@@ -18,6 +18,7 @@ from smbd_cli.methods import PIECES, Design, Patch, Scales
 from smbd_cli.methods.smbd_spg.surveying import pooled_design, wavelets_in_time
 from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
 from smbd_cli.pipeline.inputs.sources import Extent
+from smbd_cli.pipeline.plan.echoes import seeks_echoes, take_out_echoes
 from smbd_cli.pipeline.plan.patch_sizes import time_tiling
 from smbd_cli.pipeline.plan.preview import Preview, scales_for, stated_phase, without_window
 from smbd_cli.pipeline.plan.shaped_band import BandAtTime, with_given_ends
@@ -61,8 +62,9 @@ class Pooling:
         source, settings, (start_ms, end_ms) = preview.source, self._settings, preview.times_ms
         self._in_window.add(preview.sample(), source.interval_ms)
         if (whole := without_window(settings)) != settings:
-            sample = Preview(source, preview.geometry, preview.extent, whole).sample()
-            self._at_all_times.add(sample, source.interval_ms)
+            at_all_times = Preview(source, preview.geometry, preview.extent, whole)
+            take_out_echoes(at_all_times, of_sample=True)
+            self._at_all_times.add(at_all_times.sample(), source.interval_ms)
         self._files.append(
             _FileFacts(
                 replace(preview.extent, start_ms=start_ms, end_ms=end_ms),
@@ -127,7 +129,7 @@ class Pooling:
             extent.interval_ms,
             len(wavelets[0].samples),
             len(wavelets[0].data_db),
-            False,
+            seeks_echoes(settings),
             found,
             prior,
             patches,

@@ -54,6 +54,11 @@ class Journal:
         gathers = (self.plan or {}).get("gathers")
         return bool(gathers and gathers[-1]["stations"])
 
+    @property
+    def has_echoes(self) -> bool:
+        """Whether the plan that is kept has echoes, so that the run writes their file."""
+        return bool((self.plan or {}).get("echoes"))
+
     def save(self, path: Path) -> None:
         """Replace the journal's file in one step."""
         with replacing(path, overwrite=True) as partial:

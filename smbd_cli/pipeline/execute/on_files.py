@@ -23,6 +23,7 @@ from smbd_cli.pipeline.plan.planning import Plan, make_plan
 from smbd_cli.pipeline.plan.preview import require_times
 from smbd_cli.pipeline.plan.station_passes import PassObserver, Workshop
 from smbd_cli.pipeline.plan.tasks import Job, blocks
+from smbd_cli.pipeline.products.echoes import write_echoes
 from smbd_cli.pipeline.products.measures import BlockOutcome
 from smbd_cli.pipeline.products.record import Record, Signature, library_versions, read_record
 from smbd_cli.pipeline.products.station_files import (
@@ -109,10 +110,15 @@ def _run(request: Request, settings: Settings, observer: Observer) -> Summary:
             with _workers_for(request, survey, client) as workers:
                 run = _Run(request, settings, survey, journal, workers, observer)
                 summary = run.fill(claim)
-        elif journal.has_stations:
-            claim(request.station_files)
-        if not journal.has_stations:
-            _remove_earlier_stations(request)
+        optional = (
+            (request.station_files, journal.has_stations),
+            (request.echo_files, journal.has_echoes),
+        )
+        for files, are_written in optional:
+            if not are_written:
+                _remove_earlier(files, request)
+            elif summary is None:
+                claim(files)
         partials["record"] = partials.pop("record")  # it appears last, and so vouches for the rest
         for partial in partials.values():
             _publish(partial, request.overwrite or journal.overwrite)
@@ -148,6 +154,9 @@ class _Run:
         if request.trial.given().get("times_ms"):
             require_times(survey.extent, *times_ms, "trial's time")
         plan = self._plan()
+        if plan.echoes:
+            self._require_room_for(request.echo_files)
+            claim(request.echo_files)
         hidden = claim(request.station_files if plan.stations else {})
         job = Job(survey.source, plan, times_ms, tuple(request.products | request.scratch))
         if not tally.strips:
@@ -173,6 +182,9 @@ class _Run:
             outputs.flush()
             remarks = survey.assumptions + outputs.notes + _trial_remarks(selection)
             remarks += self._write_stations(hidden, plan)
+            if plan.echoes:
+                write_echoes(hidden["echoes"], plan.echoes)
+                sync_file(hidden["echoes"])
             summary = tally.summary(plan, remarks)
             self._write_record(hidden, summary)
             journal.complete = True
@@ -191,13 +203,19 @@ class _Run:
         self.journal.store_plan(plan)
         return plan
 
+    def _require_room_for(self, files: dict[str, Path]) -> None:
+        """Raise SettingsError if one of these further files would replace what it must not."""
+        request = self.request
+        require_distinct(
+            [*request.files.values(), *files.values()], _inputs(request, self.settings)
+        )
+        for path in files.values():
+            require_free(path, request.overwrite or self.journal.overwrite)
+
     def _folder_for_passes(self) -> Path:
         """Return the folder of the station passes. It is empty unless this same run is resumed."""
         request = self.request
-        files = list(request.station_files.values())
-        require_distinct([*request.files.values(), *files], _inputs(request, self.settings))
-        for path in files:
-            require_free(path, request.overwrite or self.journal.overwrite)
+        self._require_room_for(request.station_files)
         signature = json.dumps(asdict(self.journal.signature), sort_keys=True)
         folder = request.passes / hashlib.sha256(signature.encode()).hexdigest()[:16]
         if not (request.resume and folder.is_dir()):
@@ -267,11 +285,11 @@ def _inputs(request: Request, settings: Settings) -> list[Path]:
     return [Path(name) for name in names if name]
 
 
-def _remove_earlier_stations(request: Request) -> None:
-    """Remove the station files of an output that is being replaced by one with no stations."""
+def _remove_earlier(files: dict[str, Path], request: Request) -> None:
+    """Remove these side files of an output that is being replaced by one that has none."""
     with suppress(SmbdError, OSError):
         sizes = read_record(request.files["record"]).output_bytes
-        for name, path in request.station_files.items():
+        for name, path in files.items():
             if path.stat().st_size == sizes.get(name):
                 path.unlink()
 
@@ -317,7 +335,7 @@ def _summary_if_finished(request: Request, signature: Signature) -> Summary | No
         record = read_record(request.files["record"])
         signature.require_same(record.signature, f"{request.target} was written")
         for name, size in record.output_bytes.items():
-            path = (request.files | request.station_files)[name]
+            path = (request.files | request.station_files | request.echo_files)[name]
             if not path.exists() or path.stat().st_size != size:
                 raise DataError(f"{path} has changed since its run. Pass --overwrite.")
     except SmbdError:

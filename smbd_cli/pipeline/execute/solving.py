@@ -17,6 +17,7 @@ from smbd_cli.pipeline.inputs.sources import live_area
 from smbd_cli.pipeline.inputs.stations import read_strip
 from smbd_cli.pipeline.inputs.tiling import Span
 from smbd_cli.pipeline.plan.tasks import Block, Job
+from smbd_cli.pipeline.products.echoes import measure_echoes
 from smbd_cli.pipeline.products.measures import BlockOutcome, Fault, measure
 from smbd_cli.pipeline.products.sections import PRODUCTS, SolvedBlock
 from smbd_cli.pipeline.products.table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, OK, PatchRow
@@ -72,7 +73,11 @@ class _BlockSolver:
     def __init__(self, job: Job, block: Block) -> None:
         self._plan, self._block, self._area = job.plan, block, live_area(block.indices)
         self._strip = strip = read_strip(
-            job.source, block.indices[self._area], job.plan.settings, job.plan.gathers
+            job.source,
+            block.indices[self._area],
+            job.plan.settings,
+            job.plan.gathers,
+            job.plan.echoes,
         )
         self._window = strip.window(*job.times_ms)
         # Squares of the input's units may not fit float32, so the block has a unit of its own.
@@ -106,6 +111,7 @@ class _BlockSolver:
             {number: patch.fault for number, patch in enumerate(patches) if patch.fault},
             strip.hum_hz,
             plan.scales.geometry == "gathers",
+            measure_echoes(result),
         )
         return outcome, result
 

@@ -11,6 +11,7 @@ from .trial import Trial
 
 SIDE_SUFFIXES = {"wavelets": ".wavelets.sgy", "patches": ".patches.csv", "record": ".run.yaml"}
 STATION_SUFFIXES = {"stations": ".stations.csv", "station_filters": ".stations.sgy"}
+ECHO_SUFFIXES = {"echoes": ".echoes.csv"}
 
 
 def side_files(target: Path, prefix: Path | None = None) -> dict[str, Path]:
@@ -79,6 +80,11 @@ class Request:
     def station_files(self) -> dict[str, Path]:
         """The files that the run writes as well if it estimates stations."""
         return station_files(self.target, self.side_prefix)
+
+    @property
+    def echo_files(self) -> dict[str, Path]:
+        """The file that the run writes as well if it follows the water's echoes."""
+        return _beside_output(self.target, self.side_prefix, ECHO_SUFFIXES)
 
     @property
     def products(self) -> dict[str, Path]:

@@ -13,6 +13,7 @@ import numpy as np
 from smbd_cli.errors import SettingsError
 from smbd_cli.methods import PIECES, Patch
 from smbd_cli.numerics.arrays import Integers
+from smbd_cli.numerics.echoes.water import Echoes
 from smbd_cli.numerics.lateral.noise import silent_level
 from smbd_cli.settings import Settings
 
@@ -51,6 +52,7 @@ def sample_strips(
     samples: int,
     settings: Settings,
     gathers: RawGathers | None = None,
+    echoes: Echoes | None = None,
 ) -> list[Strip]:
     """Return strips that have data in their design window, spread over the file.
 
@@ -65,7 +67,7 @@ def sample_strips(
     found: list[tuple[tuple[float, ...], Strip]] = []
     for probes, (place, group) in enumerate(candidates(grids, samples, first - 1, last - 1)):
         for indices in group:
-            strip = read_strip(source, indices, settings, gathers)
+            strip = read_strip(source, indices, settings, gathers, echoes)
             if (part := strip.data[:, design_window(strip, settings)]).any():
                 # Only its samples tell a block from its mirror image.
                 found.append(((*place, float(part.max()), float(part.min())), strip))

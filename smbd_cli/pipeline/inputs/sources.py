@@ -112,7 +112,9 @@ class ArraySource:
     def read_positions(self, indices: Integers) -> TracePositions:
         """Return zeros, since an array has no headers."""
         zeros, numbers = np.zeros(len(indices)), np.zeros(len(indices), np.int64)
-        return TracePositions(zeros, zeros, zeros, zeros, numbers, numbers, zeros, numbers > 0)
+        return TracePositions(
+            zeros, zeros, zeros, zeros, numbers, numbers, zeros, numbers > 0, zeros
+        )
 
 
 class PanelSequence(Protocol):

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from smbd_cli.methods import Places
 from smbd_cli.numerics.arrays import Integers, Mask, Real
+from smbd_cli.numerics.echoes.water import Echoes
 from smbd_cli.numerics.stations.bursts import bursts_in, first_breaks
 from smbd_cli.numerics.stations.decomposition import Counts
 from smbd_cli.numerics.stations.filters import Filters, delayed
@@ -164,9 +165,14 @@ class StationStrip(GatherStrip):
     """
 
     def __init__(
-        self, source: TraceSource, indices: Integers, settings: Settings, stations: Stations
+        self,
+        source: TraceSource,
+        indices: Integers,
+        settings: Settings,
+        stations: Stations,
+        echoes: Echoes | None = None,
     ) -> None:
-        super().__init__(source, indices, settings.edit)
+        super().__init__(source, indices, settings.edit, echoes)
         self._removed, self._recorded = settings.stations, self.observed
         self.terms = np.full((len(self.data), 4), -1)
         self.terms[self.present] = stations.acquisition.terms(self.headers)
@@ -191,7 +197,7 @@ class StationStrip(GatherStrip):
     def recorded(self, section: Real, window: slice) -> Real:
         own = self._own
         section = own.shaped(delayed(section * own.gain[:, None], own.delay), 1)
-        return self.as_stored(self._put_back(section, window))
+        return super().recorded(self._put_back(section, window), window)
 
     def _put_back(self, section: Real, window: slice) -> Real:
         """Zero what a delay has carried into a mute, or out of the times that are processed."""
@@ -200,14 +206,18 @@ class StationStrip(GatherStrip):
 
 
 def read_strip(
-    source: TraceSource, indices: Integers, settings: Settings, gathers: RawGathers | None
+    source: TraceSource,
+    indices: Integers,
+    settings: Settings,
+    gathers: RawGathers | None,
+    echoes: Echoes | None,
 ) -> Strip:
     """Return the strip that a method is given: edited, and prepared if it is of raw gathers."""
     if gathers is None:
-        return Strip(source, indices, settings.edit)
+        return Strip(source, indices, settings.edit, echoes)
     if gathers.stations:
-        strip: GatherStrip = StationStrip(source, indices, settings, gathers.stations)
+        strip: GatherStrip = StationStrip(source, indices, settings, gathers.stations, echoes)
     else:
-        strip = GatherStrip(source, indices, settings.edit)
+        strip = GatherStrip(source, indices, settings.edit, echoes)
     strip.find_reflections(gathers.period, settings.refine.bursts)
     return strip

@@ -7,6 +7,7 @@ import numpy as np
 from smbd_cli.errors import DataError
 from smbd_cli.methods import Places
 from smbd_cli.numerics.arrays import Integers, Mask, Real
+from smbd_cli.numerics.echoes.water import Echoes, Side, sides, with_echoes, without_echoes
 from smbd_cli.numerics.editing import damage
 from smbd_cli.segy import TracePositions
 from smbd_cli.settings import Settings
@@ -54,8 +55,17 @@ class RawStrip:
     @cached_property
     def places(self) -> Places:
         """Where each row was shot and recorded."""
-        rows = np.maximum(np.cumsum(self.present) - 1, 0)  # a gap is put beside the trace before it
-        return Places(*(values[rows] for values in places_of(self.headers)))
+        return Places(*(values[self.trace_of_row] for values in places_of(self.headers)))
+
+    @property
+    def trace_of_row(self) -> Integers:
+        """The trace in `raw` that each row holds. A gap is put beside the trace before it."""
+        return np.maximum(np.cumsum(self.present) - 1, 0)
+
+    @property
+    def times_ms(self) -> Real:
+        """The time of every sample."""
+        return self.start_ms + np.arange(self.samples) * self.interval_ms
 
     def window(self, start_ms: float | None, end_ms: float | None) -> slice:
         """Return the samples from one time to the other, inclusive. None leaves an end open."""
@@ -91,6 +101,13 @@ def places_of(headers: TracePositions) -> Places:
     return Places(source, np.c_[headers.receiver_x, headers.receiver_y], headers.offset)
 
 
+def distances_of(headers: TracePositions) -> Real:
+    """Return each trace's distance from its source: its offset, or else by its coordinates."""
+    source, receiver, offset = places_of(headers)
+    apart = np.hypot(*(receiver - source).T) * source.any(axis=1) * receiver.any(axis=1)
+    return np.where(offset != 0, np.abs(offset), apart)
+
+
 def unedited(source: TraceSource, indices: Integers, settings: Settings) -> Real:
     """Return a strip's samples at the times to process, for a search that needs no editing."""
     traces = RawStrip(source, indices)
@@ -103,14 +120,21 @@ class Strip(RawStrip):
     """Neighbouring traces on one time axis, with their damage repaired or left out.
 
     `data` holds the samples and `observed` says which of them count, both as (rows, samples).
-    `damage` and `gains` have an entry for each trace that is present, as `raw` has.
+    The water's `echoes`, if given, are taken out of `data`. `damage` and `gains` have an entry for
+    each trace that is present, as `raw` has.
     """
 
     # Only a strip of raw gathers has these: `Patch.reflections`, and noise that was set aside.
     reflections: Mask | None = None
     bursts: Real | None = None
 
-    def __init__(self, source: TraceSource, indices: Integers, edit: Edit = _EVERY_EDIT) -> None:
+    def __init__(
+        self,
+        source: TraceSource,
+        indices: Integers,
+        edit: Edit = _EVERY_EDIT,
+        echoes: Echoes | None = None,
+    ) -> None:
         super().__init__(source, indices)
         edits = {name for name, wanted in vars(edit).items() if wanted}
         if source.unit.symbol != "ms":
@@ -123,6 +147,23 @@ class Strip(RawStrip):
             muted -= np.minimum(muted, padding)
         self.data: Real = self.aligned(cleaned)
         self.observed: Mask = self.aligned(observed)
+        self.echoes = echoes
+        if echoes:
+            self.data = without_echoes(self.data, self.sides(echoes)) * self.observed
+
+    def sides(self, echoes: Echoes, rows: Integers | slice = np.s_[:]) -> tuple[Side, Side]:
+        """Return the water's filter for these rows."""
+        traces = self.trace_of_row[rows]
+        offsets = distances_of(self.headers)[traces] * echoes.has_angles
+        return sides(echoes.under(self.source_indices[traces]), offsets, self.times_ms)
+
+    def _with_echoes(self, section: Real, window: slice) -> Real:
+        """Return the section with the water's echoes put back, at the times that are processed."""
+        if not self.echoes:
+            return section
+        section = with_echoes(section, self.sides(self.echoes))
+        section[:, window.stop :] = 0
+        return section * self.aligned(self.raw.samples != 0)
 
     def _edited(self, edits: set[str]) -> tuple[Real, damage.Editing]:
         """Return the edited traces, and what the editing found.
@@ -150,7 +191,7 @@ class Strip(RawStrip):
 
     def recorded(self, section: Real, window: slice) -> Real:
         """Return a section like `data` as the input would hold it, with each trace's own filter."""
-        return self.as_stored(section)
+        return self.as_stored(self._with_echoes(section, window))
 
     def as_stored(self, section: Real) -> Real:
         """Return a section laid out as in `raw`, with each balanced trace given back its size."""

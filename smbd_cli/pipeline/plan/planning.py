@@ -7,11 +7,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from smbd_cli import methods
 from smbd_cli.errors import DataError, SettingsError
 from smbd_cli.methods import Design, Scales
 from smbd_cli.methods.smbd_spg.surveying import applied, misfits
 from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.echoes.water import Echoes
 from smbd_cli.numerics.signal.band import LONGEST_PERIOD, SHORTEST_PERIOD, Band
 from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
 from smbd_cli.pipeline.inputs.sampling import sample_patches
@@ -24,6 +27,7 @@ from smbd_cli.settings.schema import LONGEST_WAVELET
 from smbd_cli.settings.survey_design import SurveyDesign
 
 from .acquisition import NoStationsError
+from .echoes import take_out_echoes
 from .joins import Cut, find_cuts, join_warnings
 from .patch_sizes import narrowed_for_drift, patch_tilings
 from .preview import Preview, scales_for, stated_phase, unused_warnings, without_window
@@ -48,6 +52,7 @@ class Plan:
     warnings: tuple[str, ...]
     cuts: tuple[Cut, ...] = ()  # the joins of a merged file, which no patch crosses
     gathers: RawGathers | None = None
+    echoes: Echoes | None = None  # of the water, which every strip takes out
 
     @property
     def stations(self) -> Stations | None:
@@ -56,7 +61,10 @@ class Plan:
 
     def chosen(self) -> dict[str, Any]:
         """Return what was taken from the data, under the keys of the run record."""
-        interval_ms = self.scales.interval_ms
+        interval_ms, of_design = self.scales.interval_ms, self.design.chosen if self.design else {}
+        if self.echoes:
+            water_ms = float(f"{np.median(self.echoes.periods_ms):.3g}")
+            of_design = of_design | {"ringing_ms": [water_ms, *of_design.get("ringing_ms", ())]}
         return {
             "dominant_hz": self.band.dominant_hz(interval_ms),
             "band_hz": list(in_hertz(self.band, interval_ms)),
@@ -69,7 +77,7 @@ class Plan:
             "patch_overlap": self.in_time.overlap,
             "joins": [cut.place for cut in self.cuts],
             "stations": self.stations.counted() if self.stations else None,
-        } | (self.design.chosen if self.design else {})
+        } | of_design
 
 
 def make_plan(
@@ -89,6 +97,8 @@ def make_plan(
     survey, interval_ms = settings.survey_design, source.interval_ms
     preview = Preview(source, geometry, extent, without_window(settings) if survey else settings)
     warnings = settings.warnings + preview.warnings + unused_warnings(settings)
+    if not survey or survey.follows_echoes:
+        take_out_echoes(preview, workshop)
     if workshop and settings.stations.enabled and preview.is_raw:
         try:
             stations = estimate_stations(preview, workshop)
@@ -127,6 +137,7 @@ def make_plan(
         warnings + design.warnings + join_warnings(cuts),
         cuts,
         preview.gathers,
+        preview.echoes,
     )
 
 

@@ -13,6 +13,7 @@ from smbd_cli import methods
 from smbd_cli.errors import SettingsError
 from smbd_cli.methods import Patch, Scales
 from smbd_cli.numerics.arrays import Real
+from smbd_cli.numerics.echoes.water import Echoes
 from smbd_cli.numerics.editing.damage import looks_like_waveform
 from smbd_cli.numerics.signal.band import SHORTEST_PERIOD, WAVELET_PERIODS, Band, measure_band
 from smbd_cli.pipeline.inputs.field_records import are_field_records, has_stations
@@ -56,6 +57,7 @@ class Preview:
         self.source, self.geometry, self.extent, self.settings = source, geometry, extent, settings
         method = methods.load(settings.method)
         self.solves_cubes = getattr(method, "solves_cubes", lambda _: False)(settings)
+        self.echoes: Echoes | None = None  # of the water, which `read` takes out
         self.read(None)
         # Whether the method is to treat the file as field records, which have their moveout.
         self.is_raw = (
@@ -74,7 +76,9 @@ class Preview:
             gathers and gathers.spreads,
         )
         self.gathers, self.grids = gathers, Grids(self.geometry, in_3d, spreads or None)
-        self.strips = sample_strips(source, self.grids, self.extent.samples, settings, gathers)
+        self.strips = sample_strips(
+            source, self.grids, self.extent.samples, settings, gathers, self.echoes
+        )
         self.band = band_of(self.strips, settings)
 
     @property

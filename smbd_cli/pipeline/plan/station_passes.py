@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from smbd_cli.atomic import replacing
 from smbd_cli.numerics.arrays import Integers, Real
+from smbd_cli.numerics.echoes.water import Echoes
 from smbd_cli.numerics.signal.spectrogram import whitening_filter
 from smbd_cli.numerics.stations.decomposition import Records, improved, record_type
 from smbd_cli.numerics.stations.filters import Basis, Filters
@@ -48,6 +49,9 @@ class PassObserver:
 
     def begin_pass(self, number: int, passes: int, done: int, traces: int) -> None:
         """Note that a pass begins. An earlier run has measured `done` of the `traces`."""
+
+    def begin_echoes(self, traces: int) -> None:
+        """Note that the pass which follows the water's echoes begins."""
 
     def measured(self, traces: int) -> None:
         """Note that so many more traces are measured."""
@@ -181,7 +185,14 @@ class _Passes:
     def _measure_into(self, path: Path, stations: Stations) -> None:
         """Append the records of the tiles that the file does not hold yet."""
         preview, workshop, kind = self._preview, self._workshop, record_type(self._basis)
-        work = partial(_measure_tile, preview.source, preview.settings, stations, self._whitening)
+        work = partial(
+            _measure_tile,
+            preview.source,
+            preview.settings,
+            stations,
+            preview.echoes,
+            self._whitening,
+        )
         with path.open("a+b") as file:
             file.seek(0)
             tiles = done = 0
@@ -226,12 +237,17 @@ class _Passes:
 
 
 def _measure_tile(
-    source: TraceSource, settings: Settings, stations: Stations, whitening: Real, tile: _Tile
+    source: TraceSource,
+    settings: Settings,
+    stations: Stations,
+    echoes: Echoes | None,
+    whitening: Real,
+    tile: _Tile,
 ) -> Records:
     """Return the records of a tile's own traces, in a worker."""
     with one_thread():
         strip, basis = (
-            StationStrip(source, tile.indices, settings, stations),
+            StationStrip(source, tile.indices, settings, stations, echoes),
             stations.filters.basis,
         )
         window = design_window(strip, settings)

@@ -10,6 +10,7 @@ from smbd_cli.pipeline.plan.planning import Plan
 from smbd_cli.segy import AxisUnit
 from smbd_cli.settings import Settings
 
+from .echoes import added_up, echo_in_words, echoes_found
 from .measures import BANDWIDTHS, BlockOutcome
 from .summary import POOR_FIT, SHARPER, Summary, counted, headline, hum_in_words
 from .table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, PatchRow
@@ -45,6 +46,7 @@ class Tally:
     bandwidth_sums: list[float] = field(default_factory=lambda: [0.0] * len(BANDWIDTHS))
     signal_lost_sum: float = 0.0
     checked_patches: int = 0  # how many had a measure of the signal lost
+    echo_sums: list[list[float]] = field(default_factory=list)  # as `added_up` gives them
 
     def add(self, outcome: BlockOutcome, unit: AxisUnit) -> None:
         """Count one more block. `unit` is that of the vertical axis, for naming places."""
@@ -61,6 +63,7 @@ class Tally:
         for kind, count in zip(KINDS, outcome.damage.tolist(), strict=True):
             self.damage[kind] = self.damage.get(kind, 0) + count  # an older journal has fewer kinds
         self.hum_hz = sorted(outcome.hum_hz.union(self.hum_hz))
+        self.echo_sums = added_up(self.echo_sums, outcome.echoes)
         for row in outcome.rows:
             self.patches += 1
             self.statuses[row.status] = self.statuses.get(row.status, 0) + 1
@@ -101,6 +104,8 @@ class Tally:
             )
         if self.hum_hz:
             remarks += (f"Mains hum at {hum_in_words(self.hum_hz)} was removed.",)
+        echoes = echoes_found(plan, self.echo_sums)
+        remarks += tuple(echo_in_words(echo, plan.scales.unit) for echo in echoes)
         widths = self._bandwidths_hz(plan.scales.interval_ms)
         lost = self.signal_lost_sum / self.checked_patches if self.checked_patches else None
         summary = Summary(
@@ -118,6 +123,7 @@ class Tally:
             bandwidth_hz=widths,
             places=places,
             sharper=bool(widths) and widths["shaped"] > SHARPER * widths["input"],
+            echoes=echoes,
             noise_removed=self._noise_removed(lost or 0),
         )
         return replace(summary, verdict=headline(summary))

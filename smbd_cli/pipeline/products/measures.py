@@ -14,6 +14,7 @@ from smbd_cli.numerics.signal.passband import HALF_AMPLITUDE, NO_AMPLITUDE, effe
 from smbd_cli.numerics.signal.smoothing import edge_taper
 from smbd_cli.pipeline.plan.planning import Plan
 
+from .echoes import EchoSizes
 from .sections import SolvedBlock, shaped_traces
 from .table import PatchRow
 
@@ -125,3 +126,4 @@ class BlockOutcome:
     faults: dict[int, Fault]  # by row: why the patch failed
     hum_hz: set[float]  # the nominal frequencies of the hum that was removed
     of_gathers: bool = False  # its rows are gathers, and not inlines
+    echoes: tuple[EchoSizes, ...] = ()  # for each train that is removed

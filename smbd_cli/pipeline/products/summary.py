@@ -34,6 +34,8 @@ class Summary:
     # A record of version 2 has neither of these, and no bandwidth of the shaped result.
     sharper: bool | None = None  # whether the shaped result is clearly wider in band than the input
     noise_removed: float | None = None  # as a share of the input's energy
+    # For each train of echoes: its periods, and its size before and after. Version 3 has none.
+    echoes: list[dict[str, Any]] = field(default_factory=list)
 
 
 def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:

@@ -19,6 +19,7 @@ from smbd_cli.pipeline.products.table import EMPTY
 from smbd_cli.segy import UNITS
 from smbd_cli.settings.survey_design import SurveyDesign
 
+from .autocorrelations import autocorrelation_figure
 from .cuts import Cut, Cutter, View, file_sections, make_view, step_for
 from .drawing import (
     BLUE,
@@ -157,6 +158,10 @@ class RunFigures:
         else:
             axes.legend(loc="best")
         return figure
+
+    def autocorrelations(self, narrow: bool = False) -> Figure:
+        """Draw each trace's autocorrelation along the first cut, before and after."""
+        return autocorrelation_figure(self._run, self._cuts[0], narrow)
 
     def wavelets(self, narrow: bool = False) -> Figure:
         """Draw the wavelets of some patches at their places, over a faint copy of the input."""

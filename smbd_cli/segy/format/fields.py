@@ -73,6 +73,7 @@ CHANNEL = Field(13, "i4")
 CDP = Field(21, "i4")
 TRACE_CODE = Field(29, "i2")
 OFFSET = Field(37, "i4")
+WATER_DEPTHS = Field(61, "i4"), Field(65, "i4")  # at the source and at the receiver
 ELEVATION_SCALAR = Field(69, "i2")
 COORDINATE_SCALAR = Field(71, "i2")
 SOURCE_X, SOURCE_Y = Field(73, "i4"), Field(77, "i4")

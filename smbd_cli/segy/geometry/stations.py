@@ -28,6 +28,7 @@ class TracePositions(NamedTuple):
     channel: Integers  # byte 13
     offset: Metres  # byte 37, with the header's sign
     flagged: Mask  # dead, dummy or auxiliary by the trace identification code
+    water_depth: Metres  # the mean of those that bytes 61 and 65 give
 
 
 def trace_positions(headers: Bytes, layout: Layout) -> TracePositions:
@@ -54,6 +55,9 @@ def trace_positions(headers: Bytes, layout: Layout) -> TracePositions:
             return _projected(x, y, units)
         return x * units.metres_per_length, y * units.metres_per_length
 
+    depths = np.abs([field.get(headers, order).astype(float) for field in fields.WATER_DEPTHS])
+    scalars = fields.ELEVATION_SCALAR.get(headers, order).astype(float)
+    depths *= np.maximum(scalars, 1) / np.maximum(-scalars, 1) * units.metres_per_length
     return TracePositions(
         *point(fields.SOURCE_X, fields.SOURCE_Y),
         *point(fields.RECEIVER_X, fields.RECEIVER_Y),
@@ -61,6 +65,7 @@ def trace_positions(headers: Bytes, layout: Layout) -> TracePositions:
         channel=fields.CHANNEL.get(headers, order),
         offset=number(fields.OFFSET) * units.metres_per_length,
         flagged=trace_headers.flagged(headers, layout),
+        water_depth=depths.sum(axis=0) / np.maximum(np.count_nonzero(depths, axis=0), 1),
     )
 
 

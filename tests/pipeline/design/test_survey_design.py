@@ -147,10 +147,16 @@ def test_the_wavelet_changes_with_time_even_beyond_the_design_window(here):
 MISFITS = {
     "its band is": lambda: line(4, wavelet=ricker(PHASE, 24)).data,
     "deg from the design's": lambda: line(4, phase_deg=PHASE - 90, snr_db=20).data,
-    "it rings with a period of": lambda: signal.lfilter([1], [1, *[0] * 34, 0.6], line(4).data),
+    "it rings with a period of": lambda: signal.lfilter([1], [1, *[0] * 34, -0.6], line(4).data),
     "only noise": lambda: np.random.default_rng(0).standard_normal((24, 600)),
     "and the design only from 0": lambda: line(4, samples=1000).data,
 }
+
+
+def test_a_file_fits_if_only_its_water_rings(survey):
+    wet = applied(signal.lfilter([1], [1, *[0] * 34, 0.6], line(4).data))
+    assert not wet.summary.warnings
+    assert correlation(wet.shaped, applied(line(4).data).shaped) > 0.97
 
 
 @pytest.mark.parametrize("words", MISFITS)

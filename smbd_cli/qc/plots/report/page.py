@@ -90,7 +90,8 @@ def _words(run: Run) -> dict[str, str]:
 
 def _pictures(figures: RunFigures, layers: dict[str, str]) -> dict[str, str]:
     """Return the page's fixed pictures as HTML, by their names in the template."""
-    parts = {name: _picture(getattr(figures, name), name) for name in ("spectra", "wavelets")}
+    names = "spectra", "autocorrelations", "wavelets"
+    parts = {name: _picture(getattr(figures, name), name) for name in names}
     parts["maps"] = "".join(_map_image(*pair) for pair in figures.separate_maps())
     parts["sections"] = "".join(
         _image(figures.section(view, name), f"{title} {view.cut.title}".strip(), lossy=True)
