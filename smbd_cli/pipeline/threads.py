@@ -11,11 +11,22 @@ from threadpoolctl import ThreadpoolController
 MapTasks = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Apply a function to each task and yield the results in order, as `map` and `Workers.map` do."""
 
+_LARGEST_REUSED_BYTES = 31 * 2**20  # just under the most that glibc will serve from its heap
+
 
 @cache
 def thread_pools() -> ThreadpoolController:
     """Return the controller of the loaded libraries' threads. To find those takes a while."""
     return ThreadpoolController()
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """Free one large array, after which glibc keeps smaller ones for reuse, as mallopt(3) says.
+
+    Else each patch's arrays come as new pages from the system, which takes a sixth of a run.
+    """
+    np.empty(_LARGEST_REUSED_BYTES, np.uint8)
 
 
 @contextlib.contextmanager
@@ -24,5 +35,6 @@ def one_thread() -> Iterator[None]:
 
     More threads would compete with the workers, and change the order of sums.
     """
+    _reuse_freed_memory()
     with thread_pools().limit(limits=1), np.errstate(all="ignore"):
         yield
