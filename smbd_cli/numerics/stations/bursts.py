@@ -1,16 +1,19 @@
 """Bursts of noise in a gather: ground roll, air blast, and a trace that is noisy for a while.
 
 Such noise is local in time, trace and frequency, so it stands out in the traces' spectrograms.
-Gathers are (gathers, traces, samples), and `period` is the dominant one in samples.
+Cells are laid out as in `spectrogram.py`, and `period` is the dominant one in samples.
 """
 
 import numpy as np
 from scipy import ndimage
 
-from smbd_cli.numerics.arrays import TINY, Complex, Integers, Mask, Real
+from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
+from smbd_cli.numerics.kernels.blocks import as_single
+from smbd_cli.numerics.kernels.compiled import kernel
 from smbd_cli.numerics.signal.spectrogram import (
-    across_frequency,
+    inner_products,
     overlap_add,
+    smooth_power,
     spectrogram,
     window_shares,
 )
@@ -35,25 +38,40 @@ def signal_band(hop: int, period: float) -> slice:
     return slice(min(low, hop - 1), min(high, hop) + 1)
 
 
-def burst_gain(cells: Complex, live: Mask, band: slice) -> Real:
-    """Return a gain from 0 to 1 for each cell of (gathers, traces, windows, frequencies).
+def burst_gain(cells: Real, live: Mask, band: slice) -> Real:
+    """Return a gain from 0 to 1 for each cell, as (windows, frequencies, traces).
 
     A cell's expected power E is its gather's median at that time and frequency, times the level
     of the traces around it. So a loud broadband arrival is kept, such as a first break or a bright
-    spot. A power P above 4 E is given the gain 4 E / P. Only `live` windows count or change.
+    spot. A power P above 4 E is given the gain 4 E / P. Only the windows that are `live` count or
+    change. That mask is (windows, gathers, traces in a gather).
     """
-    power = across_frequency(cells.real**2 + cells.imag**2) + np.float32(TINY)
-    counts = live.sum(axis=1, keepdims=True)[..., None]
-    ranked = np.sort(np.where(live[..., None], power, np.float32(np.inf)), axis=1)
-    excess = power / np.take_along_axis(ranked, counts // 2, axis=1)
-    in_band = np.sort(excess[..., band], axis=-1)
+    power = smooth_power(cells)
+    excess = power.reshape(*power.shape[:2], *live.shape[1:])
+    counts = live.sum(axis=2, keepdims=True)
+    ranked = excess + np.where(live, np.float32(0), np.float32(np.inf))[:, None]
+    ranked.sort()
+    excess /= np.take_along_axis(ranked, counts[:, None] // 2, axis=3)
+    in_band = np.moveaxis(excess[:, band], 1, -1).copy()
+    in_band.sort()
     level = in_band[..., int(_QUIET_QUANTILE * in_band.shape[-1])]
     # A trace is held to its neighbours' level, unless it lies at the edge of the live zone.
-    beside = np.where(live, level, level.max(axis=1, keepdims=True))
-    level = np.minimum(level, ndimage.median_filter(beside, (1, _FEWEST_TRACES, 1), mode="mirror"))
-    allowed = np.float32(_BURST_POWER) * np.maximum(level, 1)[..., None]
-    is_judged = live[..., None] & (counts >= _FEWEST_TRACES)
-    return np.where(is_judged, allowed / np.maximum(excess, allowed), np.float32(1))
+    beside = np.where(live, level, level.max(axis=2, keepdims=True))
+    level = np.minimum(level, ndimage.median_filter(beside, (1, 1, _FEWEST_TRACES), mode="mirror"))
+    is_judged = live & (counts >= _FEWEST_TRACES)
+    allowed = np.where(is_judged, _BURST_POWER * np.maximum(level, 1), np.finfo(np.float32).max)
+    _replace_by_gain(power, allowed.reshape(len(live), -1))
+    return power
+
+
+@kernel
+def _replace_by_gain(excess: Real, allowed: Real) -> None:
+    """Replace each cell's power, which is over its median, by the gain that brings it down."""
+    for w in range(len(excess)):
+        for f in range(excess.shape[1]):
+            for n in range(excess.shape[2]):
+                is_burst = excess[w, f, n] > allowed[w, n]
+                excess[w, f, n] = allowed[w, n] / excess[w, f, n] if is_burst else np.float32(1)
 
 
 def bursts_in(traces: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
@@ -64,27 +82,26 @@ def bursts_in(traces: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
     """
     hop, peak = round(_HOP_PERIODS * period), np.float32(np.abs(traces).max() or 1)
     cells, samples = spectrogram(traces / peak, hop), traces.shape[-1]
-    live = window_shares(arrived, hop) > 0.5
-    gain = burst_gain(cells[None], live[None], signal_band(hop, period))[0]
-    removed = cells * (1 - gain)
-    is_noisy = np.vecdot(removed, removed).real > _NOISY_SHARE * np.vecdot(cells, cells).real
-    nearest = (np.arange(samples) + hop // 2) // hop
-    return overlap_add(removed, samples) * peak * arrived, is_noisy[..., nearest]
+    live, energy = window_shares(arrived, hop) > 0.5, inner_products(cells, cells)
+    cells *= 1 - burst_gain(cells, live[:, None], signal_band(hop, period))[:, None]
+    is_noisy = inner_products(cells, cells) > _NOISY_SHARE * energy
+    in_time = is_noisy.T.repeat(hop, axis=1)[:, hop // 2 : hop // 2 + samples]
+    return overlap_add(cells, samples) * peak * arrived, in_time
 
 
 def first_breaks(gathers: Real, period: float) -> Integers:
     """Return the sample at which each trace turns loud for good, or 0 if it never does.
 
     That is where the typical power of the next periods most exceeds the mean of all that came
-    before. A pick is the median of those around it, so one odd trace does not move it.
+    before. A pick is the median of those around it in (gathers, traces, samples), so one odd trace
+    does not move it.
     """
     step = max(round(period / 2), 1)
     steps, ahead = gathers.shape[-1] // step, 2 * _BREAK_PERIODS
     if steps <= ahead + 2:
         return np.zeros(gathers.shape[:-1], np.int64)
-    slopes = np.diff(gathers[..., : steps * step], prepend=gathers[..., :1])  # less ground roll
-    pieces = slopes.reshape(*gathers.shape[:-1], steps, step)
-    power = np.einsum("...t,...t->...", pieces, pieces, dtype=float)
+    traces = as_single(gathers).reshape(-1, gathers.shape[-1])
+    power = _slope_powers(traces, step).reshape(*gathers.shape[:-1], steps)
     # The floor is 60 dB down, so that a mute's end scores no more than a clear break.
     power += 1e-6 * power.mean(axis=-1, keepdims=True) + TINY
     logs = np.cumsum(np.log(power), axis=-1)
@@ -93,3 +110,17 @@ def first_breaks(gathers: Real, period: float) -> Integers:
     rise = (after - np.log(before))[..., 1:]  # one step is too short to show a level
     picks = (rise.argmax(axis=-1) + 2) * step * (rise.max(axis=-1) > np.log(_BREAK_RISE))
     return np.asarray(ndimage.median_filter(picks, (1, 3), mode="nearest"))
+
+
+@kernel
+def _slope_powers(traces: Real, step: int) -> Real:
+    """Return the energy of each trace's slope in each step. The slope has less ground roll."""
+    powers = np.empty((len(traces), traces.shape[1] // step))
+    for row in range(len(traces)):
+        last = float(traces[row, 0])
+        for k in range(powers.shape[1]):
+            energy = 0.0
+            for sample in traces[row, k * step : (k + 1) * step]:
+                energy, last = energy + (sample - last) ** 2, float(sample)
+            powers[row, k] = energy
+    return powers

@@ -98,11 +98,11 @@ def _spectra_in_time(
             whitened_spectrogram(np.pad(section[rows], padding), whitening)
             for section in (piece.raw, piece.data)
         )
-        scaled = raw * (is_live / (np.abs(raw) ** 2 @ colour + TINY))[..., None]
-        windows = slice(skipped, skipped + is_live.shape[1])
-        signal[windows] += (scaled * clean.conj()).real.sum(axis=0)
-        whole[windows] += (scaled * raw.conj()).real.sum(axis=0)
-        traces[windows] += is_live.sum(axis=0)
+        scale = is_live / (np.einsum("wpfn,wpfn,f->wn", raw, raw, colour) + TINY)
+        windows = slice(skipped, skipped + len(is_live))
+        signal[windows] += np.einsum("wpfn,wpfn,wn->wf", raw, clean, scale)
+        whole[windows] += np.einsum("wpfn,wpfn,wn->wf", raw, raw, scale)
+        traces[windows] += is_live.sum(axis=1)
     return start + hop * np.arange(count), signal * colour, whole * colour, traces
 
 
