@@ -97,24 +97,35 @@ def _odds_from_dips(wiener: Real, is_cyclic: list[bool], period: float) -> Real:
     """Return (G / 0.16)^4 for each bin, given each bin's Wiener gain."""
     if not any(is_cyclic):  # too few traces cannot tell one dip from another, so all pass
         return np.full_like(wiener, 1 / TINY)
-    _, inline_bins, _, crossline_bins, frequencies, times = wiener.shape
+    inlines, inline_bins, crosslines, crossline_bins, frequencies, times = wiener.shape
     across = dip_lines(inline_bins, frequencies, period, is_cyclic[0])
     to_mean, from_mean = _band_matrices(crossline_bins, frequencies, period, is_cyclic[1])
-    by_inline_dip = _across_inlines(across.to_dips, wiener)
-    mean_gain: Real = to_mean @ by_inline_dip.reshape(*wiener.shape[:3], -1, times)
+    # With all the windows last, each product is of a few large matrices, which is fastest.
+    bins = _reordered(wiener, (1, 4, 3, 0, 2))
+    by_inline_dip = _across_inlines(across.to_dips, bins)
+    mean_gain: Real = to_mean @ by_inline_dip.reshape(inline_bins, -1, inlines * crosslines * times)
     by_time = with_neighbours(with_neighbours(mean_gain.reshape(-1, times).T, 0), 0)
     mean_gain = as_single(by_time.T).reshape(mean_gain.shape)
-    odds = np.square(np.square(mean_gain / _DIP_GAIN))
-    return _across_inlines(across.to_wavenumbers, (from_mean @ odds).reshape(wiener.shape))
+    odds = from_mean @ np.square(np.square(mean_gain / _DIP_GAIN))
+    return _reordered(
+        _across_inlines(across.to_wavenumbers, odds.reshape(bins.shape)), (3, 0, 4, 2, 1)
+    )
+
+
+def _reordered(bins: Real, axes: tuple[int, ...]) -> Real:
+    """Return a copy with the first axes in this order. Each run of the last is moved as one item."""
+    runs = bins.view(np.dtype((np.void, bins.shape[-1] * bins.itemsize)))[..., 0]
+    return np.ascontiguousarray(runs.transpose(axes))[..., None].view(np.float32)
 
 
 def _across_inlines(matrices: Real, bins: Real) -> Real:
-    """Return the bins with each frequency's matrix applied to their inline wavenumbers or dips."""
-    if bins.shape[1] == 1:
+    """Return (wavenumbers or dips, frequencies, ...) with each frequency's matrix applied."""
+    if len(bins) == 1:
         return bins
-    result = np.empty_like(bins)
-    np.matmul(matrices, np.moveaxis(bins, 1, -2), out=np.moveaxis(result, 1, -2))
-    return result
+    rows = bins.reshape(*bins.shape[:2], -1)
+    result = np.empty_like(rows)
+    np.matmul(matrices, rows.swapaxes(0, 1), out=result.swapaxes(0, 1))
+    return result.reshape(bins.shape)
 
 
 @kernel
@@ -159,11 +170,10 @@ def dip_lines(bins: int, frequencies: int, period: float, is_cyclic: bool) -> Di
 def _band_matrices(
     bins: int, frequencies: int, period: float, is_cyclic: bool
 ) -> tuple[Real, Real]:
-    """Return the matrices from all (wavenumber, frequency) bins to each dip's mean, and back."""
+    """Return the matrices from all (frequency, wavenumber) bins to each dip's mean, and back."""
     lines = dip_lines(bins, frequencies, period, is_cyclic)
-    to_mean = np.einsum("f,fdk->dkf", band_weights(frequencies, period), lines.to_dips)
-    from_mean = lines.to_wavenumbers.swapaxes(0, 1)
-    return as_single(to_mean.reshape(bins, -1)), as_single(from_mean.reshape(-1, bins))
+    to_mean = np.einsum("f,fdk->dfk", band_weights(frequencies, period), lines.to_dips)
+    return as_single(to_mean.reshape(bins, -1)), lines.to_wavenumbers.reshape(-1, bins)
 
 
 def band_weights(frequencies: int, period: float) -> Real:

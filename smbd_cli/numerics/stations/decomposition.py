@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from smbd_cli.numerics.arrays import TINY, Complex, Integers, Mask, Real
 
-from .filters import Basis, Filters, unit_phasors
+from .filters import Basis, Filters, phasors
 from .least_squares import Equations, add_to_terms, chunks, smooth_fit
 
 Records = NDArray[np.void]
@@ -251,11 +251,11 @@ class _Pairs:
         turns = (self._taken_out.measured_log_shapes() - filters.measured_log_shapes()).imag
         turns += np.float32(np.pi) * (self._taken_out.is_reversed ^ filters.is_reversed)[:, None]
         turning = Equations(self._terms, _SIGNS, turns, turns, len(filters))
-        ramps = unit_phasors(np.outer(self._angular, self._lags))
+        ramps = phasors(np.outer(self._angular, self._lags))
         for own in chunks(len(self._records)):
             rows = slice(2 * own.start, 2 * own.stop)
             cross = self._records["cross"][own].reshape(-1, len(ramps))
-            cross = cross * unit_phasors(turning.predicted(turns, rows))
+            cross = cross * phasors(turning.predicted(turns, rows))
             weights = self._records["weight"][own].repeat(2, axis=0) * (cross != 0)
             total = weights.sum(axis=1, keepdims=True) + np.float32(TINY)
             yield _Picks(rows, weights, ((cross * weights) @ ramps).real / total, cross)
@@ -263,7 +263,7 @@ class _Pairs:
     def _delays_and_phases(self, picks: _Picks) -> tuple[Real, Real, Real]:
         """Return each pair's delay, the phase that is left, and its likeness from 0 to 1."""
         lags, peaks = self._lags[picks.correlations.argmax(axis=1)], picks.correlations.max(axis=1)
-        aligned = picks.cross * unit_phasors(np.outer(lags, self._angular))
+        aligned = picks.cross * phasors(np.outer(lags, self._angular))
         phases = aligned.imag / np.maximum(peaks, 0.5)[:, None]  # small, so sines are angles
         slopes = (
             (picks.weights * phases) @ self._angular / (picks.weights @ self._angular**2 + TINY)

@@ -107,10 +107,18 @@ class Filters:
         amplitude, phase, level, delay = parts
         return Filters(self.basis, amplitude, phase, level, delay, summed(self.is_reversed) == 1)
 
+    @property
+    def _weights(self) -> Real:
+        return np.hstack([self.amplitude, self.phase], dtype=np.float32)
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether none of the filters changes anything."""
+        return not any(map(np.any, (self._weights, self.level, self.delay, self.is_reversed)))
+
     def log_shapes(self, size: int) -> Complex:
         """Return the logarithm of each shape's spectrum, for an FFT of `size` samples."""
-        weights = np.hstack([self.amplitude, self.phase], dtype=np.float32)
-        return (weights @ _log_shapes(self.basis, size).view(np.float32)).view(np.complex64)
+        return (self._weights @ _log_shapes(self.basis, size).view(np.float32)).view(np.complex64)
 
     def measured_log_shapes(self) -> Complex:
         """Return the logarithm of each shape's spectrum, at the frequencies of `Basis`."""
@@ -125,9 +133,11 @@ class Filters:
         """Return each trace through its shape if `power` is 1, or through the inverse if -1."""
         samples = traces.shape[1]
         size = 2 * fft.next_fast_len(samples // 2 + 2 * self.basis.hop, real=True)
-        logs = self.log_shapes(size) * np.float32(power)
-        spectra = fft.rfft(traces, size) * np.exp(logs.real) * unit_phasors(logs.imag)
-        return np.ascontiguousarray(fft.irfft(spectra, size)[:, :samples])
+        weights, logs = self._weights * np.float32(power), _log_shapes(self.basis, size)
+        sizes, angles = np.exp(weights @ as_single(logs.real)), weights @ as_single(logs.imag)
+        spectra = fft.rfft(traces, size)
+        spectra *= phasors(angles, sizes)
+        return np.ascontiguousarray(fft.irfft(spectra, size, overwrite_x=True)[:, :samples])
 
     def impulse_responses(self, half_length: int) -> Real:
         """Return each shape on 2 * half_length + 1 samples, with time zero in the middle."""
@@ -136,10 +146,12 @@ class Filters:
         return self.shaped(spikes, 1)
 
 
-def unit_phasors(angles: Real) -> Complex:
-    """Return exp(i angles) in single precision, which NumPy's complex exponential is slow at."""
-    angles = angles.astype(np.float32)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).view(np.complex64)[..., 0]
+def phasors(angles: Real, sizes: Real | float = 1.0) -> Complex:
+    """Return sizes * exp(i angles) in single precision, many times faster than NumPy's `exp`."""
+    angles, found = as_single(angles), np.empty(angles.shape, np.complex64)
+    np.multiply(np.cos(angles), sizes, out=found.real)
+    np.multiply(np.sin(angles), sizes, out=found.imag)
+    return found
 
 
 def delayed(traces: Real, delays: Real) -> Real:

@@ -1,6 +1,6 @@
 """Least squares with an equation for every trace, in memory that grows only with the unknowns.
 
-The equations' arrays may be mapped from disk, since they are only ever read a chunk at a time.
+The equations' arrays may be mapped from disk, since they are only ever read in order.
 """
 
 from collections.abc import Iterator
@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
-from smbd_cli.numerics.kernels.compiled import kernel
+from smbd_cli.numerics.kernels.compiled import inlined, kernel
 
 _CHUNK = 4096  # equations: their arrays stay in the processor's cache
 # Steps of conjugate gradients. Each carries a station's effect one spread further, and what is
 # longer than a few spreads cannot be told from geology.
 _STEPS = 20
 # So many stations give a prior variance within a tenth. More rounds would fit it to their noise.
-_LEARNING_STATIONS, _LEARNING_ROUNDS = 512, 4
+_LEARNING_STATIONS, _LEARNING_ROUNDS = 200, 4
 
 
 def chunks(count: int) -> Iterator[slice]:
@@ -72,10 +72,8 @@ class Equations:
         return x
 
     def _normal_product(self, x: Real, damping: Real) -> Real:
-        sums, single = damping * x, x.astype(np.float32)
-        for rows in chunks(len(self.terms)):
-            weighted = self.weights[rows] * self.predicted(single, rows)
-            add_to_terms(sums, self.terms[rows], self.signs, weighted)
+        sums, signs = damping * x, np.array(self.signs, np.float32)
+        _add_normal_product(self.terms, signs, self.weights, x.astype(np.float32), sums)
         return sums
 
 
@@ -89,24 +87,49 @@ def add_to_terms(
 
 @kernel
 def _gather(terms: Integers, signs: Real, x: Real) -> Real:
-    sums = np.zeros((len(terms), x.shape[1]), np.float32)
+    sums = np.empty((len(terms), x.shape[1]), np.float32)
     for row in range(len(terms)):
-        for k in range(len(signs)):
-            term = terms[row, k]
-            if term >= 0:
-                for column in range(x.shape[1]):
-                    sums[row, column] += signs[k] * x[term, column]
+        _sum_terms(terms[row], signs, x, sums[row])
     return sums
 
 
 @kernel
 def _scatter(terms: Integers, signs: Real, values: Real, sums: Real) -> None:
     for row in range(len(terms)):
-        for k in range(len(signs)):
-            term = terms[row, k]
-            if term >= 0:
-                for column in range(values.shape[1]):
-                    sums[term, column] += signs[k] * values[row, column]
+        _add_to_each(terms[row], signs, values[row], sums)
+
+
+@kernel
+def _add_normal_product(terms: Integers, signs: Real, weights: Real, x: Real, sums: Real) -> None:
+    """Add A' W A x to the sums, where A is the equations' matrix and W has their weights."""
+    side = np.empty(x.shape[1], np.float32)
+    for row in range(len(terms)):
+        _sum_terms(terms[row], signs, x, side)
+        for column in range(len(side)):
+            side[column] *= weights[row, column]
+        _add_to_each(terms[row], signs, side, sums)
+
+
+@inlined
+def _sum_terms(terms: Integers, signs: Real, x: Real, side: Real) -> None:
+    """Find the left side of one equation."""
+    for column in range(len(side)):
+        side[column] = 0
+    for k in range(len(signs)):
+        if terms[k] >= 0:
+            sign, unknown = signs[k], x[terms[k]]
+            for column in range(len(side)):
+                side[column] += sign * unknown[column]
+
+
+@inlined
+def _add_to_each(terms: Integers, signs: Real, values: Real, sums: Real) -> None:
+    """Add one equation's values, with their signs, to the sums of its terms."""
+    for k in range(len(signs)):
+        if terms[k] >= 0:
+            sign, total = signs[k], sums[terms[k]]
+            for column in range(len(values)):
+                total[column] += sign * values[column]
 
 
 def smooth_fit(spectra: Real, precisions: Real, functions: Real, variances: Real) -> Real:
@@ -117,15 +140,17 @@ def smooth_fit(spectra: Real, precisions: Real, functions: Real, variances: Real
     learned from the stations by expectation-maximisation. So a station with little signal is drawn
     towards the others, and differences that no station shows are not made up.
     """
+    products = (functions[:, None] * functions).reshape(-1, functions.shape[1]).T
 
-    def posterior(rows: slice) -> tuple[Real, Real]:
-        information = (functions * precisions[rows, None]) @ functions.T
-        covariance = np.linalg.inv(information + np.diag(1 / variances))
+    def normal_equations(rows: slice) -> tuple[Real, Real]:
+        information = (precisions[rows] @ products).reshape(-1, len(functions), len(functions))
         evidence = (precisions[rows] * spectra[rows]) @ functions.T
-        return np.einsum("sab,sb->sa", covariance, evidence), covariance.diagonal(axis1=1, axis2=2)
+        return information + np.diag(1 / variances), evidence[..., None]
 
-    some = slice(None, None, -(-len(spectra) // _LEARNING_STATIONS))
     for _ in range(_LEARNING_ROUNDS):
-        means, errors = posterior(some)
-        variances = (means**2 + errors).mean(axis=0)
-    return np.concatenate([posterior(rows)[0] for rows in chunks(len(spectra))])
+        information, evidence = normal_equations(np.s_[:: -(-len(spectra) // _LEARNING_STATIONS)])
+        covariance = np.linalg.inv(information)
+        errors = covariance.diagonal(axis1=1, axis2=2)
+        variances = ((covariance @ evidence)[..., 0] ** 2 + errors).mean(axis=0)
+    fits = [np.linalg.solve(*normal_equations(rows)) for rows in chunks(len(spectra))]
+    return np.concatenate(fits)[..., 0]
