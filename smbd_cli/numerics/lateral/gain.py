@@ -113,7 +113,7 @@ def _odds_from_dips(wiener: Real, is_cyclic: list[bool], period: float) -> Real:
 
 
 def _reordered(bins: Real, axes: tuple[int, ...]) -> Real:
-    """Return a copy with the first axes in this order. Each run of the last is moved as one item."""
+    """Return a copy with the first axes in this order. Each run of the last moves as one item."""
     runs = bins.view(np.dtype((np.void, bins.shape[-1] * bins.itemsize)))[..., 0]
     return np.ascontiguousarray(runs.transpose(axes))[..., None].view(np.float32)
 

@@ -21,13 +21,14 @@ from .convolution import filtered, resampled
 _WHITENING_TRACES = 64  # of each section, whose windows are enough for a median
 
 
-def spectrogram(traces: Real, hop: int, frequencies: int | None = None) -> Real:
+def spectrogram(traces: Real, hop: int, frequencies: int | None = None, step: int = 1) -> Real:
     """Return the cells of (traces, samples), in windows of two hops that are centred a hop apart.
 
-    They have hop + 1 frequencies from 0 to Nyquist, or only the first so many.
+    They have hop + 1 frequencies from 0 to Nyquist, or only the first so many. With a `step`,
+    only every so many windows are transformed.
     """
     waves = _waves(hop)[:, :frequencies]
-    cells = waves.reshape(-1, 2 * hop) @ _windowed(traces, hop)
+    cells = waves.reshape(-1, 2 * hop) @ _windowed(traces, hop)[::step]
     return cells.reshape(len(cells), 2, -1, len(traces))
 
 
@@ -108,8 +109,6 @@ def whitening_filter(sections: Sequence[Real], hop: int) -> Real:
     return (usual / usual.max() + DYNAMIC_RANGE) ** -0.5
 
 
-def whitened_spectrogram(traces: Real, whitening: Real, frequencies: int | None = None) -> Real:
-    """Return the `spectrogram` of traces that have first been through a `whitening_filter`."""
-    hop = len(whitening) - 1
-    gain = resampled(whitening, fast_size(traces.shape[1] + 2 * hop))
-    return spectrogram(filtered(traces, gain), hop, frequencies)
+def whitened_traces(traces: Real, whitening: Real) -> Real:
+    """Return the traces after a `whitening_filter`."""
+    return filtered(traces, resampled(whitening, fast_size(traces.shape[1] + 2 * len(whitening))))

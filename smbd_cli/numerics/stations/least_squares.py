@@ -1,6 +1,6 @@
 """Least squares with an equation for every trace, in memory that grows only with the unknowns.
 
-The equations' arrays may be mapped from disk, since they are only ever read in order.
+The equations' arrays may be mapped from disk, since they are only ever read a chunk at a time.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
-from smbd_cli.numerics.kernels.compiled import inlined, kernel
+from smbd_cli.numerics.kernels.compiled import kernel
 
 _CHUNK = 4096  # equations: their arrays stay in the processor's cache
 # Steps of conjugate gradients. Each carries a station's effect one spread further, and what is
@@ -72,8 +72,11 @@ class Equations:
         return x
 
     def _normal_product(self, x: Real, damping: Real) -> Real:
-        sums, signs = damping * x, np.array(self.signs, np.float32)
-        _add_normal_product(self.terms, signs, self.weights, x.astype(np.float32), sums)
+        sums, single = damping * x, x.astype(np.float32)
+        for rows in chunks(len(self.terms)):
+            weighted = self.predicted(single, rows)
+            weighted *= self.weights[rows]
+            add_to_terms(sums, self.terms[rows], self.signs, weighted)
         return sums
 
 
@@ -87,49 +90,24 @@ def add_to_terms(
 
 @kernel
 def _gather(terms: Integers, signs: Real, x: Real) -> Real:
-    sums = np.empty((len(terms), x.shape[1]), np.float32)
+    sums = np.zeros((len(terms), x.shape[1]), np.float32)
     for row in range(len(terms)):
-        _sum_terms(terms[row], signs, x, sums[row])
+        for k in range(len(signs)):
+            term, sign = terms[row, k], signs[k]
+            if term >= 0:
+                for column in range(x.shape[1]):
+                    sums[row, column] += sign * x[term, column]
     return sums
 
 
 @kernel
 def _scatter(terms: Integers, signs: Real, values: Real, sums: Real) -> None:
     for row in range(len(terms)):
-        _add_to_each(terms[row], signs, values[row], sums)
-
-
-@kernel
-def _add_normal_product(terms: Integers, signs: Real, weights: Real, x: Real, sums: Real) -> None:
-    """Add A' W A x to the sums, where A is the equations' matrix and W has their weights."""
-    side = np.empty(x.shape[1], np.float32)
-    for row in range(len(terms)):
-        _sum_terms(terms[row], signs, x, side)
-        for column in range(len(side)):
-            side[column] *= weights[row, column]
-        _add_to_each(terms[row], signs, side, sums)
-
-
-@inlined
-def _sum_terms(terms: Integers, signs: Real, x: Real, side: Real) -> None:
-    """Find the left side of one equation."""
-    for column in range(len(side)):
-        side[column] = 0
-    for k in range(len(signs)):
-        if terms[k] >= 0:
-            sign, unknown = signs[k], x[terms[k]]
-            for column in range(len(side)):
-                side[column] += sign * unknown[column]
-
-
-@inlined
-def _add_to_each(terms: Integers, signs: Real, values: Real, sums: Real) -> None:
-    """Add one equation's values, with their signs, to the sums of its terms."""
-    for k in range(len(signs)):
-        if terms[k] >= 0:
-            sign, total = signs[k], sums[terms[k]]
-            for column in range(len(values)):
-                total[column] += sign * values[column]
+        for k in range(len(signs)):
+            term, sign = terms[row, k], signs[k]
+            if term >= 0:
+                for column in range(values.shape[1]):
+                    sums[term, column] += sign * values[row, column]
 
 
 def smooth_fit(spectra: Real, precisions: Real, functions: Real, variances: Real) -> Real:

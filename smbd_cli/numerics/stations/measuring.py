@@ -19,7 +19,8 @@ from smbd_cli.numerics.kernels.compiled import inlined, kernel, subroutine
 from smbd_cli.numerics.signal.spectrogram import (
     across_frequency,
     inner_products,
-    whitened_spectrogram,
+    spectrogram,
+    whitened_traces,
     window_shares,
 )
 from smbd_cli.numerics.signal.windows import with_neighbours
@@ -38,6 +39,7 @@ _CHANCE_SHARE = 0.05  # the signal's share that is read in pure noise
 _LEAST_SHARE = 0.1  # below it the correction for noise would be mostly error
 _MODEL_ERROR = 0.1  # the share of the signal's power that no station's filter explains
 _LIVE_WINDOW = 0.8  # the share of a window that must be observed, and after the first break
+_ROUGH_WINDOWS = 8  # are enough to align a trace with its neighbours
 
 _Row = tuple[Real, Real]  # the real and the imaginary parts of a cell of each trace
 
@@ -53,11 +55,17 @@ class Measures(NamedTuple):
     relative_share: Real
 
 
-def measure(tile: Real, reflections: Mask, basis: Basis, whitening: Real) -> Measures:
-    """Measure every trace of a tile, in the samples where `reflections` is true."""
+def measure(
+    tile: Real, reflections: Mask, basis: Basis, whitening: Real, is_rough: bool = False
+) -> Measures:
+    """Measure every trace of a tile, in the samples where `reflections` is true.
+
+    A measure that `is_rough` takes only a few of the windows, spread over the trace.
+    """
+    step = -(-tile.shape[2] // (_ROUGH_WINDOWS * basis.hop)) if is_rough else 1
     padding = (0, 0), (0, _DIP_LENGTH // 2), (0, 0)
     cells, weights, log_level = _balanced_cells(
-        np.pad(tile, padding), np.pad(reflections, padding), basis, whitening
+        np.pad(tile, padding), np.pad(reflections, padding), basis, whitening, step
     )
     is_live, band = weights.any(axis=(0, 1)), signal_band(basis.hop, basis.period)
     width = len(is_live) // len(tile)
@@ -101,7 +109,7 @@ def measure(tile: Real, reflections: Mask, basis: Basis, whitening: Real) -> Mea
 
 
 def _balanced_cells(
-    tile: Real, reflections: Mask, basis: Basis, whitening: Real
+    tile: Real, reflections: Mask, basis: Basis, whitening: Real, step: int
 ) -> tuple[Real, Real, Real]:
     """Return the whitened spectrogram with a power of 1 in each window, and without its bursts.
 
@@ -110,8 +118,9 @@ def _balanced_cells(
     hop, band = basis.hop, signal_band(basis.hop, basis.period)
     traces = tile.reshape(-1, tile.shape[2])
     peaks = np.maximum(np.abs(traces).max(axis=1), np.finfo(np.float32).tiny)
-    cells = whitened_spectrogram(traces / peaks[:, None], whitening, len(basis.frequencies))
-    live = window_shares(reflections.reshape(traces.shape), hop) > _LIVE_WINDOW
+    whitened = whitened_traces(traces / peaks[:, None], whitening)
+    cells = spectrogram(whitened, hop, len(basis.frequencies), step)
+    live = window_shares(reflections.reshape(traces.shape), hop)[::step] > _LIVE_WINDOW
     counts = np.maximum(live.sum(axis=0, dtype=np.float32), 1)
 
     def window_powers() -> tuple[Real, Real]:

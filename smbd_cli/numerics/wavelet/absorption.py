@@ -16,7 +16,8 @@ from smbd_cli.numerics.arrays import TINY, Complex, Real
 from smbd_cli.numerics.lateral.denoising import Denoised, spread_rows
 from smbd_cli.numerics.signal.phase import minimum_phase_angle
 from smbd_cli.numerics.signal.spectrogram import (
-    whitened_spectrogram,
+    spectrogram,
+    whitened_traces,
     whitening_filter,
     window_shares,
 )
@@ -95,7 +96,7 @@ def _spectra_in_time(
         padding = (0, 0), (lead, 0)  # so that every piece has its windows at the same times
         is_live = window_shares(np.pad(piece.observed[rows], padding), hop) > _LIVE_WINDOW
         raw, clean = (
-            whitened_spectrogram(np.pad(section[rows], padding), whitening)
+            spectrogram(whitened_traces(np.pad(section[rows], padding), whitening), hop)
             for section in (piece.raw, piece.data)
         )
         scale = is_live / (np.einsum("wpfn,wpfn,f->wn", raw, raw, colour) + TINY)

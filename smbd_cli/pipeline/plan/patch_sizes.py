@@ -32,7 +32,9 @@ _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
 _WIDEST_GATHER, _FEWEST_GATHERS = 128, 12  # in a patch: nearly a window of the f-k filter
 _SHARED_TRACES = 4  # in a cube: with fewer a seam shows in noise, and more only add work
-_OVERLAP = 0.25  # of a patch's length: about one wavelet, so that no patch's end decides a sample
+# Patches share a wavelet's main lobes in time, so that no patch's end decides a sample. On any axis
+# they share at most a quarter of their size.
+_SHARED_PERIODS, _OVERLAP = 4.5, 0.25
 _SHORTEST_PATCH = 3  # in half lengths of the wavelet, so that a whole one fits with room to move
 _FOLD_PROBES = 50  # gathers whose size is looked at, all along the line
 _FOLD_MARGIN = 2  # traces added to a share of the fold, so that overlaps need no further patch
@@ -57,8 +59,9 @@ def time_tiling(scales: Scales, extent: Extent, settings: Settings, design: Desi
             raise SettingsError(
                 f"patch.length_ms must be at least {FEWEST_SAMPLES * scales.interval_ms:g}."
             )
-    overlap = _OVERLAP if patch.overlap is None else patch.overlap
-    return Tiling(max(samples, 1), overlap)
+    samples, shared = max(samples, 1), max(_SHARED_PERIODS * scales.period, scales.half_length)
+    overlap = min(round(shared / samples, 2), _OVERLAP) if patch.overlap is None else patch.overlap
+    return Tiling(samples, overlap)
 
 
 def patch_tilings(
