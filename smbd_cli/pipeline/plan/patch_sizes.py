@@ -1,7 +1,7 @@
 """How large the patches are, in time and across traces.
 
-The method asks for a size. Limits on memory may lower it, and so may a wavelet that drifts along a
-line. The settings beat both.
+The method asks for a size. Limits on memory may lower it. Along a line it is lowered if the wavelet
+drifts, and raised if it does not. The settings beat all of these.
 """
 
 import math
@@ -15,6 +15,7 @@ from smbd_cli.errors import SettingsError
 from smbd_cli.methods import PIECES, Design, Scales
 from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.lateral.drift import drift, log_frequencies
+from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.pipeline.inputs.sources import Extent, Grids
 from smbd_cli.pipeline.inputs.strip import FEWEST_NEIGHBOURS, MOST_STRIP_SAMPLES, unedited
 from smbd_cli.pipeline.inputs.tiling import Tiling
@@ -32,16 +33,16 @@ _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
 _WIDEST_GATHER, _FEWEST_GATHERS = 128, 12  # in a patch: nearly a window of the f-k filter
 _SHARED_TRACES = 4  # in a cube: with fewer a seam shows in noise, and more only add work
-# Patches share a wavelet's main lobes in time, so that no patch's end decides a sample. On any axis
+# Patches share half a wavelet's length in time, so that no patch's end decides a sample. On any axis
 # they share at most a quarter of their size.
-_SHARED_PERIODS, _OVERLAP = 4.5, 0.25
+_SHARED_PERIODS, _OVERLAP = WAVELET_PERIODS / 2, 0.25
 _SHORTEST_PATCH = 3  # in half lengths of the wavelet, so that a whole one fits with room to move
 _FOLD_PROBES = 50  # gathers whose size is looked at, all along the line
 _FOLD_MARGIN = 2  # traces added to a share of the fold, so that overlaps need no further patch
 
 Item = TypeVar("Item")
-# Groups of adjacent traces that are read from a patch: two for each of its narrowest halves.
-_GROUPS, _GROUP_TRACES = 8, 8
+_GROUP_TRACES = 8  # adjacent ones, of which two groups are read from each of the narrowest patches
+_MOST_DOUBLINGS = 2  # of a patch's width. Its fixed cost is then under a tenth of its time
 # The most drift between a patch's halves, in log frequency. One wavelet for both lowers the
 # correlation with the truth by about its square, which is hardly worth a second patch's time.
 _MOST_DRIFT = 0.04
@@ -60,7 +61,7 @@ def time_tiling(scales: Scales, extent: Extent, settings: Settings, design: Desi
                 f"patch.length_ms must be at least {FEWEST_SAMPLES * scales.interval_ms:g}."
             )
     samples, shared = max(samples, 1), max(_SHARED_PERIODS * scales.period, scales.half_length)
-    overlap = min(round(shared / samples, 2), _OVERLAP) if patch.overlap is None else patch.overlap
+    overlap = min(round(shared / samples, 3), _OVERLAP) if patch.overlap is None else patch.overlap
     return Tiling(samples, overlap)
 
 
@@ -144,29 +145,34 @@ def _lateral_tiling(
     return Tiling(size, share, at_most=given_size is None)
 
 
-def narrowed_for_drift(design: Design, preview: Preview) -> Design:
+def sized_for_drift(design: Design, preview: Preview) -> Design:
     """Return the design with the widest patches, of those it allows, that have one wavelet.
 
-    A patch is halved for as long as the frequency drifts between its halves.
+    A long line starts from wider patches, which are faster. A patch is then halved for as long as
+    the frequency drifts between its halves.
     """
     is_line = preview.geometry.kind != "gathers" and not preview.grids.volumes
     if preview.settings.patch.traces or not (is_line and design.patch_halvings):
         return design
-    lines = (
+    lines = [
         preview.grids[n].indices(np.s_[:], np.s_[:])[0]
         for n in _evenly_chosen(range(len(preview.grids)))
-    )
-    tiling = Tiling(design.patch_traces, 0, at_most=True)
+    ]
+    # It takes two whole patches to show that there is no drift.
+    pairs = max(map(len, lines)) // (2 * design.patch_traces)
+    doublings = min(max(pairs.bit_length() - 1, 0), _MOST_DOUBLINGS)
+    widest, most_halvings = design.patch_traces << doublings, design.patch_halvings + doublings
+    tiling = Tiling(widest, 0, at_most=True)
     patches = [line[span.slice] for line in lines for span in tiling.spans(len(line))]
     logs = [
-        _log_frequencies_along(patch, preview)
+        _log_frequencies_along(patch, 2 << most_halvings, preview)
         for patch in _evenly_chosen(patches)
-        if len(patch) > tiling.size / 2
+        if len(patch) > widest / 2
     ]
-    for halvings in range(design.patch_halvings, 0, -1):
+    for halvings in range(most_halvings, 0, -1):
         if drift(logs, 2 ** (halvings - 1)) > _MOST_DRIFT:
-            return replace(design, patch_traces=design.patch_traces >> halvings)
-    return design
+            return replace(design, patch_traces=widest >> halvings)
+    return replace(design, patch_traces=widest)
 
 
 def _evenly_chosen(items: Sequence[Item], most: int = PIECES) -> list[Item]:
@@ -175,9 +181,9 @@ def _evenly_chosen(items: Sequence[Item], most: int = PIECES) -> list[Item]:
     return [items[(2 * k + 1) * len(items) // (2 * count)] for k in range(count)]
 
 
-def _log_frequencies_along(patch: Integers, preview: Preview) -> Real:
-    """Return the log frequency of each of a few groups of traces along a patch."""
-    middles = np.array(_evenly_chosen(range(len(patch)), _GROUPS))
-    groups = patch[middles[:, None] + np.arange(_GROUP_TRACES) - _GROUP_TRACES // 2]
-    section = unedited(preview.source, groups.ravel(), preview.settings)
-    return log_frequencies(section, _GROUPS, preview.band.period)
+def _log_frequencies_along(patch: Integers, groups: int, preview: Preview) -> Real:
+    """Return the log frequency of each of so many groups of traces along a patch."""
+    middles = np.array(_evenly_chosen(range(len(patch)), groups))
+    indices = patch[middles[:, None] + np.arange(_GROUP_TRACES) - _GROUP_TRACES // 2]
+    section = unedited(preview.source, indices.ravel(), preview.settings)
+    return log_frequencies(section, groups, preview.band.period)
