@@ -74,10 +74,22 @@ def level_below_arrivals(
     it keeps the errors of their wavelet out of the water. `noise` is the variance of the noise that
     has been taken out of the section.
     """
-    nearby = envelope_power(section, observed, _LOBE_PERIODS * period) + noise
+    nearby = envelope_power(section, observed, _LOBE_PERIODS * period)
     level = envelope_power(section, observed, width)
-    is_below = np.maximum.accumulate(nearby, axis=1) >= level
-    return np.minimum(level, np.float32(_DEEPEST_LULL) * nearby, out=level, where=is_below)
+    _cap_below_arrivals(level, nearby, as_single(np.broadcast_to(noise, level.shape)))
+    return level
+
+
+@kernel
+def _cap_below_arrivals(level: Real, nearby: Real, noise: Real) -> None:
+    """Hold the level to a multiple of the power nearby, once that power has been as high."""
+    for row in range(len(level)):
+        loudest = np.float32(0)
+        for t in range(level.shape[1]):
+            power, mean = nearby[row, t] + noise[row, t], level[row, t]
+            loudest = max(loudest, power)
+            capped = min(mean, np.float32(_DEEPEST_LULL) * power)
+            level[row, t] = capped if loudest >= mean else mean
 
 
 def loud_share(section: Real, period: float) -> Real:
