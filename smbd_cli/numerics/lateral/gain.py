@@ -102,7 +102,8 @@ def _odds_from_dips(wiener: Real, is_cyclic: list[bool], period: float) -> Real:
     to_mean, from_mean = _band_matrices(crossline_bins, frequencies, period, is_cyclic[1])
     # With all the windows last, each product is of a few large matrices, which is fastest.
     bins = _reordered(wiener, (1, 4, 3, 0, 2))
-    by_inline_dip = _across_inlines(across.to_dips, bins)
+    in_band = to_mean.shape[1] // crossline_bins
+    by_inline_dip = _across_inlines(across.to_dips[:in_band], bins[:, :in_band])
     mean_gain: Real = to_mean @ by_inline_dip.reshape(inline_bins, -1, inlines * crosslines * times)
     by_time = with_neighbours(with_neighbours(mean_gain.reshape(-1, times).T, 0), 0)
     mean_gain = as_single(by_time.T).reshape(mean_gain.shape)
@@ -123,7 +124,7 @@ def _across_inlines(matrices: Real, bins: Real) -> Real:
     if len(bins) == 1:
         return bins
     rows = bins.reshape(*bins.shape[:2], -1)
-    result = np.empty_like(rows)
+    result = np.empty(rows.shape, np.float32)
     np.matmul(matrices, rows.swapaxes(0, 1), out=result.swapaxes(0, 1))
     return result.reshape(bins.shape)
 
@@ -170,9 +171,13 @@ def dip_lines(bins: int, frequencies: int, period: float, is_cyclic: bool) -> Di
 def _band_matrices(
     bins: int, frequencies: int, period: float, is_cyclic: bool
 ) -> tuple[Real, Real]:
-    """Return the matrices from all (frequency, wavenumber) bins to each dip's mean, and back."""
+    """Return the matrices from the (frequency, wavenumber) bins to each dip's mean, and back.
+
+    The first ends with the last frequency that has a weight.
+    """
     lines = dip_lines(bins, frequencies, period, is_cyclic)
-    to_mean = np.einsum("f,fdk->dfk", band_weights(frequencies, period), lines.to_dips)
+    weights = np.trim_zeros(band_weights(frequencies, period), "b")
+    to_mean = np.einsum("f,fdk->dfk", weights, lines.to_dips[: len(weights)])
     return as_single(to_mean.reshape(bins, -1)), lines.to_wavenumbers.reshape(-1, bins)
 
 

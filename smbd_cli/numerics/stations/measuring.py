@@ -67,7 +67,7 @@ def measure(
     cells, weights, log_level = _balanced_cells(
         np.pad(tile, padding), np.pad(reflections, padding), basis, whitening, step
     )
-    is_live, band = weights.any(axis=(0, 1)), signal_band(basis.hop, basis.period)
+    is_live, band = np.asarray(weights.any(axis=(0, 1))), signal_band(basis.hop, basis.period)
     width = len(is_live) // len(tile)
     neighbours = np.empty((4, *cells.shape), np.float32)  # before and after, on each axis
     for (before, after), step in ((neighbours[:2], width), (neighbours[2:], 1)):

@@ -33,8 +33,8 @@ _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
 _WIDEST_GATHER, _FEWEST_GATHERS = 128, 12  # in a patch: nearly a window of the f-k filter
 _SHARED_TRACES = 4  # in a cube: with fewer a seam shows in noise, and more only add work
-# Patches share half a wavelet's length in time, so that no patch's end decides a sample. On any axis
-# they share at most a quarter of their size.
+# Patches share half a wavelet's length in time, so that no patch's end decides a sample. On any
+# axis they share at most a quarter of their size.
 _SHARED_PERIODS, _OVERLAP = WAVELET_PERIODS / 2, 0.25
 _SHORTEST_PATCH = 3  # in half lengths of the wavelet, so that a whole one fits with room to move
 _FOLD_PROBES = 50  # gathers whose size is looked at, all along the line

@@ -29,7 +29,7 @@ from smbd_cli.settings.survey_design import SurveyDesign
 from .acquisition import NoStationsError
 from .echoes import take_out_echoes
 from .joins import Cut, find_cuts, join_warnings
-from .patch_sizes import sized_for_drift, patch_tilings
+from .patch_sizes import patch_tilings, sized_for_drift
 from .preview import Preview, scales_for, stated_phase, unused_warnings, without_window
 from .shaped_band import BandAtTime, band_warnings, supported_band, usual_band, with_given_ends
 from .station_passes import Workshop, estimate_stations
