@@ -21,7 +21,7 @@ from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.pipeline.inputs.request import Request
 from smbd_cli.pipeline.inputs.survey import Survey, open_survey, probe_layout
 from smbd_cli.pipeline.plan.echoes import take_out_echoes
-from smbd_cli.pipeline.plan.patch_sizes import sized_for_drift, patch_tilings
+from smbd_cli.pipeline.plan.patch_sizes import patch_tilings, sized_for_drift
 from smbd_cli.pipeline.plan.planning import apply_design
 from smbd_cli.pipeline.plan.preview import FEWEST_SAMPLES, Preview, unused_warnings, without_window
 from smbd_cli.pipeline.plan.shaped_band import band_warnings
