@@ -72,6 +72,7 @@ class Design:
     # How to tile, unless the settings say.
     whole_traces: bool = False
     patch_periods: float = 28  # the paper's patch is 24 dominant periods long
+    patch_overlap: float = 0.25  # the share of that length which the next patch has too
     patch_traces: int = 128  # the most along a line: the paper's 100, up to whole vector lanes
     patch_halvings: int = 0  # how often that may be halved, if the wavelet drifts along the line
     patches_across: int = 1  # the fewest in a line or a gather

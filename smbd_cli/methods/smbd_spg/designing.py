@@ -29,6 +29,7 @@ from .shared import (
 # Sharp spikes show up a slightly wrong wavelet, so on sparse earth it follows depth closely. So it
 # does where a model of absorption, and not each patch's few reflectors, says how it changes.
 _SHORT_PATCH_PERIODS = 18
+_LONG_PATCH_OVERLAP = 1 / 7  # half a wavelet. Short patches differ more, and are blended further
 _PATCH_HALVINGS = 2  # down to two windows of the f-k filter
 _GATHER_PATCHES = 3  # across a gather, so that the wavelet follows NMO stretch
 _FULL_FIT_SPARSENESS = 1 / 3  # a fit of the pulse needs few spikes, so from here on it is trusted
@@ -105,6 +106,7 @@ def design(
         warnings,
         half_length=min(scales.half_length + tail, LONGEST_WAVELET // 2),
         patch_periods=(1 - shortness) * Design.patch_periods + shortness * _SHORT_PATCH_PERIODS,
+        patch_overlap=(1 - shortness) * _LONG_PATCH_OVERLAP + shortness * Design.patch_overlap,
         patch_traces=PATCH_TRACES,
         patch_halvings=_PATCH_HALVINGS * follows_patch(scales, settings),
         patches_across=_GATHER_PATCHES if scales.geometry == "gathers" else 1,

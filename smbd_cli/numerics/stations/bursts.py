@@ -103,10 +103,11 @@ def first_breaks(gathers: Real, period: float) -> Integers:
     traces = as_single(gathers).reshape(-1, gathers.shape[-1])
     power = _slope_powers(traces, step).reshape(*gathers.shape[:-1], steps)
     # The floor is 60 dB down, so that a mute's end scores no more than a clear break.
-    power += 1e-6 * power.mean(axis=-1, keepdims=True) + TINY
+    power = as_single(power / (power.mean(axis=-1, keepdims=True) + TINY) + 1e-6)
     logs = np.cumsum(np.log(power), axis=-1)
     after = (logs[..., ahead:] - logs[..., :-ahead]) / ahead
-    before = np.cumsum(power, axis=-1)[..., :-ahead] / np.arange(1, steps - ahead + 1)
+    before = np.cumsum(power[..., :-ahead], axis=-1)
+    before /= np.arange(1, steps - ahead + 1, dtype=np.float32)
     rise = (after - np.log(before))[..., 1:]  # one step is too short to show a level
     picks = (rise.argmax(axis=-1) + 2) * step * (rise.max(axis=-1) > np.log(_BREAK_RISE))
     return np.asarray(ndimage.median_filter(picks, (1, 3), mode="nearest"))

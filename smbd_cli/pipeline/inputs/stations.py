@@ -1,5 +1,6 @@
 """The stations of raw gathers, and strips from which their filters have been taken out."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -144,16 +145,21 @@ class GatherStrip(Strip):
         """Return a section of the strip as (gathers, traces, samples)."""
         return section.reshape(self.inlines, -1, self.samples)
 
-    def time_since_break(self, period: float) -> Integers:
-        """Return how many samples each is past its trace's first break, as gathers."""
-        return np.arange(self.samples) - first_breaks(self.as_gathers(self.data), period)[..., None]
+    def first_breaks(self, period: float) -> Integers:
+        """Return the sample of each row's first break."""
+        return first_breaks(self.as_gathers(self.data), period).ravel()
+
+    def observed_from(self, starts: Integers) -> Mask:
+        """Return the observed samples of each row, from its start on."""
+        times = np.arange(self.samples, dtype=np.int32)
+        return self.observed & (times >= starts.astype(np.int32)[:, None])
 
     def find_reflections(self, period: float, set_bursts_aside: bool) -> None:
         """Mark the samples that a wavelet is designed on, and move any bursts out of `data`."""
-        since = self.time_since_break(period).reshape(self.data.shape)
-        self.reflections = self.observed & (since >= _REFRACTION_PERIODS * period)
+        breaks = self.first_breaks(period)
+        self.reflections = self.observed_from(breaks + math.ceil(_REFRACTION_PERIODS * period))
         if set_bursts_aside:
-            self.bursts, is_noisy = bursts_in(self.data, self.observed & (since >= 0), period)
+            self.bursts, is_noisy = bursts_in(self.data, self.observed_from(breaks), period)
             self.data, self.reflections = self.data - self.bursts, self.reflections & ~is_noisy
 
 
@@ -177,13 +183,16 @@ class StationStrip(GatherStrip):
         self.terms = np.full((len(self.data), 4), -1)
         self.terms[self.present] = stations.acquisition.terms(self.headers)
         self._own = own = stations.filters.of_traces(self.terms[:, :2])
+        if own.is_neutral:
+            return
         if not self.observed.all():
             times = np.arange(self.samples) + np.rint(own.delay).astype(np.int64)[:, None]
             self.observed = np.take_along_axis(self.observed, times.clip(0, self.samples - 1), 1)
         # The transforms would overflow on samples near the largest that a file can hold.
         peak = np.float32(np.abs(self.data).max(initial=0) or 1)
-        balanced = delayed(own.shaped(self.data / peak, -1), -own.delay) / own.gain[:, None]
-        self.data = balanced * self.observed * peak
+        self.data = delayed(own.shaped(self.data / peak, -1), -own.delay)
+        self.data *= self.observed / own.gain[:, None]
+        self.data *= peak
 
     def result(self, section: Real, window: slice) -> Real:
         own, removed = self._own, self._removed

@@ -15,7 +15,6 @@ from smbd_cli.errors import SettingsError
 from smbd_cli.methods import PIECES, Design, Scales
 from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.lateral.drift import drift, log_frequencies
-from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.pipeline.inputs.sources import Extent, Grids
 from smbd_cli.pipeline.inputs.strip import FEWEST_NEIGHBOURS, MOST_STRIP_SAMPLES, unedited
 from smbd_cli.pipeline.inputs.tiling import Tiling
@@ -33,9 +32,7 @@ _WIDEST_SIDE, _NARROWEST_SIDE = 64, 32
 _BLOCK_SAMPLES, _BLOCK_PATCH_SAMPLES = 2_500_000, 750_000
 _WIDEST_GATHER, _FEWEST_GATHERS = 128, 12  # in a patch: nearly a window of the f-k filter
 _SHARED_TRACES = 4  # in a cube: with fewer a seam shows in noise, and more only add work
-# Patches share half a wavelet's length in time, so that no patch's end decides a sample. On any
-# axis they share at most a quarter of their size.
-_SHARED_PERIODS, _OVERLAP = WAVELET_PERIODS / 2, 0.25
+_OVERLAP = 0.25  # the most of its size that a patch shares with the next, unless the user says
 _SHORTEST_PATCH = 3  # in half lengths of the wavelet, so that a whole one fits with room to move
 _FOLD_PROBES = 50  # gathers whose size is looked at, all along the line
 _FOLD_MARGIN = 2  # traces added to a share of the fold, so that overlaps need no further patch
@@ -60,9 +57,10 @@ def time_tiling(scales: Scales, extent: Extent, settings: Settings, design: Desi
             raise SettingsError(
                 f"patch.length_ms must be at least {FEWEST_SAMPLES * scales.interval_ms:g}."
             )
-    samples, shared = max(samples, 1), max(_SHARED_PERIODS * scales.period, scales.half_length)
-    overlap = min(round(shared / samples, 3), _OVERLAP) if patch.overlap is None else patch.overlap
-    return Tiling(samples, overlap)
+    samples = max(samples, 1)
+    # Half a wavelet is shared if there is room, so that no patch's end decides a sample.
+    overlap = min(round(max(design.patch_overlap, scales.half_length / samples), 3), _OVERLAP)
+    return Tiling(samples, overlap if patch.overlap is None else patch.overlap)
 
 
 def patch_tilings(

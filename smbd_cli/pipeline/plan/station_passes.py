@@ -93,8 +93,8 @@ def estimate_stations(preview: Preview, workshop: Workshop) -> Stations:
         source_x = passes.source_positions(acquisition)
         acquisition, _ = passes.acquisition(with_rolls(locator, records, source_x))
     stations = passes.neutral(acquisition)
-    for _ in range(_PASSES):
-        stations = passes.improved(stations)
+    for number in range(1, _PASSES + 1):
+        stations = passes.improved(stations, is_rough=number < _PASSES)
     return stations
 
 
@@ -118,8 +118,8 @@ class _Passes:
         filters = Filters.neutral(self._basis, count)
         return Stations(acquisition, filters, np.zeros(count, np.int64), np.zeros(count, bool))
 
-    def improved(self, stations: Stations) -> Stations:
-        """Return the stations after one more pass."""
+    def improved(self, stations: Stations, is_rough: bool) -> Stations:
+        """Return the stations after one more pass. A rough one measures a part of each trace."""
 
         def solve(records: Records) -> dict[str, Any]:
             counts = stations.acquisition.counts
@@ -127,7 +127,7 @@ class _Passes:
             arrays = {part.name: getattr(filters, part.name) for part in fields(filters)[1:]}
             return arrays | _health(records, counts.stations)
 
-        found = self._pass(stations, solve)
+        found = self._pass(stations, solve, is_rough)
         traces, is_dead = found.pop("traces"), found.pop("is_dead")
         found["is_reversed"] &= ~is_dead  # noise has no polarity
         filters = Filters(self._basis, **found)
@@ -167,14 +167,14 @@ class _Passes:
         return np.array(indices[indices >= 0])
 
     def _pass(
-        self, stations: Stations, solve: Callable[[Records], dict[str, Any]]
+        self, stations: Stations, solve: Callable[[Records], dict[str, Any]], is_rough: bool = False
     ) -> dict[str, Any]:
         """Measure every trace, and return the arrays that `solve` makes of the records."""
         self._number += 1
         answer = self._folder / f"pass-{self._number}.npz"
         if not answer.exists():
             path = answer.with_suffix(".records")
-            self._measure_into(path, stations)
+            self._measure_into(path, stations, is_rough)
             arrays = solve(np.memmap(path, record_type(self._basis), "r"))
             with replacing(answer, overwrite=True) as unfinished, unfinished.open("wb") as file:
                 np.savez(file, **arrays)
@@ -182,7 +182,7 @@ class _Passes:
         with np.load(answer) as stored:
             return dict(stored)
 
-    def _measure_into(self, path: Path, stations: Stations) -> None:
+    def _measure_into(self, path: Path, stations: Stations, is_rough: bool) -> None:
         """Append the records of the tiles that the file does not hold yet."""
         preview, workshop, kind = self._preview, self._workshop, record_type(self._basis)
         work = partial(
@@ -192,6 +192,7 @@ class _Passes:
             stations,
             preview.echoes,
             self._whitening,
+            is_rough,
         )
         with path.open("a+b") as file:
             file.seek(0)
@@ -242,6 +243,7 @@ def _measure_tile(
     stations: Stations,
     echoes: Echoes | None,
     whitening: Real,
+    is_rough: bool,
     tile: _Tile,
 ) -> Records:
     """Return the records of a tile's own traces, in a worker."""
@@ -255,10 +257,11 @@ def _measure_tile(
         records = np.zeros(tile.indices.shape, record_type(basis))
         records["relative_share"] = np.nan
         if stop > window.start:
-            arrived = strip.as_gathers(strip.observed) & (strip.time_since_break(basis.period) >= 0)
+            arrived = strip.as_gathers(strip.observed_from(strip.first_breaks(basis.period)))
             times = np.s_[..., window.start : stop]
             data, reflections = strip.as_gathers(strip.data)[times], arrived[times]
-            for name, values in measure(data, reflections, basis, whitening)._asdict().items():
+            found = measure(data, reflections, basis, whitening, is_rough)
+            for name, values in found._asdict().items():
                 records[name] = values
     records["trace"], records["terms"] = tile.indices + 1, strip.terms.reshape(*records.shape, 4)
     own, neighbours = records["terms"][..., :2], records["neighbours"]

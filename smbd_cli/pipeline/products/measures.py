@@ -55,10 +55,10 @@ def measure(
         [slice(span.start - window.start, span.stop - window.start) for span in block.spans],
     )
     # Bursts that were set aside are noise that the input has and the result has not.
-    bursts = 0 if strip.bursts is None else strip.bursts[:, window] / np.float32(block.unit)
-    energy, residual_energy, result_energy = (
-        np.vecdot(part, part) for part in (data + bursts, residual + bursts, result)
-    )
+    parts = [data, residual]
+    if strip.bursts is not None:
+        parts = [part + strip.bursts[:, window] / np.float32(block.unit) for part in parts]
+    energy, residual_energy, result_energy = (np.vecdot(part, part) for part in (*parts, result))
     live = np.flatnonzero(owned & (energy > 0))
     if not len(live):
         return BlockFit(), lost
