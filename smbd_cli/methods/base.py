@@ -69,6 +69,7 @@ class Design:
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     half_length: int | None = None  # of every wavelet, if the design found that they need more
+    beyond_band: float | None = None  # the expected correlation with the truth just above the band
     # How to tile, unless the settings say.
     whole_traces: bool = False
     patch_periods: float = 28  # the paper's patch is 24 dominant periods long

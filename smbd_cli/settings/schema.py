@@ -172,7 +172,7 @@ class Patching:
         None,
         0,
         0.5,
-        "Share in time, and half that in traces. auto is 0.25, with up to 16 traces, or 4 in 3D.",
+        "Share in time, and half that in traces. auto is 0.14 to 0.25, and 16 traces or 4 in 3D.",
     )
     joins: bool = switch(True, "Look for the joins of a merged file, and end patches at them.")
 

@@ -8,7 +8,7 @@ from .rules import choice, integer, number, switch, text
 
 # Version 1 was made before raw gathers had stations, and applies none. It lacks the added keys.
 DESIGN_KIND, DESIGN_VERSION = "smbd-cli design", 2
-ADDED_KEYS = ("pulse_fit", "noise_factor", "follows_echoes")
+ADDED_KEYS = ("pulse_fit", "noise_factor", "follows_echoes", "beyond_band", "shaped_taper")
 # The settings that a design's findings override. A name without a dot is a whole group.
 OVERRIDDEN = (
     *("method", "sparsity", "wavelet", "design", "patch.length_ms", "patch.overlap"),
@@ -43,6 +43,7 @@ class Found:
     phase_deg: float = number(0, -180, 180, "The phase at the peak of the pulse's envelope.")
     phase_confidence: float | None = number(None, 0, 1, "That it is within 30 degrees.")
     ringing_ms: tuple[float, ...] = number(0, 0, _LATEST_MS, "The period of each train of echoes.")
+    beyond_band: float | None = number(None, 0, 1, "The correlation with the earth above the band.")
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ class SurveyDesign:
     wavelet_samples: int = integer(3, 3, 2001, "Their length.", odd=True)
     frequencies: int = integer(2, 2, 10**4, "The length of each data_db.")
     follows_echoes: bool = switch(False, "Whether the water's echoes first leave each file.")
+    shaped_taper: float | None = number(None, 1.01, 10, "The shaped band ends at so many high_hz.")
     found: Found = field(default_factory=Found)
     prior: Prior = field(default_factory=Prior)
     patch: Patches = field(default_factory=Patches)

@@ -28,6 +28,11 @@ def test_a_stored_design_is_applied_and_drawn(path, here):
     assert imread("design.png")[..., :3].std() > 0.05
 
 
+def test_a_design_of_version_1_claims_no_test_and_keeps_its_shaped_band():
+    summary = smbd_cli.deconvolve(section(traces=24).data, 2, design=STORED[0]).summary
+    assert summary.beyond_band is None and summary.chosen["shaped_taper"] == 1.5
+
+
 def test_a_design_survives_being_written_again(here):
     design = resolve(design=STORED[0]).survey_design
     Path("ours.yaml").write_text(design_to_yaml(design, ["a: b #\n.sgy"]))

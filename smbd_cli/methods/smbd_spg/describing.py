@@ -21,6 +21,7 @@ _ONLY_NOISE = (
     "If it is not noise, check the geometry with `smbd-cli info`, or give noise.rms."
 )
 _CONTRADICTING_EVIDENCE = 7.0  # log-odds of a thousand to one, which geology does not give
+_PARTLY_REAL, _MOSTLY_REAL = 0.3, 0.7  # correlations: a tenth of the energy is right, or a half
 _CONTRADICTED = (
     "The data contradicts wavelet.phase_deg: another phase fits it far better. The given one is "
     "used all the same. Check its sign and its convention, or remove it to have it estimated."
@@ -81,6 +82,22 @@ def described(
         chosen,
         tuple(remarks),
         (_CONTRADICTED,) if evidence_against > _CONTRADICTING_EVIDENCE else (),
+    )
+
+
+def beyond_band_in_words(correlation: float | None) -> tuple[str, ...]:
+    """Return a remark on the run's test of itself, if it made one."""
+    if correlation is None:
+        return ()
+    if correlation >= _MOSTLY_REAL:
+        outcome = "mostly real, so the shaped result keeps some of it"
+    elif correlation >= _PARTLY_REAL:
+        outcome = "only partly real, so the shaped result keeps little of it"
+    else:
+        outcome = "guesswork, so the shaped result leaves it out"
+    return (
+        f"Detail above the data's band is {outcome}: a test on withheld frequencies puts its "
+        f"correlation with the earth at {correlation:.2f}.",
     )
 
 

@@ -5,6 +5,7 @@ the pulse's phase. Together they make the `Reference` that every patch is solved
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from statistics import fmean, median
 
@@ -18,13 +19,14 @@ from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import LONGEST_WAVELET
 
 from .analysis import Analysis, has_length
-from .describing import described
+from .describing import beyond_band_in_words, described
 from .neighbours import Neighbours
 from .shared import (
     PATCH_TRACES,
     Reference,
     follows_patch,
 )
+from .withholding import beyond_band
 
 # Sharp spikes show up a slightly wrong wavelet, so on sparse earth it follows depth closely. So it
 # does where a model of absorption, and not each patch's few reflectors, says how it changes.
@@ -96,20 +98,27 @@ def design(
     evidence_against = found.evidence_against_given_phase(phase_sparseness)
     tail = 0 if has_length(settings) else round(sum(t.duration() for t in spectrum.trains))
     shortness = 1 if absorption else fit_weight
+    lengthened = replace(scales, half_length=min(scales.half_length + tail, LONGEST_WAVELET // 2))
+    tested = None
+    if not neighbours.only_noise:
+        tested = beyond_band(
+            sample, analysis(reference.filtering).patches, reference, lengthened, settings
+        )
     chosen, remarks, warnings = described(
         reference, belief, evidence_against, neighbours, scales, settings
     )
     return Design(
         reference,
         {"earth_sparseness": earth_sparseness} | chosen,
-        remarks,
+        remarks + beyond_band_in_words(tested),
         warnings,
-        half_length=min(scales.half_length + tail, LONGEST_WAVELET // 2),
+        half_length=lengthened.half_length,
         patch_periods=(1 - shortness) * Design.patch_periods + shortness * _SHORT_PATCH_PERIODS,
         patch_overlap=(1 - shortness) * _LONG_PATCH_OVERLAP + shortness * Design.patch_overlap,
         patch_traces=PATCH_TRACES,
         patch_halvings=_PATCH_HALVINGS * follows_patch(scales, settings),
         patches_across=_GATHER_PATCHES if scales.geometry == "gathers" else 1,
+        beyond_band=tested,
     )
 
 

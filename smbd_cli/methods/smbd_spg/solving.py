@@ -46,7 +46,7 @@ def solve(patch: Patch, reference: Reference, scales: Scales, settings: Settings
     reflections = design_part(clean, patch)
     pulse = local_pulse(reflections, patch.middle, reference, scales, settings)
     wavelet = with_echoes(pulse, reference.trains, scales.half_length)
-    found = _solve_reflectivity(clean, patch.shape, wavelet, reference.sparsity, scales, settings)
+    found = solve_reflectivity(clean, patch.shape, wavelet, reference.sparsity, scales, settings)
     return Estimate(found.reflectivity, wavelet, clean.noise_rms, found.steps, found.converged)
 
 
@@ -85,7 +85,7 @@ def local_pulse(
     return phased(unit_peak(pulse))
 
 
-def _solve_reflectivity(
+def solve_reflectivity(
     clean: Denoised,
     shape: tuple[int, int, int],
     wavelet: Real,

@@ -22,6 +22,7 @@ from smbd_cli.settings.survey_design import Found, Prior, SurveyDesign, WaveletA
 
 from . import designing
 from .analysis import SPECTRUM_TRACES, Analysis
+from .describing import beyond_band_in_words
 from .neighbours import Neighbours
 from .shared import PATCH_TRACES, Reference, References, denoised
 from .solving import local_pulse
@@ -55,6 +56,7 @@ def pooled_design(
         evidence = pooled_evidence(pieces, scales.period)
     design = designing.design([patch for _, patch in sample], scales, settings, evidence, by_file)
     chosen: dict[str, Any] = design.chosen | {"files": files, "evidence": evidence}
+    chosen["beyond_band"] = design.beyond_band
     found = Found(**{member.name: chosen[member.name] for member in fields(Found)})
     own: Reference = design.state
     prior = {
@@ -172,6 +174,7 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
     times = np.array([stored.time_ms for stored in survey.wavelets]) / scales.interval_ms
     chosen = asdict(found) | {"ringing_ms": list(found.ringing_ms), "sparsity": prior.sparsity}
     chosen |= {"design_files": chosen.pop("files"), "earth_sparseness": prior.earth_sparseness}
+    del chosen["beyond_band"]
     confidence = (
         "" if found.phase_confidence is None else f", confidence {found.phase_confidence:g}"
     )
@@ -185,7 +188,8 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
     return Design(
         References(times, tuple(references)),
         chosen,
-        (remark,),
+        (remark, *beyond_band_in_words(found.beyond_band)),
+        beyond_band=found.beyond_band,
         patch_periods=survey.patch.length_ms / survey.period_ms,
         patch_traces=PATCH_TRACES,
         patch_shape=(survey.patch.inlines, survey.patch.traces)

@@ -8,13 +8,14 @@ from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.blocks import as_single
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 
-from .band import shaping_filter
 from .convolution import filtered
 from .passband import Passband
+from .smoothing import edge_taper
 from .windows import with_neighbours
 
 _RINGING_PERIODS = 4  # of the lower corner: one over the width of its taper, twice
 _GAIN_PERIODS = 6  # of the middle of the band: the gain is set this far apart, about a wavelet
+_RAMP = np.cumsum([0, *edge_taper(60, 6)])  # straight, but for corners, which would ring for long
 
 
 def shaped(reflectivity: Real, reference: Real, band: Passband) -> Real:
@@ -49,12 +50,25 @@ def _in_band(section: Real, band: Passband, integrate: bool) -> Real:
             low = max(low, min(2 / samples, high))
         margin = int(min(_RINGING_PERIODS / (low + TINY), samples))
         size = fast_size(min(times.stop + margin, samples) - max(times.start - margin, 0) + margin)
-        response = shaping_filter(size, low, high).astype(complex)
+        response = _band_pass(size, low, high, band.taper * high).astype(complex)
         if integrate:
             response[0] = 0
             response[1:] /= 1j * np.pi * np.fft.rfftfreq(size)[1:]
         result[:, times] += filtered(section, response, times, margin) * weights
     return result
+
+
+@lru_cache(maxsize=256)
+def _band_pass(size: int, low: float, high: float, end: float) -> Real:
+    """Return a zero-phase filter that is flat from low to high, and zero at low / 2 and the end.
+
+    It falls in a straight line, as Ormsby's does. A reflectivity's own spectrum falls where the
+    data's ends, and of the ramps that end there this is the least steep. Callers share the array.
+    """
+    frequencies = np.fft.rfftfreq(size)
+    rise = np.sin(np.pi / 2 * np.interp(frequencies, (low / 2 - TINY, low), (0, 1))) ** 2
+    fall = 1 - np.interp(frequencies, np.linspace(high, end, len(_RAMP)), _RAMP / _RAMP[-1])
+    return np.asarray(rise * fall)
 
 
 def _balancing_gain(section: Real, reference: Real, band: Passband) -> Real:

@@ -21,7 +21,7 @@ from smbd_cli.pipeline.inputs.sources import Extent
 from smbd_cli.pipeline.plan.echoes import seeks_echoes, take_out_echoes
 from smbd_cli.pipeline.plan.patch_sizes import time_tiling
 from smbd_cli.pipeline.plan.preview import Preview, scales_for, stated_phase, without_window
-from smbd_cli.pipeline.plan.shaped_band import BandAtTime, with_given_ends
+from smbd_cli.pipeline.plan.shaped_band import BandAtTime, with_gentle_end, with_given_ends
 from smbd_cli.settings import Settings, changed
 from smbd_cli.settings.design_file import design_to_yaml, parse_design
 from smbd_cli.settings.survey_design import OF_ONE_FILE, BandAt, Patches, SurveyDesign, is_among
@@ -120,6 +120,8 @@ class Pooling:
         patches, windows = _patches_in_time(scales, extent, settings, design)
         sample = [patch for _, patch in self._at_all_times.sample(extent.interval_ms)] or sample
         wavelets = wavelets_in_time(sample, windows, design.state, scales, settings)
+        measured = _usual_bands([file.bands for file in files])
+        bands, taper = with_gentle_end(measured, design.beyond_band, settings)
         survey = SurveyDesign(
             extent.unit.symbol,
             geometry,
@@ -130,10 +132,11 @@ class Pooling:
             len(wavelets[0].samples),
             len(wavelets[0].data_db),
             seeks_echoes(settings),
+            taper,
             found,
             prior,
             patches,
-            _usual_bands([file.bands for file in files]),
+            tuple(BandAt(*band) for band in bands),
             wavelets,
         )
         # Written and read back, so that it is exactly what a run will read from the file.
@@ -181,7 +184,7 @@ def _patches_in_time(
     return patches, [range(span.start, span.stop) for span in spans[every // 2 :: every]]
 
 
-def _usual_bands(files: list[list[BandAtTime]]) -> tuple[BandAt, ...]:
+def _usual_bands(files: list[list[BandAtTime]]) -> list[BandAtTime]:
     """Return at each time the median band of the files that reach it, or that come nearest."""
     first, last = (np.array([bands[end][0] for bands in files]) for end in (0, -1))
     found = []
@@ -194,8 +197,8 @@ def _usual_bands(files: list[list[BandAtTime]]) -> tuple[BandAt, ...]:
         tables = (np.array(files[number]).T for number in near)
         ends = [[np.interp(time, table[0], end) for end in table[1:]] for table in tables]
         low, high = (float(f"{end:.3g}") for end in np.median(ends, axis=0))
-        found.append(BandAt(_rounded(time), low, high))
-    return tuple(found)
+        found.append((_rounded(time), low, high))
+    return found
 
 
 class _Piece(NamedTuple):

@@ -16,6 +16,7 @@ from smbd_cli.methods.smbd_spg.surveying import applied, misfits
 from smbd_cli.numerics.arrays import Real
 from smbd_cli.numerics.echoes.water import Echoes
 from smbd_cli.numerics.signal.band import LONGEST_PERIOD, SHORTEST_PERIOD, Band
+from smbd_cli.numerics.signal.passband import NO_AMPLITUDE
 from smbd_cli.pipeline.inputs.known_wavelet import wavelet_warnings
 from smbd_cli.pipeline.inputs.sampling import sample_patches
 from smbd_cli.pipeline.inputs.sources import Extent, TraceSource
@@ -31,7 +32,14 @@ from .echoes import take_out_echoes
 from .joins import Cut, find_cuts, join_warnings
 from .patch_sizes import patch_tilings, sized_for_drift
 from .preview import Preview, scales_for, stated_phase, unused_warnings, without_window
-from .shaped_band import BandAtTime, band_warnings, supported_band, usual_band, with_given_ends
+from .shaped_band import (
+    BandAtTime,
+    band_warnings,
+    supported_band,
+    usual_band,
+    with_gentle_end,
+    with_given_ends,
+)
 from .station_passes import Workshop, estimate_stations
 
 
@@ -53,6 +61,7 @@ class Plan:
     cuts: tuple[Cut, ...] = ()  # the joins of a merged file, which no patch crosses
     gathers: RawGathers | None = None
     echoes: Echoes | None = None  # of the water, which every strip takes out
+    shaped_taper: float = NO_AMPLITUDE  # the shaped result ends at this multiple of each band's top
 
     @property
     def stations(self) -> Stations | None:
@@ -70,6 +79,7 @@ class Plan:
             "band_hz": list(in_hertz(self.band, interval_ms)),
             "shaped_hz": usual_band(self.shaped_bands),
             "shaped_bands": [list(band) for band in self.shaped_bands],
+            "shaped_taper": self.shaped_taper,
             "wavelet_length_ms": round(2 * self.scales.half_length * interval_ms, 9),
             "patch_length_ms": round(self.in_time.size * interval_ms, 9),
             "patch_traces": self.in_traces.size,
@@ -120,8 +130,10 @@ def make_plan(
     in_time, in_inlines, in_traces = patch_tilings(scales, extent, grids, settings, design)
     if survey:
         in_time, shaped = _fixed_tiling(survey, interval_ms), _shaped_bands(survey, interval_ms)
+        taper = survey.shaped_taper or NO_AMPLITUDE
     else:
-        shaped = with_given_ends(preview.bands, source, settings)
+        measured = with_given_ends(preview.bands, source, settings)
+        shaped, taper = with_gentle_end(measured, design.beyond_band, settings)
         warnings += band_warnings(preview.bands, source, settings)
     return Plan(
         settings,
@@ -138,6 +150,7 @@ def make_plan(
         cuts,
         preview.gathers,
         preview.echoes,
+        taper,
     )
 
 

@@ -6,14 +6,26 @@ from statistics import median_low
 import numpy as np
 
 from smbd_cli.errors import SettingsError
-from smbd_cli.numerics.arrays import Real
-from smbd_cli.numerics.signal.passband import HALF_AMPLITUDE, LOW_HALF_AMPLITUDE, measure_passband
+from smbd_cli.numerics.arrays import TINY, Real
+from smbd_cli.numerics.signal.passband import (
+    HALF_AMPLITUDE,
+    LOW_HALF_AMPLITUDE,
+    NO_AMPLITUDE,
+    measure_passband,
+)
 from smbd_cli.pipeline.inputs.sources import TraceSource
 from smbd_cli.pipeline.inputs.strip import Strip
 from smbd_cli.settings import Settings
 
 _MOST_STRIPS = 4  # it bounds the work, which every run does for its record
 _ROUNDING = 1.001  # a Nyquist frequency that is typed to four figures still counts as it
+# The filter ends at these multiples of the measured band's top. With nothing real above that, it
+# passes a quarter at the top, where a reflectivity has faded already. With all of it real, it
+# still ends within what the run has tested.
+_LEAST_REACH, _MOST_REACH = 1.15, 1.3
+# Its end is this multiple of its upper corner. A steeper end gives each reflector a second
+# side lobe, which looks like a thin bed, and a gentler one leaves it hardly any narrower.
+_GENTLE_TAPER = 1.9
 
 BandAtTime = tuple[float, float, float]  # a time in ms, and the flat band's ends in Hz
 
@@ -29,7 +41,7 @@ def measured_bands(
         sections += [(first, line[:, window]) for line in _lines(strip) if line[:, window].any()]
     if not sections:
         return [(0.0, 0.0, 500 / interval_ms)]
-    times, *ends = measure_passband(sections, period)
+    times, *ends, _ = measure_passband(sections, period)
     lows, highs = ([float(f"{f * 1000 / interval_ms:.3g}") for f in end] for end in ends)
     return [
         (round(float(time * interval_ms), 9), low, high)
@@ -82,6 +94,25 @@ def with_given_ends(
         (time, min(low, high) if low_hz is None else low_hz, high)
         for (time, low, _), high in zip(bands, highs, strict=True)
     ]
+
+
+def with_gentle_end(
+    bands: list[BandAtTime], beyond_band: float | None, settings: Settings
+) -> tuple[list[BandAtTime], float]:
+    """Return the shaped result's flat bands, and the multiple of their top at which they end.
+
+    They reach past the measured band as far as the share of the energy that is real there, which
+    is the square of `beyond_band`. A top that the settings give is left as it is.
+    """
+    if settings.output.high_hz:
+        return bands, NO_AMPLITUDE
+    real_share = (beyond_band or 0) ** 2
+    reach = HALF_AMPLITUDE * (_LEAST_REACH + (_MOST_REACH - _LEAST_REACH) * real_share)
+    low, high = usual_band(bands)
+    taper = round(min(_GENTLE_TAPER, reach * high / (low + TINY)), 2)  # a narrow band has less room
+    return [
+        (time, low, max(float(f"{reach * high / taper:.3g}"), low)) for time, low, high in bands
+    ], taper
 
 
 def _lines(strip: Strip) -> list[Real]:

@@ -124,6 +124,7 @@ class Tally:
             places=places,
             sharper=bool(widths) and widths["shaped"] > SHARPER * widths["input"],
             echoes=echoes,
+            beyond_band=plan.design.beyond_band if plan.design else None,
             noise_removed=self._noise_removed(lost or 0),
         )
         return replace(summary, verdict=headline(summary))

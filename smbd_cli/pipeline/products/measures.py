@@ -13,6 +13,7 @@ from smbd_cli.numerics.signal.convolution import power_spectrum
 from smbd_cli.numerics.signal.passband import HALF_AMPLITUDE, NO_AMPLITUDE, effective_bandwidth
 from smbd_cli.numerics.signal.smoothing import edge_taper
 from smbd_cli.pipeline.plan.planning import Plan
+from smbd_cli.pipeline.plan.shaped_band import usual_band
 
 from .echoes import EchoSizes
 from .sections import SolvedBlock, shaped_traces
@@ -95,11 +96,11 @@ def _bandwidths(data: Real, result: Real, shaped: Real, plan: Plan) -> tuple[flo
 
 
 def _end_of_signal(plan: Plan) -> float:
-    """Return where the widest filter that the data chose passes nothing, in cycles per sample."""
+    """Return where the data's signal has faded, in cycles per sample, when its band is widest."""
+    end = NO_AMPLITUDE * plan.band.high / HALF_AMPLITUDE
     if plan.settings.output.high_hz:  # the user's corner is no evidence of signal
-        return NO_AMPLITUDE * plan.band.high / HALF_AMPLITUDE
-    corner_hz = max(high for *_, high in plan.shaped_bands)
-    return NO_AMPLITUDE * corner_hz * plan.scales.interval_ms / 1000
+        return end
+    return end * max(high for *_, high in plan.shaped_bands) / usual_band(plan.shaped_bands)[1]
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,8 @@ def _band_limited(
     section = np.zeros_like(reflectivity)
     if block.spans:
         start_ms = strip.time_ms(window.start)
-        band = Passband.from_hertz(block.plan.shaped_bands, start_ms, strip.interval_ms)
+        bands, taper = block.plan.shaped_bands, block.plan.shaped_taper
+        band = Passband.from_hertz(bands, start_ms, strip.interval_ms, taper)
         section[:, window] = make(reflectivity[:, window], block.predicted[rows, window], band)
         section *= strip.observed[rows]
     return section

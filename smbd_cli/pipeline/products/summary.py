@@ -36,6 +36,8 @@ class Summary:
     noise_removed: float | None = None  # as a share of the input's energy
     # For each train of echoes: its periods, and its size before and after. Version 3 has none.
     echoes: list[dict[str, Any]] = field(default_factory=list)
+    # The reflectivity's expected correlation with the truth, from the band's top to 1.4 times that.
+    beyond_band: float | None = None
 
 
 def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:

@@ -116,6 +116,14 @@ def test_every_line_gets_one_phase_time_and_polarity(survey):
     assert len({str(result.summary.chosen["shaped_bands"][0]) for result in results}) == 1
 
 
+def test_the_design_holds_its_test_and_the_end_of_its_shaped_band(survey):
+    design = resolve(design=Path(DESIGN)).survey_design
+    summary = applied(line(7, spacing=1).data).summary
+    assert summary.beyond_band == design.found.beyond_band > 0.8
+    assert summary.chosen["shaped_taper"] == design.shaped_taper > 1.5
+    assert any("withheld" in remark for remark in summary.remarks)
+
+
 def test_one_setting_gives_two_vintages_the_same_wavelets_at_the_same_times(survey):
     base, monitor = line(5).data, 3 * line(5, wavelet=ricker(PHASE, 13.5)).data[:, 40:570]
     held = {"refine.local_wavelet": False}
