@@ -82,7 +82,9 @@ def bursts_in(traces: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
     """
     hop, peak = round(_HOP_PERIODS * period), np.float32(np.abs(traces).max() or 1)
     cells, samples = spectrogram(traces / peak, hop), traces.shape[-1]
-    live, energy = window_shares(arrived, hop) > 0.5, inner_products(cells, cells)
+    # The last windows overhang the end of the record, and are judged by the part that they hold.
+    live = window_shares(arrived, hop) > window_shares(np.ones((1, samples), bool), hop) / 2
+    energy = inner_products(cells, cells)
     cells *= 1 - burst_gain(cells, live[:, None], signal_band(hop, period))[:, None]
     is_noisy = inner_products(cells, cells) > _NOISY_SHARE * energy
     in_time = is_noisy.T.repeat(hop, axis=1)[:, hop // 2 : hop // 2 + samples]

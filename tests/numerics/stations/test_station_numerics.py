@@ -141,3 +141,12 @@ def test_absorption_is_causal_both_ways_and_does_not_depend_on_the_interval():
         assert (response[512:] ** 2).sum() < 1e-5 * (response**2).sum()
     fine, finer = (Absorption(0.01, 0, 20 * k).spectrum(600 * k, 512 * k + 1) for k in (1, 4))
     assert np.abs(np.angle(fine[:100] / finer[:100], deg=True)).max() < 12
+
+
+@pytest.mark.parametrize("samples", [590, 600, 607, 614])
+def test_a_burst_at_the_end_of_the_record_goes_too(samples):
+    traces = in_band(np.random.default_rng(samples), 24, samples)
+    burst = np.zeros_like(traces)
+    burst[7, -12:] = 200 * np.sin(2 * np.pi * np.arange(12) / PERIOD)
+    found, _ = bursts_in(traces + burst, np.ones(traces.shape, bool), PERIOD)
+    assert np.linalg.norm(burst - found) < 0.05 * np.linalg.norm(burst)

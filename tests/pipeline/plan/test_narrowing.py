@@ -95,3 +95,10 @@ def test_a_surveys_design_holds_the_narrow_width(here):
     cli("design", "line.sgy", "--output", "survey.yaml")
     assert yaml.safe_load((here / "survey.yaml").read_text())["patch"]["traces"] == 64
     assert width(line(ramp(0))[0], design="survey.yaml") == 64
+
+
+@pytest.mark.parametrize(("rise", "traces"), [(0, 1024), (0.12, 512)])
+def test_a_long_line_has_wider_patches_if_its_wavelet_holds(rise, traces):
+    stretch = rise * (0.5 - np.abs(np.linspace(-1, 1, 4 * TRACES)))
+    data = np.concatenate([line(part, snr_db=25)[0] for part in np.split(stretch, 4)])
+    assert width(data[:, :400]) == traces
