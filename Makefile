@@ -4,7 +4,7 @@ BIN := .venv/bin
 BYTECODE = $(BIN)/python -m compileall -q smbd_cli
 PUBLIC_DATA = $(if $(DATA),--data "$(DATA)")
 
-.PHONY: help demo test lint format docs bench shots geology sources ablation constants phase reproduce wells clean
+.PHONY: help demo test lint format docs bench shots geology sources marine ablation constants phase reproduce wells clean
 
 help:  ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -42,6 +42,9 @@ geology: .venv/has-base  ## Score real geology beside linear filters; it needs D
 
 sources: .venv/has-base  ## Score causal sources beside predictive deconvolution; it needs DATA=FOLDER
 	$(BIN)/python benchmarks/field_sources.py $(PUBLIC_DATA)
+
+marine: .venv/has-base  ## Plant the sea's echoes on field data, and remove them; it needs DATA=FOLDER
+	$(BIN)/python benchmarks/marine.py $(PUBLIC_DATA)
 
 ablation: .venv/has-base  ## Score each refinement switched off; DATA=FOLDER adds field lines
 	$(BIN)/python benchmarks/ablation.py $(PUBLIC_DATA)

@@ -133,8 +133,9 @@ class WaterFit:
             self._floor_ms = _FLOOR_PERIODS * self._period_ms
         for _ in range(_FINAL_STEPS):
             self._step(white, np.arange(len(data)))
-        trust = _trust(angles(self.water(), self._traces.offsets, self._times_ms))
-        return evidence(white._replace(gain=white.gain * trust), self._dry(white.data))
+        # Only on the nearest traces is the model too stiff to fit beds by chance.
+        nearest = np.flatnonzero(distances <= np.quantile(distances, _STAGES[0]))
+        return evidence(white.of(nearest), self._dry(white.data)[nearest])
 
     def _surface(self, *given: Rough) -> Real:
         """Return the nodes of a smooth surface through some periods, which is level beyond them."""

@@ -25,6 +25,7 @@ from .water import Side, lagged, without_echoes
 SHORTEST_LAG, LONGEST_LAG = 1.1, 16
 _FEWEST_REPEATS = 4  # times that a period must fit into the record
 _LAGS_PER_PERIOD = 16  # trial periods within the dominant one
+_FINE = 4  # lags of an autocorrelation in each sample
 _STRENGTHS = np.array([0.1, 0.2, 0.3, 0.45, 0.6])  # that are tried: from mud to rock
 USUAL_STRENGTH = 0.2  # that of silt
 _LOUDEST = 2.5  # times the mean power: a louder arrival is turned down, or it alone would decide
@@ -87,19 +88,25 @@ def trial_lags(samples: float, period: float) -> Real:
     return np.arange(SHORTEST_LAG * period, longest, period / _LAGS_PER_PERIOD)
 
 
-def backus_scores(groups: Real, lags: Real) -> Real:
-    """Return ln(energy before / energy after) of the best Backus filter at each lag.
+def backus_scores(groups: Real, lags: Real, rises: Real) -> Real:
+    """Return ln(energy before / energy after) of the best filter at each lag under the source.
 
-    `groups` is (..., traces, samples), whitened and gained. The result is (..., lags).
+    `groups` is (..., traces, samples), whitened and gained. `rises` is (slopes, ..., traces): how
+    much longer each receiver's lag is, on each trial floor. The result is (slopes, ..., lags).
     """
     size = fft.next_fast_len(groups.shape[-1] + 2 * int(lags[-1]) + 2, real=True)
-    power = (np.abs(fft.rfft(groups, size)) ** 2).sum(axis=-2)
-    fine = 4 * size  # which interpolates the autocorrelation
-    correlation = fft.irfft(power, fine)
-    correlation /= correlation[..., :1] + np.float32(TINY)
-    first, second = (correlation[..., np.rint(4 * k * lags).astype(int), None] for k in (1, 2))
-    a = _STRENGTHS
-    energy = 1 + 4 * a**2 + a**4 + 4 * a * (1 + a**2) * first + 2 * a**2 * second
+    power = np.abs(fft.rfft(groups, size)) ** 2
+    power /= power.sum(axis=(-2, -1), keepdims=True) * np.float32(2) + np.float32(TINY)
+    turns = np.exp(2j * np.pi * as_single(rises[..., None] * fft.rfftfreq(size)))
+    # The autocorrelations, interpolated, and the same with each trace's moved up by its rise.
+    level, moved = (
+        fft.irfft(part.sum(axis=-2), _FINE * size, norm="forward")
+        for part in (power, power * turns)
+    )
+    once, twice = (np.rint(_FINE * k * lags).astype(int) for k in (1, 2))
+    first, second = (level[..., once] + moved[..., once])[..., None], moved[..., twice, None]
+    a, between = _STRENGTHS, moved[..., :1, None]
+    energy = (1 + a**2) * (1 + a**2 + 2 * a * first) + 2 * a**2 * (between + second)
     return np.maximum(-np.log(np.maximum(energy.min(axis=-1), DYNAMIC_RANGE)), 0)
 
 
@@ -109,7 +116,6 @@ def rough_periods(scores: Real, lags: Real, expected: Sequence[Real]) -> tuple[R
     Each of `expected` is a period for every place, as from the floor's time. The first that the
     scores bear out, within a dominant period, guides the path over breaks and weak places.
     """
-
     path, step = _best_path(scores), lags[1] - lags[0]
     free = lags[path], np.take_along_axis(scores, path[..., None], axis=-1)[..., 0]
     for periods in expected:
@@ -126,11 +132,14 @@ def rough_periods(scores: Real, lags: Real, expected: Sequence[Real]) -> tuple[R
     return free
 
 
-def rough_evidence(white: Whitened, lags: Real) -> float:
-    """Return the `evidence` of a floor of usual strength, given each trace's rough period."""
-    everywhere = np.ones_like(white.data)
-    side = Side(everywhere * lags[:, None], everywhere * USUAL_STRENGTH, everywhere)
-    return evidence(white, without_echoes(white.data, (side, side)))
+def rough_evidence(white: Whitened, at_sources: Real, at_receivers: Real) -> float:
+    """Return the `evidence` of a floor of usual strength, given each trace's rough periods."""
+    whole = np.ones_like(white.data)
+    source, receiver = (
+        Side(whole * lags[:, None], whole * USUAL_STRENGTH, whole)
+        for lags in (at_sources, at_receivers)
+    )
+    return evidence(white, without_echoes(white.data, (source, receiver)))
 
 
 def evidence(white: Whitened, dry: Real) -> float:

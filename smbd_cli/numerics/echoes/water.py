@@ -27,6 +27,7 @@ from smbd_cli.numerics.kernels.compiled import inlined, kernel
 WATER_VELOCITY = 1500.0  # in m/s
 WIDEST_SINE = 0.8  # at 53 degrees most floors are past their critical angle, and no model holds
 _EARLIEST_SECONDS = 0.2  # earlier reflections take the angle of this time, which is steep enough
+_FAINT_SHARE = 0.25  # of the strongest echo: the period of a fainter one is too unsure to state
 _REACH, _FRACTIONS = 4, 64  # of the interpolator: samples on either side, and steps between two
 
 
@@ -59,9 +60,10 @@ class Echoes:
 
     @property
     def periods_ms(self) -> Real:
-        """The periods of both sides, at the traces that are kept and have echoes."""
+        """The periods of both sides, at the traces that are kept and have clear echoes."""
         water = self.water
-        rings = np.r_[water.source_strength, water.receiver_strength] > 0
+        strengths = np.r_[water.source_strength, water.receiver_strength]
+        rings = strengths >= _FAINT_SHARE * strengths.max()
         return np.r_[water.source_ms, water.receiver_ms][rings]
 
 

@@ -28,6 +28,7 @@ from smbd_cli.numerics.echoes.scanning import (
 )
 from smbd_cli.numerics.echoes.water import WATER_VELOCITY, Water
 from smbd_cli.numerics.lateral.denoising import FilterOptions, denoise
+from smbd_cli.numerics.signal.smoothing import smooth
 from smbd_cli.numerics.stations.bursts import first_breaks
 from smbd_cli.numerics.stations.layout import typical_step
 from smbd_cli.pipeline.inputs.sources import Grids, TraceSource
@@ -40,10 +41,13 @@ from .preview import Preview
 from .station_passes import PassObserver, Workshop
 
 # Log-likelihoods of `evidence`. A probe with the first is worth a fit, and so is a tile of a file
-# that rings. The second says that a file rings.
-_SOME_EVIDENCE, _CLEAR_EVIDENCE = 4.0, 10.0
-# A stack has usually been cleaned already. What seems a softer floor than this is left in it.
-_SOFTEST_STACK_FLOOR = 0.2
+# that rings. The second, which beds hardly ever give, says that a file rings. The third does so if
+# the same water must serve at many offsets, which leaves the fit less freedom.
+_SOME_EVIDENCE, _CLEAR_EVIDENCE, _CLEAR_WITH_OFFSETS = 4.0, 12.0, 7.0
+# Without offsets, what processing has left mimics a softer floor than this throughout a record.
+# The evidence that such a floor needs rises as this power of the shortfall.
+_CLEAR_STRENGTH, _SOFTNESS_POWER = 0.25, 3
+_LINE_PROBE, _CUBE_PROBE = (1, 30), (6, 6)  # inlines and traces: enough to tell signal from noise
 # A tile's sides, in traces. It spans enough geology to tell the floor's strength from the beds'.
 _LINE_TILE, _CUBE_TILE, _TILE_GATHERS = 400, 36, 32
 _TILE_OVERLAP = 0.2
@@ -54,6 +58,9 @@ _GROUP = 6  # traces that are scanned together: neighbours, or the nearest of a 
 _NODE_TRACES = 8  # between two nodes of the fitted surfaces
 _SHOT_TRACES = 3  # the usual step between two shots, in channels, where no header says
 _DIRECT_PERIODS = 2  # after the direct wave, before which a gather has only refractions
+_SLOPES = np.linspace(-0.05, 0.05, 9)  # of the floor, that are scanned: up to 3 degrees either way
+_SLOPE_GATHERS = 3.0  # on either side, that share a slope
+_STEEPNESS_COST = 5.0  # steep floors are rare, so the steepest loses a quarter of its score
 _WATER_METRES_PER_MS = WATER_VELOCITY / 1000
 
 
@@ -76,7 +83,7 @@ class _Found(NamedTuple):
 
     tile: _Tile
     water: Water
-    evidence: float
+    is_clear: bool  # its evidence is enough to say that the file rings
 
 
 @dataclass(frozen=True)
@@ -103,7 +110,8 @@ def take_out_echoes(
     With `of_sample` they are followed only under the preview's own strips, at a bounded cost.
     """
     has_unknown_moveout = preview.geometry.kind == "gathers" and not preview.is_raw
-    if not (seeks_echoes(preview.settings) and preview.strips) or has_unknown_moveout:
+    is_sound = preview.source.unit.symbol in ("ms", "us")
+    if not (seeks_echoes(preview.settings) and preview.strips and is_sound) or has_unknown_moveout:
         return
     search = _Search(preview.source, preview.settings, preview.band.period, preview.is_raw)
     if not (first := _ringing_tile(search, preview)):
@@ -137,32 +145,36 @@ def take_out_echoes(
 
 def _ringing_tile(search: _Search, preview: Preview) -> _Found | None:
     """Return the fit of the likeliest probe's tile, if it shows that the file rings."""
-    evidence, trace = max((_probe(search, s), int(s.source_indices[0])) for s in _probes(preview))
+    evidence, trace = max((_probe(search, some), some.max()) for some in _probes(preview))
     if evidence < _SOME_EVIDENCE:
         return None
     found = _search_tile(search, next(tile for tile in _tiles(preview) if trace in tile.indices))
-    if not found or found.evidence < _CLEAR_EVIDENCE:
-        return None
-    is_soft = found.water.source_strength.mean() < _SOFTEST_STACK_FLOOR
-    return None if is_soft and not preview.is_raw else found
+    return found if found and found.is_clear else None
 
 
-def _probes(preview: Preview) -> Iterator[Strip]:
-    """Yield a few small strips that have little moveout: of gathers, their nearest traces."""
-    if not preview.is_raw:
-        yield from preview.strips
-        return
+def _probes(preview: Preview) -> Iterator[Integers]:
+    """Yield a few small patches of traces that have little moveout: of gathers, the nearest."""
     geometry, source = preview.geometry, preview.source
-    for number in np.unique(np.linspace(0, len(geometry) - 1, PIECES).astype(int)):
-        indices = geometry.panel(int(number)).indices
-        indices = np.array(indices[indices >= 0])
-        nearest = np.argsort(distances_of(source.read_positions(indices)), kind="stable")[:_GROUP]
-        yield Strip(source, indices[None, np.sort(nearest)], preview.settings.edit)
+    if preview.is_raw:
+        for number in np.unique(np.linspace(0, len(geometry) - 1, PIECES).astype(int)):
+            indices = geometry.panel(int(number)).indices
+            indices = np.array(indices[indices >= 0])
+            distances = distances_of(source.read_positions(indices))
+            yield indices[None, np.sort(np.argsort(distances, kind="stable")[:_GROUP])]
+        return
+    for strip in preview.strips:
+        indices = np.where(strip.present, strip.source_indices[strip.trace_of_row], -1)
+        indices = indices.reshape(strip.inlines, -1)
+        shape = np.array(_LINE_PROBE if strip.inlines == 1 else _CUBE_PROBE)
+        # The probe holds the live trace that comes midway through the strip.
+        live = np.argwhere(strip.observed.any(axis=1).reshape(indices.shape))
+        row, column = np.minimum(live[len(live) // 2], np.maximum(indices.shape - shape, 0))
+        yield indices[row : row + shape[0], column : column + shape[1]]
 
 
-def _probe(search: _Search, strip: Strip) -> float:
-    """Return the evidence of echoes in a strip, at their rough periods."""
-    scan = _Scan(search, strip, denoising=False)
+def _probe(search: _Search, indices: Integers) -> float:
+    """Return the evidence of echoes in these traces, at their rough periods."""
+    scan = _Scan(search, indices)
     return scan.evidence() if scan.is_possible else 0.0
 
 
@@ -196,14 +208,17 @@ def _search_tile(search: _Search, tile: _Tile) -> _Found | None:
     if not present[read].any():
         return None
     with one_thread():
-        scan = _Scan(search, Strip(search.source, tile.indices[read], search.settings.edit), True)
+        scan = _Scan(search, tile.indices[read])
         if not scan.is_possible:
             return None
         every, spacing = _positions(search, tile.indices)
         rows = np.arange(present.size).reshape(present.shape)[read].ravel()
         fit, evidence = scan.fitted(Traces(*(values[rows] for values in every)), spacing)
         water = fit.water(Traces(*(values[present.ravel()] for values in every)))
-    return _Found(tile, water, evidence) if evidence >= _SOME_EVIDENCE else None
+    softness = max(_CLEAR_STRENGTH / (water.source_strength.mean() + TINY), 1)
+    needed = _CLEAR_EVIDENCE * softness**_SOFTNESS_POWER
+    is_clear = bool(evidence > (_CLEAR_WITH_OFFSETS if every.offsets.any() else needed))
+    return _Found(tile, water, is_clear) if evidence >= _SOME_EVIDENCE else None
 
 
 def _positions(search: _Search, indices: Integers) -> tuple[Traces, float]:
@@ -227,9 +242,10 @@ def _positions(search: _Search, indices: Integers) -> tuple[Traces, float]:
 
 
 class _Scan:
-    """A strip, whitened, and the rough period of each of its groups of traces."""
+    """Some traces, denoised and whitened, and the rough period of each group of them."""
 
-    def __init__(self, search: _Search, strip: Strip, denoising: bool) -> None:
+    def __init__(self, search: _Search, indices: Integers) -> None:
+        strip = Strip(search.source, indices, search.settings.edit)
         self._strip, self._period, time = strip, search.period, search.settings.time
         period, window = search.period, strip.window(time.start_ms, time.end_ms)
         times = slice(window.start, min(window.stop, window.start + round(_MOST_PERIODS * period)))
@@ -241,14 +257,12 @@ class _Scan:
         if not self.is_possible:
             return
         data = data / np.abs(data).max()
-        noise: Real | float = 0.0
         self._floor_ms = self._times_ms[
             first_breaks(data[None], period)[0].clip(0, data.shape[1] - 1)
         ]
-        if denoising:
-            shape = strip.inlines, -1, data.shape[1]
-            clean = denoise(data.reshape(shape), usable.reshape(shape), period, FilterOptions())
-            data, noise = clean.data, clean.variance * clean.gain.mean()
+        shape = strip.inlines, -1, data.shape[1]
+        clean = denoise(data.reshape(shape), usable.reshape(shape), period, FilterOptions())
+        data, noise = clean.data, clean.variance * clean.gain.mean()
         if self._offsets.any():
             direct_ms = (
                 self._offsets / _WATER_METRES_PER_MS + _DIRECT_PERIODS * period * strip.interval_ms
@@ -260,8 +274,18 @@ class _Scan:
         )
         self.is_possible = bool(self._white.gain.any())
         self._groups = self._grouped(search.has_angles)
-        scores = backus_scores((self._white.data * self._white.gain)[self._groups], lags)
-        self._lags, self._scores = rough_periods(scores, lags, self._expected_lags())
+        slopes = _SLOPES if search.has_angles else np.zeros(1)
+        rises = np.multiply.outer(slopes, self._offsets[self._groups])
+        rises *= 2 / _WATER_METRES_PER_MS / strip.interval_ms
+        scores = backus_scores((self._white.data * self._white.gain)[self._groups], lags, rises)
+        expected = self._expected_lags()
+        paths, earned = np.stack([rough_periods(one, lags, expected) for one in scores], axis=1)
+        # Neighbouring gathers lie on much the same slope.
+        merits = smooth(earned.reshape(len(slopes), -1), _SLOPE_GATHERS)
+        best = (merits * (1 - _STEEPNESS_COST * np.abs(slopes))[:, None]).argmax(axis=0)
+        best = best.reshape(1, *paths.shape[1:])
+        self._lags, self._scores = (np.take_along_axis(v, best, 0)[0] for v in (paths, earned))
+        self._rises = np.take_along_axis(rises, best[..., None], axis=0)
 
     def _grouped(self, are_gathers: bool) -> Integers:
         """Return the rows of each group, as (rows of groups, columns of groups, members)."""
@@ -290,8 +314,11 @@ class _Scan:
 
     def evidence(self) -> float:
         """Return the evidence of echoes at the rough periods."""
-        rows = self._groups.ravel()
-        return rough_evidence(self._white.of(rows), self._lags.repeat(self._groups.shape[-1]))
+        white, lags = (
+            self._white.of(self._groups.ravel()),
+            self._lags.repeat(self._groups.shape[-1]),
+        )
+        return rough_evidence(white, lags, lags + self._rises.ravel())
 
     def fitted(self, traces: Traces, spacing: float) -> tuple[WaterFit, float]:
         """Return the fit that starts from the rough periods, and the evidence for it."""
@@ -302,7 +329,9 @@ class _Scan:
             Traces(*(values[rows] for values in traces)), spacing, self._times_ms, self._period
         )
         midpoints = ((traces.sources + traces.receivers) / 2)[self._groups].mean(axis=-2)
-        periods_ms = self._lags.ravel() * self._strip.interval_ms
+        periods_ms = (
+            self._lags + self._rises[0].mean(axis=-1) / 2
+        ).ravel() * self._strip.interval_ms
         rough = Rough(
             midpoints.reshape(-1, 2), periods_ms, self._scores.ravel() / (self._scores.max() + TINY)
         )

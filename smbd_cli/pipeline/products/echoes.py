@@ -12,11 +12,11 @@ from smbd_cli.numerics.echoes.water import Echoes, Water, with_echoes
 from smbd_cli.pipeline.plan.planning import Plan
 
 from .sections import SolvedBlock, shaped_traces
+from .summary import MUCH_ECHO
 
 _GROUPS, _GROUP_TRACES = 6, 12  # of a block that are measured. Neighbours average the noise out
 _OTHER_LAGS = (0.7, 1.3, 1.6)  # in periods of the echo. They show what the beds give by chance
-# Much of an echo is left if it is over this share of what it was, and so many times the other lags.
-_MUCH_SHARE, _MUCH_OVER_CHANCE = 0.5, 2.0
+_MUCH_OVER_CHANCE = 2.0  # what is left of an echo cannot be told from beds below this multiple
 
 
 class EchoSizes(NamedTuple):
@@ -106,7 +106,7 @@ def echo_in_words(echo: dict[str, Any], unit: str) -> str:
     """Return the period of a train of echoes, and what is left of it."""
     periods = " to ".join(dict.fromkeys(f"{ms:g}" for ms in echo["period_ms"]))
     worst = f" ({echo['worst']:g} at worst)" * (echo["worst"] > echo["after"])
-    much = max(_MUCH_SHARE * echo["before"], _MUCH_OVER_CHANCE * echo["other_lags"])
+    much = max(MUCH_ECHO * echo["before"], _MUCH_OVER_CHANCE * echo["other_lags"])
     outcome = " In places much of the ringing is left." * (echo["worst"] > much)
     if echo["after"] > much:
         outcome = " Much of the ringing is left."

@@ -106,6 +106,10 @@ class Tally:
             remarks += (f"Mains hum at {hum_in_words(self.hum_hz)} was removed.",)
         echoes = echoes_found(plan, self.echo_sums)
         remarks += tuple(echo_in_words(echo, plan.scales.unit) for echo in echoes)
+        if plan.echoes and not echoes:
+            remarks += (
+                "The water's echoes were filtered, but too little was run to measure them.",
+            )
         widths = self._bandwidths_hz(plan.scales.interval_ms)
         lost = self.signal_lost_sum / self.checked_patches if self.checked_patches else None
         summary = Summary(

@@ -10,6 +10,7 @@ _LEAST_LOSS = 0.005  # it would be printed as 0%, which the measure cannot vouch
 # The gain in bandwidth that counts as sharper: over a third of an octave. Less can be had from data
 # that is deconvolved already, by raising the flanks of its band.
 SHARPER = 1.3
+MUCH_ECHO = 0.5  # the share of an echo that may be left, if it is to count as removed
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ def headline(summary: Summary) -> str:
         return "The shaped result is sharper than the input, and fits it."
     if SHARPER * widths["shaped"] < widths["input"]:
         return "The shaped result has a narrower band than the input."
+    if any(echo["after"] <= MUCH_ECHO * echo["before"] for echo in summary.echoes):
+        return "The shaped result rings far less than the input, but is little or no wider in band."
     return "There was little to gain: the shaped result is little or no wider in band."
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scenes import blurred, ricker
 
 from smbd_cli.numerics.echoes.blending import Blend
-from smbd_cli.numerics.echoes.scanning import rough_periods, trial_lags
+from smbd_cli.numerics.echoes.scanning import backus_scores, rough_periods, trial_lags
 from smbd_cli.numerics.echoes.water import Water, sides, with_echoes, without_echoes
 
 TIMES_MS = np.arange(500) * 2.0
@@ -39,6 +39,15 @@ def test_a_thinned_table_follows_a_break_and_fades_out_towards_a_dry_tile():
     assert len(echoes.traces) < 100
     assert np.abs(found.source_ms[:1000] - periods).max() <= 0.1
     assert np.allclose(found.receiver_strength, 0.4 * share, atol=0.005)
+
+
+def test_the_scan_scores_the_energy_that_two_unlike_sides_take_out():
+    delay = np.exp(-2j * np.pi * np.outer([30, 37], np.fft.rfftfreq(2000)))
+    dry = np.fft.rfft(np.random.default_rng(1).standard_normal((6, 500)), 2000)
+    wet = np.fft.irfft(dry / (1 + 0.3 * delay).prod(axis=0)).astype(np.float32)
+    scores = backus_scores(wet, np.arange(20.0, 40), np.outer([0, 7], np.ones(6)))
+    assert scores.argmax() == np.ravel_multi_index((1, 10), scores.shape)
+    assert np.isclose(scores.max(), np.log(wet.var() / np.fft.irfft(dry).var()), atol=0.002)
 
 
 def test_an_expected_period_is_followed_only_if_the_data_bears_it_out():
