@@ -17,6 +17,7 @@ from smbd_cli.qc.synthetics.geology import Geology
 from smbd_cli.qc.synthetics.section import Recipe, geological_earth, synthesize
 from smbd_cli.qc.synthetics.shots import Beds, LandSurvey, make_shots
 from smbd_cli.qc.synthetics.stations import Spread
+from smbd_cli.qc.synthetics.water import with_water
 from smbd_cli.qc.synthetics.wavelets import SourceWavelet
 from smbd_cli.segy import Reader, probe
 from smbd_cli.settings import to_markdown
@@ -73,6 +74,24 @@ def land_shot(folder: Path) -> None:
     side_by_side("shots.png", {title: data[rows] for title, data in sections.items()}, extent)
 
 
+def marine_line() -> None:
+    """A one-channel line over a floor that deepens, beside gapped deconvolution."""
+    traces, samples, interval_ms, floor_coefficient = 200, 600, 2.0, 0.4
+    recipe = Recipe(SourceWavelet(40, field_source="airgun"), snr_db=np.inf)
+    made = synthesize(geological_earth(Geology(45, seed=1), (traces, samples)), recipe)
+    water_ms = np.linspace(60, 110, traces)
+    data = with_water(made.data, interval_ms, water_ms, water_ms, floor_coefficient)
+    data += np.random.default_rng(0).normal(0, data.std() / 10, data.shape)
+    gapped = {"each_trace": True, "gap_ms": 24, "length_ms": 240}
+    settings = {"method": "predictive", "predictive": gapped}
+    sections = {
+        "A made line, in 45 to 80 m of water": data,
+        "Gapped deconvolution": smbd_cli.deconvolve(data, interval_ms, settings).reflectivity,
+        "Shaped result": smbd_cli.deconvolve(data, interval_ms).shaped,
+    }
+    side_by_side("marine.png", sections, (1, traces, samples * interval_ms / 1000, 0))
+
+
 def before_and_after(path: Path) -> None:
     """A close view of USGS line 31-81, which is deconvolved whole with the defaults."""
     line, interval_ms = read(path), probe(path).interval_ms
@@ -112,6 +131,7 @@ def main() -> None:
     line = parser.parse_args().line
     (DOCS / "settings.md").write_text(to_markdown(), encoding="utf-8")
     steps()
+    marine_line()
     with tempfile.TemporaryDirectory() as folder:
         land_shot(Path(folder))
     if line:

@@ -34,19 +34,26 @@ def fenced(page, language, number=0):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[number]
 
 
-def commands_on(page):
-    return "\n".join(re.findall(r"^    (smbd-cli .*)$", (ROOT / page).read_text(), re.MULTILINE))
+def run_the_commands_on(page):
+    """Run each in this process, which spares the start of a new one."""
+    text = (ROOT / page).read_text()
+    for line, redirected in re.findall(r"^    smbd-cli (.*?)(?: > (.*))?$", text, re.MULTILINE):
+        done = cli(*line.split())
+        assert "Warning" not in done.stderr, done.stderr
+        if redirected:
+            Path(redirected).write_text(done.stdout)
 
 
 def test_the_jobs_in_the_readme_work(users_folder):
     cli("synth", "land.sgy", "--shots", "6", "--size", "32", "300")
-    run_in_shell(commands_on("README.md"))
+    cli("synth", "marine.sgy", "--wavelet", "airgun", "--ringing-ms", "60", "--size", "40", "500")
+    run_the_commands_on("README.md")
     assert Path("qc.html").exists() and Path("land-sharp.stations.csv").exists()
 
 
-@pytest.mark.parametrize("page", ["docs/first-run.md", "docs/shots.md"])
+@pytest.mark.parametrize("page", ["docs/first-run.md", "docs/shots.md", "docs/marine.md"])
 def test_the_commands_on_the_page_work(page, users_folder):
-    run_in_shell(commands_on(page))
+    run_the_commands_on(page)
     assert Path("qc.html").exists()
 
 
