@@ -13,7 +13,8 @@ from smbd_cli.pipeline.execute.on_files import NOTHING_DONE, Observer
 from smbd_cli.pipeline.inputs.survey import Survey
 from smbd_cli.pipeline.plan.tasks import Job
 from smbd_cli.pipeline.products.measures import BlockOutcome
-from smbd_cli.pipeline.products.summary import Summary, counted, verdict_in_words
+from smbd_cli.pipeline.products.summary import Summary, counted
+from smbd_cli.pipeline.products.verdict import next_step, verdict_in_words
 from smbd_cli.segy import UNITS, AxisUnit
 
 from .terminal import say
@@ -125,11 +126,13 @@ def say_design_summary(summary: DesignSummary, target: Path) -> None:
         say("None can be shown to disagree with the rest.")
 
 
-def say_summary(summary: Summary, target: str, seconds: float, unit: AxisUnit) -> None:
+def say_summary(
+    summary: Summary, target: str, seconds: float, unit: AxisUnit, has_shaped: bool
+) -> None:
     """Print what a run wrote, and its verdict."""
     if NOTHING_DONE in summary.remarks:
         say(f"{target}: {NOTHING_DONE}")
         return
     size = f"{counted(summary.traces, 'traces')} in {counted(summary.patches, 'patches')}"
     say(f"Wrote {target}: {size}, {seconds:.1f} s.")
-    say(*verdict_in_words(summary, unit))
+    say(*verdict_in_words(summary, unit), *filter(None, [next_step(summary, has_shaped)]))

@@ -120,7 +120,8 @@ def run(source: Path, target: Path, **options: Any) -> None:
         report_fault = pending.write() if report else None
     seconds = time.monotonic() - began
     if not options["quiet"]:
-        say_summary(summary, "stdout" if target == PIPE else str(target), seconds, progress.unit)
+        name = "stdout" if target == PIPE else str(target)
+        say_summary(summary, name, seconds, progress.unit, bool(options["shaped"]))
     for warning in summary.warnings:
         say(f"Warning: {warning}")
     if options["as_json"]:

@@ -3,10 +3,8 @@
 from typing import Any
 
 from smbd_cli.methods.base import Scales
-from smbd_cli.numerics.signal.phase import (
-    peak_and_phase,
-)
-from smbd_cli.numerics.wavelet.kinds import ZERO
+from smbd_cli.numerics.signal.phase import peak_and_phase
+from smbd_cli.numerics.wavelet.kinds import MINIMUM, ZERO
 from smbd_cli.numerics.wavelet.posterior import Belief
 from smbd_cli.settings import Settings
 
@@ -27,10 +25,7 @@ _CONTRADICTED = (
     "used all the same. Check its sign and its convention, or remove it to have it estimated."
 )
 _INCOHERENT = "Neighbouring traces tell little of each other, so only white noise is removed."
-_WELL_ADVICE = (
-    "A constant rotation may remain. If you have a well, `smbd-cli tie` finds it; if you know the "
-    "phase, set wavelet.phase_deg."
-)
+_LIKE_PHASE_DEG = 15  # an interpreter sees no difference between phases that are closer than this
 
 
 def described(
@@ -63,6 +58,8 @@ def described(
         "phase_confidence": None if given else _stated_confidence(belief.confidence, reference),
         "ringing_ms": [float(f"{t.lag * scales.interval_ms:.3g}") for t in reference.trains],
     }
+    if assumed and not given:
+        chosen["leans_to"] = None if belief.favourite is ZERO else belief.favourite.name
     if not is_known:
         is_onset = reference.absorption or phase_deg == "minimum"
         chosen["time_zero"] = "onset" if is_onset else "envelope"
@@ -72,7 +69,6 @@ def described(
     if neighbours.only_noise:
         return chosen, (), (_ONLY_NOISE,)
     remarks = [_INCOHERENT] if neighbours.incoherent else []
-    remarks.append(_phase_in_words(chosen, belief, is_known))
     remarks += [
         f"The wavelet rings with a period of {period:g} {scales.unit}, as from "
         f"{'a bubble' if train.terms[0] > 0 else 'a water layer'}."
@@ -89,15 +85,12 @@ def beyond_band_in_words(correlation: float | None) -> tuple[str, ...]:
     """Return a remark on the run's test of itself, if it made one."""
     if correlation is None:
         return ()
-    if correlation >= _MOSTLY_REAL:
-        outcome = "mostly real, so the shaped result keeps some of it"
-    elif correlation >= _PARTLY_REAL:
-        outcome = "only partly real, so the shaped result keeps little of it"
-    else:
-        outcome = "guesswork, so the shaped result leaves it out"
+    outcome = "guesswork"
+    if correlation >= _PARTLY_REAL:
+        outcome = "mostly real" if correlation >= _MOSTLY_REAL else "only partly real"
     return (
-        f"Detail above the data's band is {outcome}: a test on withheld frequencies puts its "
-        f"correlation with the earth at {correlation:.2f}.",
+        f"Detail above the data's band is {outcome}: a test on withheld frequencies gives a "
+        f"correlation of {correlation:.2f}.",
     )
 
 
@@ -112,32 +105,35 @@ def _stated_confidence(probability: float, reference: Reference) -> float:
     return min(int(100 * min(probability, right / (right + wrong))) / 100, 0.99)
 
 
-def _phase_in_words(chosen: dict[str, Any], belief: Belief, is_known: bool) -> str:
-    kind = "{wavelet_kind} (confidence {kind_confidence})".format(**chosen)
-    if is_known:
-        return "The wavelet keeps the phase, time and sign that were given."
-    if "q" in chosen:
-        confidence = chosen["kind_confidence"]
-        causal = "" if confidence is None else f" (confidence {confidence} that it is causal)"
-        loss = f" It follows absorption with a Q of about {chosen['q']:g}." if chosen["q"] else ""
-        return (
-            f"The wavelet is taken as minimum phase{causal}, as in spiking deconvolution: time "
-            f"zero is its onset, and its first motion is positive.{loss}"
-        )
-    if chosen["phase_source"] == "given":
-        dispersion = (
-            f" Its dispersion is taken as that of {kind}." if chosen["wavelet_kind"] else ""
-        )
-        return f"The wavelet has the phase that was given.{dispersion}"
-    if chosen["phase_source"] == "assumed":
-        leaning = f" It leans to {belief.favourite.name}, but too weakly to turn the section."
-        return (
-            f"The data cannot tell the phase for sure, so {ZERO.name} is kept (confidence "
-            f"{chosen['kind_confidence']}).{leaning * (belief.favourite is not ZERO)} "
-            f"{_WELL_ADVICE}"
-        )
-    return (
-        f"The wavelet is most likely {kind}. Weighing all that the data allows, its phase is taken "
-        f"as {chosen['phase_deg']} deg at its peak (confidence {chosen['phase_confidence']} that "
-        f"it is within 30). {_WELL_ADVICE}"
-    )
+def wavelet_in_words(
+    chosen: dict[str, Any], phase_deg: float, scatter_deg: float = 0
+) -> tuple[str, ...]:
+    """Return a remark on the wavelet, with one confidence at most; none if no phase was chosen.
+
+    `phase_deg` and `scatter_deg` are the mean and the deviation of the wavelets that were written.
+    """
+    if "phase_source" not in chosen:
+        return ()
+    source, kind = chosen["phase_source"], chosen["wavelet_kind"]
+    scatter = f", give or take {scatter_deg:.0f}" * (scatter_deg > _LIKE_PHASE_DEG)
+    angle = f"{round(phase_deg)} deg{scatter}"
+    # A design keeps no time zero, but only a wavelet at its onset is assumed to be minimum phase.
+    if chosen.get("time_zero") == "onset" or (source, kind) == ("assumed", MINIMUM.name):
+        loss = f", with a Q of about {chosen['q']:g}" if chosen.get("q") else ""
+        odds = _in_brackets(chosen["kind_confidence"], "it is causal")
+        return (f"The wavelet is taken as minimum phase{odds}{loss}. Time zero is its onset.",)
+    if source == "given":
+        dispersion = f" Its dispersion is that of {kind}." if kind else ""
+        return (f"The wavelet's phase was given, and is {angle} at its peak.{dispersion}",)
+    odds = _in_brackets(chosen["phase_confidence"], "this is within 30 deg")
+    if source == "assumed":
+        kept = "zero phase" if abs(phase_deg) < _LIKE_PHASE_DEG and not scatter else angle
+        leaning = chosen.get("leans_to")
+        weakly = f" It leans to {leaning}, but too weakly to turn the section." if leaning else ""
+        return (f"The data cannot tell the phase, so the wavelet is left at {kept}{odds}.{weakly}",)
+    is_belied = kind == ZERO.name and abs(phase_deg) >= _LIKE_PHASE_DEG
+    return (f"The wavelet is {f'{kind}, ' * (not is_belied)}at {angle} at its peak{odds}.",)
+
+
+def _in_brackets(confidence: float | None, claim: str) -> str:
+    return "" if confidence is None else f" (confidence {confidence:g} that {claim})"

@@ -19,7 +19,7 @@ from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import LONGEST_WAVELET
 
 from .analysis import Analysis, has_length
-from .describing import beyond_band_in_words, described
+from .describing import described
 from .neighbours import Neighbours
 from .shared import (
     PATCH_TRACES,
@@ -110,7 +110,7 @@ def design(
     return Design(
         reference,
         {"earth_sparseness": earth_sparseness} | chosen,
-        remarks + beyond_band_in_words(tested),
+        remarks,
         warnings,
         half_length=lengthened.half_length,
         patch_periods=(1 - shortness) * Design.patch_periods + shortness * _SHORT_PATCH_PERIODS,

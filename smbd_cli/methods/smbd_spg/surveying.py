@@ -22,7 +22,6 @@ from smbd_cli.settings.survey_design import Found, Prior, SurveyDesign, WaveletA
 
 from . import designing
 from .analysis import SPECTRUM_TRACES, Analysis
-from .describing import beyond_band_in_words
 from .neighbours import Neighbours
 from .shared import PATCH_TRACES, Reference, References, denoised
 from .solving import local_pulse
@@ -175,20 +174,14 @@ def applied(survey: SurveyDesign, scales: Scales, settings: Settings) -> Design:
     chosen = asdict(found) | {"ringing_ms": list(found.ringing_ms), "sparsity": prior.sparsity}
     chosen |= {"design_files": chosen.pop("files"), "earth_sparseness": prior.earth_sparseness}
     del chosen["beyond_band"]
-    confidence = (
-        "" if found.phase_confidence is None else f", confidence {found.phase_confidence:g}"
-    )
     held = "" if settings.refine.local_wavelet else " Its wavelets are held fixed."
     periods = " and ".join(f"{period:g}" for period in found.ringing_ms)
     rings = f" Its wavelet rings with a period of {periods} {scales.unit}." if periods else ""
-    remark = (
-        f"The design of {found.files:,} file{'s' * (found.files > 1)} is applied, with a phase of "
-        f"{found.phase_deg:g} deg ({found.phase_source}{confidence}).{rings}{held}"
-    )
+    remark = f"The design of {found.files:,} file{'s' * (found.files > 1)} is applied.{rings}{held}"
     return Design(
         References(times, tuple(references)),
         chosen,
-        (remark, *beyond_band_in_words(found.beyond_band)),
+        (remark,),
         beyond_band=found.beyond_band,
         patch_periods=survey.patch.length_ms / survey.period_ms,
         patch_traces=PATCH_TRACES,

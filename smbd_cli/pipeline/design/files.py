@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from smbd_cli.atomic import disk_fault, replacing, require_distinct, require_free
 from smbd_cli.errors import DataError, SettingsError, SmbdError
 from smbd_cli.methods import Design
+from smbd_cli.methods.smbd_spg.describing import beyond_band_in_words, wavelet_in_words
 from smbd_cli.numerics.signal.band import WAVELET_PERIODS
 from smbd_cli.pipeline.inputs.request import Request
 from smbd_cli.pipeline.inputs.survey import Survey, open_survey, probe_layout
@@ -72,7 +73,7 @@ def design_files(
     return DesignSummary(
         asdict(found) | {"ringing_ms": list(found.ringing_ms)} | asdict(designed.survey.prior),
         misfits,
-        [*settings.remarks, *designed.remarks],
+        [*designed.described, *settings.remarks, *designed.remarks],
         [
             *settings.warnings,
             *unused_warnings(settings),
@@ -125,6 +126,7 @@ class _Designed(NamedTuple):
     """A survey's design, and what the user should be told of it."""
 
     survey: SurveyDesign
+    described: tuple[str, ...]  # the wavelet and its band, which a run describes for itself
     remarks: tuple[str, ...]
     warnings: tuple[str, ...]
     file_warnings: tuple[str, ...]  # warnings that a run on that file would give too
@@ -185,7 +187,16 @@ class _Designer:
         survey = replace(survey, patch=replace(survey.patch, inlines=inlines, traces=traces))
         misfits = {str(path): how for path, how in sorted((odd | check.misfits).items())}
         return _Designed(
-            survey, design.remarks, design.warnings, file_warnings, misfits, set(map(str, odd))
+            survey,
+            (
+                *wavelet_in_words(design.chosen, survey.found.phase_deg),
+                *beyond_band_in_words(design.beyond_band),
+            ),
+            design.remarks,
+            design.warnings,
+            file_warnings,
+            misfits,
+            set(map(str, odd)),
         )
 
     def _each(self, stage: str, paths: Sequence[Path]) -> Iterable[Path]:

@@ -1,19 +1,23 @@
 """Tallies a run's blocks as they arrive, finds the worst places, and sums up with warnings."""
 
+import cmath
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from smbd_cli.errors import DataError
+from smbd_cli.methods.smbd_spg.describing import beyond_band_in_words, wavelet_in_words
 from smbd_cli.numerics.editing.damage import KINDS
 from smbd_cli.pipeline.plan.planning import Plan
-from smbd_cli.segy import AxisUnit
+from smbd_cli.segy import UNITS, AxisUnit
 from smbd_cli.settings import Settings
 
 from .echoes import added_up, echo_in_words, echoes_found
 from .measures import BANDWIDTHS, BlockOutcome
-from .summary import POOR_FIT, SHARPER, Summary, counted, headline, hum_in_words
+from .summary import POOR_FIT, SHARPER, Summary, counted, hum_in_words
 from .table import EMPTY, FAILED, NO_FIT, NOT_CONVERGED, PatchRow
+from .verdict import headline
 
 SIGNAL_LOST, BLANK_TRACES, WORST = "signal_lost", "blank_traces", "worst"
 FAULTS = (FAILED, NO_FIT, BLANK_TRACES, SIGNAL_LOST, NOT_CONVERGED)  # the gravest first
@@ -47,6 +51,11 @@ class Tally:
     signal_lost_sum: float = 0.0
     checked_patches: int = 0  # how many had a measure of the signal lost
     echo_sums: list[list[float]] = field(default_factory=list)  # as `added_up` gives them
+    side_lobe_sum: float = 0.0  # over live traces
+    # The number of `BlockFit.gains_db`, their sum, and the sum of their squares.
+    gain_sums: list[float] = field(default_factory=lambda: [0.0] * 3)
+    # The sums of the cosine and the sine of twice each written wavelet's phase.
+    phase_sums: list[float] = field(default_factory=lambda: [0.0] * 2)
 
     def add(self, outcome: BlockOutcome, unit: AxisUnit) -> None:
         """Count one more block. `unit` is that of the vertical axis, for naming places."""
@@ -56,6 +65,9 @@ class Tally:
         self.data_energy += outcome.fit.traces
         for index, width in enumerate(outcome.fit.bandwidths):
             self.bandwidth_sums[index] += width * outcome.fit.traces
+        self.side_lobe_sum += outcome.fit.side_lobe_added * outcome.fit.traces
+        for power in range(3):
+            self.gain_sums[power] += sum(gain**power for gain in outcome.fit.gains_db)
         for kind, finding in _findings_in(outcome, self.patches, unit.symbol):
             self.findings[kind] = self.findings.get(kind, 0) + 1
             known = [*self.examples.get(kind, []), finding]
@@ -70,6 +82,9 @@ class Tally:
             self.sparsity_sum += row.sparsity * (row.status != EMPTY)
             self.signal_lost_sum += row.signal_lost or 0
             self.checked_patches += row.signal_lost is not None
+            if row.status not in (EMPTY, FAILED):
+                self.phase_sums[0] += math.cos(math.radians(2 * row.phase_deg))
+                self.phase_sums[1] += math.sin(math.radians(2 * row.phase_deg))
 
     @property
     def live_patches(self) -> int:
@@ -110,6 +125,7 @@ class Tally:
             remarks += (
                 "The water's echoes were filtered, but too little was run to measure them.",
             )
+        phase_deg, wavelet_remarks = self._written_wavelets(plan)
         widths = self._bandwidths_hz(plan.scales.interval_ms)
         lost = self.signal_lost_sum / self.checked_patches if self.checked_patches else None
         summary = Summary(
@@ -121,17 +137,44 @@ class Tally:
             self.statuses,
             self.damage,
             plan.chosen(),
-            [*remarks, *plan.remarks],
+            [*wavelet_remarks, *remarks, *plan.remarks],
             warnings,
             signal_lost=None if lost is None else round(lost, 3),
             bandwidth_hz=widths,
             places=places,
-            sharper=bool(widths) and widths["shaped"] > SHARPER * widths["input"],
             echoes=echoes,
             beyond_band=plan.design.beyond_band if plan.design else None,
             noise_removed=self._noise_removed(lost or 0),
+            checked_patches=self.checked_patches,
+            side_lobe_added=round(self.side_lobe_sum / self.data_energy, 2) if widths else None,
+            amplitude_change_db=self._amplitude_change_db(),
+            written_phase_deg=phase_deg,
         )
-        return replace(summary, verdict=headline(summary))
+        is_wider = bool(widths) and widths["shaped"] > SHARPER * widths["input"]
+        summary = replace(summary, sharper=is_wider and not summary.rings)
+        return replace(summary, verdict=headline(summary, UNITS[plan.scales.unit]))
+
+    def _written_wavelets(self, plan: Plan) -> tuple[float | None, tuple[str, ...]]:
+        """Return the mean phase of the written wavelets, and the remarks on them and their band.
+
+        Phases are averaged with their polarity aside, and the mean has the design's polarity.
+        """
+        count = self.live_patches - self.statuses.get(FAILED, 0)
+        if not (plan.design and count and any(self.phase_sums)):
+            return None, ()
+        length, angle = cmath.polar(complex(*self.phase_sums) / count)
+        designed = plan.design.chosen.get("phase_deg", 0)
+        mean = designed + (math.degrees(angle / 2) - designed + 90) % 180 - 90
+        scatter = math.degrees(math.sqrt(-math.log(min(length, 1)) / 2))
+        words = wavelet_in_words(plan.design.chosen, mean, scatter)
+        return round(mean), (*words, *beyond_band_in_words(plan.design.beyond_band))
+
+    def _amplitude_change_db(self) -> float | None:
+        """Return the standard deviation of the traces' gains, which one trace does not have."""
+        count, total, squares = self.gain_sums
+        if count < 2:
+            return None
+        return round(math.sqrt(max(squares / count - (total / count) ** 2, 0)), 1)
 
     def _bandwidths_hz(self, interval_ms: float) -> dict[str, float]:
         if not self.data_energy:

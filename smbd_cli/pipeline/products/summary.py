@@ -1,16 +1,15 @@
-"""What a run found, as figures and as a verdict in words."""
+"""What a run found, as figures."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-from smbd_cli.segy import AxisUnit
-
 POOR_FIT = 0.5  # below this, more of the data was taken for noise than for signal
-_LEAST_LOSS = 0.005  # it would be printed as 0%, which the measure cannot vouch for
 # The gain in bandwidth that counts as sharper: over a third of an octave. Less can be had from data
 # that is deconvolved already, by raising the flanks of its band.
 SHARPER = 1.3
 MUCH_ECHO = 0.5  # the share of an echo that may be left, if it is to count as removed
+_MOST_SIDE_LOBE = 0.1  # of the wavelet's peak: a second lobe that high looks like a thin bed
+MOST_AMPLITUDE_CHANGE_DB = 2.0  # rms. That is a quarter, as much as a modest AVO anomaly
 
 
 @dataclass(frozen=True)
@@ -39,73 +38,17 @@ class Summary:
     echoes: list[dict[str, Any]] = field(default_factory=list)
     # The reflectivity's expected correlation with the truth, from the band's top to 1.4 times that.
     beyond_band: float | None = None
+    # Version 3 has none of the rest either.
+    checked_patches: int | None = None  # those that have a measure of `signal_lost`
+    # How much higher the second side lobe is in the shaped result, as a share of the peak.
+    side_lobe_added: float | None = None
+    amplitude_change_db: float | None = None  # the rms change between traces, in the shaped result
+    written_phase_deg: float | None = None  # the mean of the written wavelets
 
-
-def verdict_in_words(summary: Summary, unit: AxisUnit) -> list[str]:
-    """Return the verdict, and then the figures and notes behind it, but not the warnings."""
-    hertz = unit.frequency
-    figures = [*_gain_in_words(summary.bandwidth_hz, hertz), fit_in_words(summary)]
-    if summary.noise_removed is not None and summary.bandwidth_hz:
-        figures.append(f"The noise removed is {summary.noise_removed:.0%} of the input's energy.")
-    if summary.signal_lost is not None and summary.signal_lost < _LEAST_LOSS:
-        figures.append("No signal can be measured in the residual.")
-    elif summary.signal_lost is not None:
-        figures.append(
-            f"The residual holds {summary.signal_lost:.0%} of the signal's amplitude, on average "
-            "over the patches."
-        )
-    elif summary.verdict and summary.bandwidth_hz:
-        figures.append("Neighbouring traces share too little to tell whether signal was lost.")
-    low, high = summary.chosen["band_hz"]
-    limits = (
-        f"The data typically supports {low:g} to {high:g} {hertz}; detail outside that band is "
-        f"inferred. Absolute {unit.quantity}, polarity and scale follow a convention unless a "
-        "wavelet is given: tie them to wells."
-    )
-    return [headline(summary), *figures, *notes(summary), limits]
-
-
-def headline(summary: Summary) -> str:
-    """Return the verdict in one sentence. It judges the shaped result, which users interpret."""
-    widths = summary.bandwidth_hz
-    if summary.warnings:
-        return "Do not use this result before you have read its warnings."
-    if "shaped" not in widths:
-        return "This run was made before the shaped result was judged."
-    if summary.explained < POOR_FIT:
-        outcome = "sharper" if summary.sharper else "little or no sharper"
-        return f"Most of the input was taken for noise, and the shaped result is {outcome}."
-    if summary.sharper:
-        return "The shaped result is sharper than the input, and fits it."
-    if SHARPER * widths["shaped"] < widths["input"]:
-        return "The shaped result has a narrower band than the input."
-    if any(echo["after"] <= MUCH_ECHO * echo["before"] for echo in summary.echoes):
-        return "The shaped result rings far less than the input, but is little or no wider in band."
-    return "There was little to gain: the shaped result is little or no wider in band."
-
-
-def _gain_in_words(widths: dict[str, float], hertz: str) -> list[str]:
-    if "shaped" not in widths or not widths["input"]:
-        return []
-    return [
-        f"The shaped result's effective bandwidth is {widths['shaped']:g} {hertz}, against the "
-        f"input's {widths['input']:g}: {widths['shaped'] / widths['input']:.2f} times as wide."
-    ]
-
-
-def fit_in_words(summary: Summary) -> str:
-    """Return a sentence on how much the reflectivity explains, and how sparse it is."""
-    return (
-        f"The reflectivity explains {max(summary.explained, 0):.0%} of the data's energy, with "
-        f"{summary.sparsity:.0%} of its samples zero."
-    )
-
-
-def notes(summary: Summary) -> list[str]:
-    """Return the run's remarks, after a count of any damage."""
-    if not any(summary.damage.values()):
-        return summary.remarks
-    return [f"Left out or repaired: {damage_in_words(summary.damage)}.", *summary.remarks]
+    @property
+    def rings(self) -> bool:
+        """Whether the shaped result has side lobes that could pass for beds."""
+        return (self.side_lobe_added or 0) > _MOST_SIDE_LOBE
 
 
 def counted(count: int, plural: str) -> str:

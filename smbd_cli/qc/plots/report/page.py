@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from smbd_cli.errors import DataError, printable
-from smbd_cli.pipeline.products.summary import verdict_in_words
+from smbd_cli.pipeline.products.verdict import caveats, next_step, verdict_in_words
 from smbd_cli.settings import changed
 
 from ..drawing import DPI, style
@@ -112,13 +112,15 @@ def _stations(figures: RunFigures) -> str:
 
 def _verdict(run: Run, places: list[Place]) -> str:
     """Return the verdict as HTML. Warnings change its look, and come before its figures."""
-    summary = run.record.summary
-    headline, *details = verdict_in_words(summary, run.survey.extent.unit)
+    summary, unit = run.record.summary, run.survey.extent.unit
+    headline, *details = verdict_in_words(summary, unit)
+    details += filter(None, [next_step(summary, has_shaped=True)])
     warnings = "".join(_warning(text, places) for text in summary.warnings)
     items = "".join(f"<li>{_sentence(sentence)}</li>" for sentence in details)
     look = "warned" if warnings else "plain"
     heading = f'<p class="headline"><strong>{_text(headline)}</strong></p>'
-    return f'<div id="verdict" class="{look}">{heading}{warnings}<ul>{items}</ul></div>'
+    always = f'<p class="hint">{_text(" ".join(caveats(summary, unit)))}</p>'
+    return f'<div id="verdict" class="{look}">{heading}{warnings}<ul>{items}</ul>{always}</div>'
 
 
 def _warning(text: str, places: list[Place]) -> str:
