@@ -24,8 +24,9 @@ from smbd_cli.pipeline.products.findings import Tally
 from smbd_cli.pipeline.products.record import Signature
 from smbd_cli.settings import Settings
 
-# In version 1 the tally counted the strips of single inlines. In 2 it had no shaped bandwidth.
-JOURNAL_VERSION = 3
+# In version 1 the tally counted the strips of single inlines. In 2 it had no shaped bandwidth, and
+# in 3 no sums of echoes, side lobes, gains or phases.
+JOURNAL_VERSION = 4
 # A kill costs the work since the last checkpoint: this share of the run so far, within two limits.
 _SHARE_AT_RISK = 0.05
 _SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.15, 5.0

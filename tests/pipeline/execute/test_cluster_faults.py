@@ -4,6 +4,8 @@ import errno
 from pathlib import Path
 
 import pytest
+from made_shots import land, ran
+from scenes import cli, contents
 
 from smbd_cli import DataError
 from smbd_cli.pipeline.execute import cluster
@@ -64,3 +66,11 @@ def test_the_version_that_differs_is_named(version, words, client, monkeypatch):
     monkeypatch.setattr(client, "get_versions", lambda **_: versions)
     said = fault_of(client, _FromAnotherRelease())
     assert f"the scheduler has {words}, and this machine has {ours}" in said
+
+
+def test_a_cluster_measures_the_stations_as_one_process_does(client, here):
+    ran(land(shots=20, channels=12))
+    expected = contents()
+    extras = "--shaped", "shaped.sgy", "--predicted", "predicted.sgy", "--overwrite"
+    cli("run", "in.sgy", "out.sgy", *extras, "--scheduler", client.scheduler.address)
+    assert contents() == expected
