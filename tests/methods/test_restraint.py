@@ -14,12 +14,12 @@ def between(traces, low_hz, high_hz):
     return np.fft.irfft(spectra)[:, 30 : traces.shape[1] - 30]
 
 
-def processed_stack(seed, tops_hz=70, phase_deg=0):
+def processed_stack(seed, tops_hz=70, phase_deg=0, noise_rms=0.2):
     """Dense beds with a log's heavy tails. Signal and noise have been cut to one steep band."""
     random, hertz = np.random.default_rng(seed), np.fft.rfftfreq(1600, 0.002)
     folds = np.exp(-2j * np.pi * np.outer(0.008 * np.sin(np.arange(48) / 14), hertz))
     beds = np.fft.rfft(random.standard_t(4, 1600)) * folds * np.exp(1j * np.deg2rad(phase_deg))
-    noise = 0.2 * np.fft.rfft(random.standard_normal((48, 1600)))
+    noise = noise_rms * np.fft.rfft(random.standard_normal((48, 1600)))
     band = np.interp(hertz, (4, 12), (0, 1)) * np.clip((np.c_[tops_hz] - hertz) / 8, 0, 1)
     return np.fft.irfft((beds + noise) * band * np.exp(-hertz / 35))[:, :800]
 
@@ -105,3 +105,9 @@ def test_the_stated_kind_agrees_with_the_stated_angle(phase_deg):
     chosen = deconvolve(data, 2).summary.chosen
     assert chosen["phase_deg"] == pytest.approx(phase_deg, abs=6)
     assert chosen["wavelet_kind"] == ("constant phase" if phase_deg else "zero phase")
+
+
+def test_a_short_piece_of_a_processed_stack_is_not_taken_for_sparse_earth():
+    pieces = (processed_stack(seed, noise_rms=0.8)[:6, 100:320] for seed in range(8))
+    found = [deconvolve(piece, 2).summary.chosen for piece in pieces]
+    assert all(chosen["earth_sparseness"] == chosen["phase_deg"] == 0 for chosen in found)

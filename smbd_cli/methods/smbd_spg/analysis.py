@@ -13,6 +13,7 @@ from smbd_cli.numerics.lateral.denoising import Denoised, FilterOptions, denoise
 from smbd_cli.numerics.lateral.signal_to_noise import (
     band_passed,
     filtered_away,
+    has_measured_colour,
 )
 from smbd_cli.numerics.signal.convolution import wavelet_of
 from smbd_cli.numerics.signal.phase import (
@@ -53,7 +54,6 @@ from smbd_cli.numerics.wavelet.spectrum import (
 from smbd_cli.settings import Settings
 
 from .shared import (
-    SPARSE_ENOUGH,
     causal_pulse,
     denoised,
     design_part,
@@ -99,6 +99,11 @@ class Analysis:
         longest = max(*(p.data.shape[1] for p in sample), 2 * scales.half_length + 1)
         self._size = 2 * fast_size(longest)
 
+    @property
+    def periods(self) -> float:
+        """The span of time that holds reflections, in dominant periods."""
+        return self._span / self._scales.period
+
     def _balanced_pieces(self, traces: int) -> list[BalancedPatch]:
         """Return the gained patches, thinned so that one file has so many traces in all."""
         each = max(traces // min(len(self.patches), PIECES), 1)
@@ -121,7 +126,7 @@ class Analysis:
         return find_first_breaks(self.patches, _FIRST_BREAK_TRACES, self._scales.period)
 
     @cached_property
-    def _processed(self) -> float:
+    def processed(self) -> float:
         """Return how surely the file has been filtered, and so phased too, from 0 to 1.
 
         Radar is taken as raw, and so are other gathers that still have their first breaks. Field
@@ -137,7 +142,7 @@ class Analysis:
                 (p.data.reshape(p.shape), p.observed.reshape(p.shape)) for p in self._sample
             ]
             patches = [denoise(*section, period, FilterOptions()) for section in sections]
-        measured = [patch for patch in patches if len(patch.colour) > 2]
+        measured = [patch for patch in patches if has_measured_colour(patch)]
         cut_off = band_passed(measured) if measured else filtered_away(self._raw_power(), period)
         filtered = max(cut_off, flat_topped(self._amplitude(0)))
         return filtered * (1 - self._first_breaks.weight * (self._scales.geometry == "gathers"))
@@ -154,9 +159,9 @@ class Analysis:
         scales, phase_deg = self._scales, self._settings.wavelet.phase_deg
         is_zero = isinstance(phase_deg, int | float) and phase_deg % 180 == 0
         dispersed = phase_deg == "minimum" or (self._settings.refine.dispersion and not is_zero)
-        raw = (scales.geometry == "gathers" or scales.unit == "ns") * (1 - self._processed)
+        raw = (scales.geometry == "gathers" or scales.unit == "ns") * (1 - self.processed)
         if scales.is_raw:
-            raw = _FIELD_CLUES * (1 - self._processed) - self._processed
+            raw = _FIELD_CLUES * (1 - self.processed) - self.processed
         priors, evidence = kind_priors(raw, scales.stated_phase, dispersed), self.source.evidence
         return Posterior(
             priors,
@@ -164,7 +169,7 @@ class Analysis:
             self._first_breaks,
             self._amplitude(0),
             scales.period,
-            self._processed,
+            self.processed,
             lambda phase: rotation_costs(
                 self._fine_fitter, self._modelled_pulse(phase, 1), ROTATIONS
             ),
@@ -172,7 +177,7 @@ class Analysis:
 
     def phase_evidence_weight(self, earth_sparseness: float) -> float:
         """Return the weight of the heavy tails' evidence, on earth of this sparseness."""
-        return tails_weight(earth_sparseness, self._processed)
+        return tails_weight(earth_sparseness, self.processed)
 
     def belief(self, earth_sparseness: float) -> Belief:
         """Return what is believed of the pulse's phase, on earth of this sparseness."""
@@ -191,7 +196,7 @@ class Analysis:
             return False
         if wavelet.phase_deg is not None:
             return wavelet.phase_deg == "minimum"
-        return self._processed < 0.5 < self._posterior.causal_probability(earth_sparseness)
+        return self.processed < 0.5 < self._posterior.causal_probability(earth_sparseness)
 
     def causal_belief(self, belief: Belief, earth_sparseness: float) -> Belief:
         """Return the belief once minimum phase is chosen. Absorption then gives all dispersion."""
@@ -242,7 +247,7 @@ class Analysis:
         if fit_weight:
             fitted = fitted_pulse(self._pulse_fitter(), self._modelled_pulse(belief.likeliest, 1))
             pulse = between(pulse, fitted, fit_weight)
-            if belief.is_plain and given is None and earth_sparseness < SPARSE_ENOUGH:
+            if given is None and belief.is_assumed(earth_sparseness):
                 pulse = wavelet_of(np.abs(fine_spectrum(pulse)), len(pulse) // 2)
         pulse = anchored(pulse)
         if isinstance(given, int | float):

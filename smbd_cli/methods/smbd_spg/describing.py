@@ -10,7 +10,6 @@ from smbd_cli.settings import Settings
 
 from .neighbours import Neighbours
 from .shared import (
-    SPARSE_ENOUGH,
     Reference,
 )
 
@@ -42,8 +41,7 @@ def described(
     """
     phase_deg, is_known = settings.wavelet.phase_deg, scales.known_wavelet is not None
     given = is_known or phase_deg is not None
-    # Zero phase is the prior's favourite, so only sparse earth can be said to have shown it.
-    assumed = belief.is_plain and reference.sparseness < SPARSE_ENOUGH
+    assumed = belief.is_assumed(reference.sparseness)
     has_kind = not given or not (belief.is_plain or is_known or phase_deg == "minimum")
     chosen: dict[str, Any] = {
         "coherence": neighbours.coherence,

@@ -4,16 +4,16 @@ It measures how far neighbours agree, the source's spectrum and ringing, the ear
 the pulse's phase. Together they make the `Reference` that every patch is solved with.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from statistics import fmean, median
 
+import numpy as np
+
 from smbd_cli.methods.base import Design, Patch, Scales
 from smbd_cli.numerics.lateral.denoising import FilterOptions
-from smbd_cli.numerics.signal.phase import (
-    peak_and_phase,
-)
+from smbd_cli.numerics.signal.phase import peak_and_phase
 from smbd_cli.numerics.solvers.prior import SPARSE_EARTH
 from smbd_cli.settings import Settings
 from smbd_cli.settings.schema import LONGEST_WAVELET
@@ -21,11 +21,7 @@ from smbd_cli.settings.schema import LONGEST_WAVELET
 from .analysis import Analysis, has_length
 from .describing import described
 from .neighbours import Neighbours
-from .shared import (
-    PATCH_TRACES,
-    Reference,
-    follows_patch,
-)
+from .shared import PATCH_TRACES, Reference, follows_patch
 from .withholding import beyond_band
 
 # Sharp spikes show up a slightly wrong wavelet, so on sparse earth it follows depth closely. So it
@@ -35,6 +31,9 @@ _LONG_PATCH_OVERLAP = 1 / 7  # half a wavelet. Short patches differ more, and ar
 _PATCH_HALVINGS = 2  # down to two windows of the f-k filter
 _GATHER_PATCHES = 3  # across a gather, so that the wavelet follows NMO stretch
 _FULL_FIT_SPARSENESS = 1 / 3  # a fit of the pulse needs few spikes, so from here on it is trusted
+# The run's test confirms sparse earth from these correlations, over spans of so many periods. A
+# fitted pulse can learn a span that is hardly longer than itself.
+_CONFIRMING_TESTS, _CONFIRMING_PERIODS = (0.93, 0.45), (12, 25)
 
 
 def design(
@@ -61,7 +60,33 @@ def design(
     gentle = neighbours.options(1, settings)
     # The measure fits a pulse to one file's reflectors. Over many it would read too dense.
     by_file = [Analysis(file, gentle, scales, settings) for file in files] or [analysis(gentle)]
-    sparseness_by_file = [one.sparseness() for one in by_file]
+    sparseness = [one.sparseness() for one in by_file]
+    found = _design_for(sparseness, sample, analysis, neighbours, scales, settings)
+    if any(sparseness) and _may_be_chance(analysis(gentle), neighbours, found.beyond_band or 0):
+        return _design_for([0.0], sample, analysis, neighbours, scales, settings)
+    return found
+
+
+def _may_be_chance(analysis: Analysis, neighbours: Neighbours, tested: float) -> bool:
+    """Return whether a finding of sparse earth is to be dropped, given the run's test of it.
+
+    A short run of dense beds in a narrow band often looks sparse by chance, and a pulse fitted to
+    it would turn the section. So a processed stack must also predict what was withheld from it.
+    Noise that goes on beyond the signal's band shows that no filter has made that band narrow.
+    """
+    needed = np.interp(analysis.periods, _CONFIRMING_PERIODS, _CONFIRMING_TESTS)
+    return bool(neighbours.noise_factor == 1 and analysis.processed > 0.5 and tested < needed)
+
+
+def _design_for(
+    sparseness_by_file: Sequence[float],
+    sample: Sequence[Patch],
+    analysis: Callable[[FilterOptions], Analysis],
+    neighbours: Neighbours,
+    scales: Scales,
+    settings: Settings,
+) -> Design:
+    """Return the design for earth of this sparseness. `analysis` gives the filtered sample."""
     earth_sparseness = median(sparseness_by_file)
     fit_weight = round(_fit_weight(earth_sparseness), 2)
     # A fit needs most files to be sparse, but each one that is adds its evidence of the phase.

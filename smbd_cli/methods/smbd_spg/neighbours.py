@@ -23,6 +23,7 @@ _ROUGH_SHARE_KEPT = 0.5  # the most that stays of what is incoherent, where roug
 # Weak noise is better left to a sparse solve, since the filter smears each step of a bed. So much
 # of it stays while its share of the energy is under the first of these, and none from the second.
 _QUIET_SHARE_KEPT, _QUIET_NOISE_SHARES = 0.7, (0.1, 0.2)
+_SHARED_NOISE_SHARES = 0.2, 0.4  # the same where neighbours share some, and the filter gains less
 _STEPPED_ROUGHNESS = 0.2  # beds that step by a sample now and then have about this
 
 
@@ -79,8 +80,10 @@ class Neighbours:
 
     def for_solving(self, options: FilterOptions, sparseness: float) -> FilterOptions:
         """Return the options for the patches, which leave weak noise to a sparse solve."""
-        noise_share = (1 - self.coherence) * self.noise_factor**0.5
-        quiet = sparseness**2 * float(np.interp(noise_share, _QUIET_NOISE_SHARES, (1, 0)))
-        if self.noise_factor == 1:  # shared noise hides the steps, and is hardly filtered anyway
-            quiet *= min(self.roughness / _STEPPED_ROUGHNESS, 1)
-        return replace(options, kept=max(options.kept, round(_QUIET_SHARE_KEPT * quiet, 3)))
+        noise_share = 1 - self.coherence
+        if self.noise_factor > 1:  # shared noise hides the steps, and is hardly filtered anyway
+            kept = _ROUGH_SHARE_KEPT * np.interp(noise_share, _SHARED_NOISE_SHARES, (1, 0))
+        else:
+            kept = _QUIET_SHARE_KEPT * np.interp(noise_share, _QUIET_NOISE_SHARES, (1, 0))
+            kept *= min(self.roughness / _STEPPED_ROUGHNESS, 1)
+        return replace(options, kept=max(options.kept, round(float(kept) * sparseness**2, 3)))

@@ -16,7 +16,6 @@ from smbd_cli.numerics.wavelet.ringing import Ringing
 from smbd_cli.settings import Settings
 
 PATCH_TRACES = 256  # along a line: enough that a patch's fixed cost is small beside its traces'
-SPARSE_ENOUGH = 0.5  # the sparseness from which a phase counts as estimated, and not assumed
 _LEAST_DESIGN_SHARE = 0.25  # of a patch: if its reflections are fewer, all of it is used
 
 

@@ -47,6 +47,11 @@ def coherence(patch: Denoised, period: float) -> float:
     return min(kept / (whole + TINY), 1.0)
 
 
+def has_measured_colour(patch: Denoised) -> bool:
+    """Return whether the patch had traces enough for the f-k filter to measure its noise."""
+    return len(patch.colour) > 2
+
+
 def band_passed(patches: Sequence[Denoised]) -> float:
     """Return how surely a filter has cut the noise down to the signal's band, from 0 to 1.
 
@@ -74,7 +79,7 @@ def noise_over_floor(patches: Sequence[Denoised], period: float) -> float:
     mean to the floor is known. The low wavenumbers of the reflections have as much more again.
     """
     excesses = []
-    for patch in patches:
+    for patch in (patch for patch in patches if has_measured_colour(patch)):
         rows, samples = spread_rows(patch, _NOISE_TRACES), patch.raw.shape[1]
         size, taper = fast_size(samples), edge_taper(samples, period) * patch.observed[rows]
         power, frequencies = power_spectrum(patch.raw[rows] * taper, size), np.fft.rfftfreq(size)
@@ -84,7 +89,7 @@ def noise_over_floor(patches: Sequence[Denoised], period: float) -> float:
         # Noise has the same excess in both halves of that range, and a wide signal has not.
         halves = np.array_split(np.flatnonzero(frequencies > end), 2)
         excesses.append(min((power - noise)[k].sum() / (expected[k].sum() + TINY) for k in halves))
-    excess = float(median(excesses))
+    excess = float(median(excesses or [0]))
     return (1 + min(excess, _MOST_SHARED)) ** 2 if excess > _LEAST_SHARED else 1.0
 
 

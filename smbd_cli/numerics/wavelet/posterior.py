@@ -30,6 +30,7 @@ _PROCESSED_EVIDENCE_WEIGHT = 0.5  # much of a filtered stack's spectrum is the f
 # Separate reflectors do not mislead so.
 _KEEPING_LOG_ODDS_DENSE, _KEEPING_LOG_ODDS_SPARSE = 12.0, 3.0
 _PLAUSIBLE = 0.15  # a kind with a smaller share of the likeliest one's probability is not chosen
+_SPARSE_ENOUGH = 0.5  # the sparseness from which a phase counts as estimated, and not assumed
 _ALIGNING_ROUNDS = 2  # of aligning every phase to their mean, which has settled by then
 
 
@@ -45,6 +46,14 @@ class Belief(NamedTuple):
     confidence: float  # the probability that the phase is within 30 degrees, but for its sign
     causality: float  # how far losses with depth are taken to be causal, from 0 to 1
     is_plain: bool  # whether the phase is exactly zero, or exactly the one that was given
+
+    def is_assumed(self, sparseness: float) -> bool:
+        """Return whether zero phase is kept without the data's having shown it.
+
+        It is the prior's favourite, so only sparse earth can be said to have shown it.
+        """
+        is_shown = sparseness >= _SPARSE_ENOUGH and self.kind_probability > _PLAUSIBLE
+        return self.is_plain and not is_shown
 
     def named_for(self, phase_deg: float) -> "Belief":
         """Return the belief with a kind that agrees with the phase that a fit has ended at."""
