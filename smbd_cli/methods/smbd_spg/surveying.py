@@ -219,8 +219,8 @@ def misfits(
             return  # since that changes the spectrum and the phase too
 
     times = (p.first_sample + _TIMES_COMPARED * p.data.shape[1] for p in sample)
-    powers = [references.at(time).spectrum for some in times for time in some]
-    wanted = resampled(np.mean([power / power.sum() for power in powers], axis=0), size)
+    met = [references.at(time) for some in times for time in some]
+    wanted = resampled(np.mean([one.spectrum / one.spectrum.sum() for one in met], axis=0), size)
     found_band, expected_band = (
         _band_shape(power, scales.period) for power in (spectrum.power + spectrum.noise, wanted)
     )
@@ -231,7 +231,7 @@ def misfits(
     # Sparse earth has more evidence, of which half is taken, since a survey has many files to try.
     against = contradiction(
         analysis.source,
-        reference.pulse,
+        np.mean([one.pulse for one in met], axis=0),  # each has a phase only within its own band
         (1 + analysis.phase_evidence_weight(reference.sparseness)) / 2,
     )
     if against.other_shape:

@@ -201,12 +201,7 @@ def test_an_odd_file_alone_is_named_and_changes_nothing_in_the_design(survey, od
     assert resolve(design=Path("with_odd.yaml")) == resolve(design=Path(DESIGN))
 
 
-STEEP_FALL = "a band that falls this steeply with time is taken for another phase"
-
-
-@pytest.mark.parametrize(
-    "late_period", [16, pytest.param(20, marks=pytest.mark.xfail(strict=True, reason=STEEP_FALL))]
-)
+@pytest.mark.parametrize("late_period", [16, 20])
 def test_a_good_file_with_a_longer_record_extends_the_design(survey, late_period):
     late = line(5, samples=1200, wavelet=ricker(PHASE, late_period)).data
     write_segy("long.sgy", np.hstack([line(4).data, late]))
