@@ -167,7 +167,7 @@ def _probes(preview: Preview) -> Iterator[Integers]:
         indices = indices.reshape(strip.inlines, -1)
         shape = np.array(_LINE_PROBE if strip.inlines == 1 else _CUBE_PROBE)
         # The probe holds the live trace that comes midway through the strip.
-        live = np.argwhere(strip.observed.any(axis=1).reshape(indices.shape))
+        live = np.argwhere(strip.data.any(axis=1).reshape(indices.shape))
         row, column = np.minimum(live[len(live) // 2], np.maximum(indices.shape - shape, 0))
         yield indices[row : row + shape[0], column : column + shape[1]]
 

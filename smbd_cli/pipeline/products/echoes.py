@@ -112,7 +112,10 @@ def echo_in_words(echo: dict[str, Any], unit: str) -> str:
         outcome = " Much of the ringing is left."
     subject = f"At the wavelet's ringing of {periods} {unit} the autocorrelation"
     if echo["kind"] == "water":
-        subject = f"The water rings with a period of {periods} {unit}. The autocorrelation there"
+        subject = (
+            f"The water, or a surface layer, rings with a period of {periods} {unit}. The "
+            "autocorrelation there"
+        )
     return (
         f"{subject} is {echo['before']:g} in the input and {echo['after']:g} in the shaped result"
         f"{worst}, where other lags have {echo['other_lags']:g}.{outcome}"
