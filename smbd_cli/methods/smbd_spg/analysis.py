@@ -64,6 +64,7 @@ _LOG_BLUENESS = 1.6  # times a stack's: raw records have the colour of a well lo
 # As many clues as this say that field records are causal, unless they have been whitened. It makes
 # odds of about a hundred to one, which the phase of the beds alone seldom overturns.
 _FIELD_CLUES = 4
+_LEAST_PROCESSED = 0.6, 0.2  # evenly spaced beds can flatten a spectrum up to the first
 _ADJUSTING_FIT_WEIGHT = 0.5  # above this, a given wavelet is refined by the alternation
 _ADJUSTING_ROUNDS = 3 * ROUNDS  # as many as a pulse that starts from the model is given
 _LONGEST_ECHO_PERIODS = 16  # later echoes are multiples in their own right
@@ -146,6 +147,14 @@ class Analysis:
         cut_off = band_passed(measured) if measured else filtered_away(self._raw_power(), period)
         filtered = max(cut_off, flat_topped(self._amplitude(0)))
         return filtered * (1 - self._first_breaks.weight * (self._scales.geometry == "gathers"))
+
+    def looks_filtered(self) -> bool:
+        """Return whether the file is likelier to have been filtered than not.
+
+        A short piece hides its filter, so less is asked of it where its spectrum has an empty part.
+        """
+        emptied = filtered_away(self._raw_power(), self._scales.period)
+        return bool(self.processed > np.interp(emptied, (0, 1), _LEAST_PROCESSED))
 
     def _raw_power(self) -> Real:
         """Return the power spectrum of the reflections, with their noise."""

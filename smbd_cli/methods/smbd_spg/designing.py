@@ -75,7 +75,7 @@ def _may_be_chance(analysis: Analysis, neighbours: Neighbours, tested: float) ->
     Noise that goes on beyond the signal's band shows that no filter has made that band narrow.
     """
     needed = np.interp(analysis.periods, _CONFIRMING_PERIODS, _CONFIRMING_TESTS)
-    return bool(neighbours.noise_factor == 1 and analysis.processed > 0.5 and tested < needed)
+    return bool(tested < needed and neighbours.noise_factor == 1 and analysis.looks_filtered())
 
 
 def _design_for(
