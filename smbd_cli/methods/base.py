@@ -23,6 +23,7 @@ class Scales:
     stated_phase: str | None = None  # "zero" or "minimum", if the file's text header says so
     is_raw: bool = False  # the gathers are field records, so time zero may be the onset
     is_aligned: bool = False  # they lie side by side, with their stations' filters taken out
+    traces: int = 1  # in the file
 
 
 class Places(NamedTuple):

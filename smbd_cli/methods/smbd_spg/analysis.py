@@ -119,7 +119,11 @@ class Analysis:
             longest_lag = scales.half_length / 2  # a train needs room for two echoes
         wanted = settings.refine.ringing and scales.known_wavelet is None
         return find_source(
-            self._balanced_pieces(SPECTRUM_TRACES), scales.period, self._span, longest_lag * wanted
+            self._balanced_pieces(SPECTRUM_TRACES),
+            scales.period,
+            self._span,
+            longest_lag * wanted,
+            scales.traces,
         )
 
     @cached_property

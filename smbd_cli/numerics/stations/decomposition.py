@@ -45,6 +45,7 @@ _ACROSS_WEIGHT = 0.3  # of a pair in two gathers, whose midpoints lie further ap
 _DELAY_ERROR, _DELAY_OUTLIER = 0.01, 0.1  # in periods: the least error of a pick, and a gross one
 # A station is reversed if this share of its evidence says so on balance, by so many deviations.
 _REVERSED_SHARE, _REVERSED_DEVIATIONS = 0.35, 3.0
+_MATCHING_SHARE = 0.25  # of the likeness within a gather. Unrelated gathers have less by chance
 _SIGNS = 1.0, 1.0, -1.0, -1.0  # of a pair: a trace's source and receiver, less its neighbour's
 
 
@@ -91,6 +92,17 @@ def improved(
     found = replace(found, is_reversed=filters.is_reversed ^ pairs.reversals(found))
     found = replace(found, phase=pairs.remaining_phases(found, counts))
     return replace(found, delay=pairs.delays(found))
+
+
+def gathers_match(records: Records) -> bool:
+    """Return whether aligned traces are like those of the next gather, or have no such gather."""
+    sums, totals = np.full((2, 2), TINY)
+    for rows in chunks(len(records)):
+        cross, weights = records["cross"][rows], records["weight"][rows, None]
+        sums += (weights * cross.real).sum(axis=(0, 2))
+        totals += (weights * (cross != 0)).sum(axis=(0, 2))
+    across, along = sums / totals
+    return bool(across >= _MATCHING_SHARE * along)
 
 
 def _with_amplitudes(

@@ -10,7 +10,7 @@ The part without sign, level and delay is the station's *shape*. Frequencies are
 sample, and times in samples.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -106,6 +106,12 @@ class Filters:
         parts = map(summed, (self.amplitude, self.phase, self.level, self.delay))
         amplitude, phase, level, delay = parts
         return Filters(self.basis, amplitude, phase, level, delay, summed(self.is_reversed) == 1)
+
+    def at_minimum_phase(self, rows: slice) -> "Filters":
+        """Return these filters with no remaining phase, delay or reversal in some of the rows."""
+        phase, delay, is_reversed = self.phase.copy(), self.delay.copy(), self.is_reversed.copy()
+        phase[rows], delay[rows], is_reversed[rows] = 0, 0, False
+        return replace(self, phase=phase, delay=delay, is_reversed=is_reversed)
 
     @property
     def _weights(self) -> Real:

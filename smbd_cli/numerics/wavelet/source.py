@@ -23,6 +23,8 @@ _RINGING_EVIDENCE = 9.0
 # Cyclic beds mimic a first echo of up to a third of its primary, most often one of the other sign.
 # The evidence that a fainter echo than these needs rises as this power of the shortfall.
 _CLEAR_BUBBLE, _CLEAR_REVERBERATION, _FAINTNESS_POWER = 0.25, 0.55, 4
+# That holds in full on so few traces, which all show the same beds, and not at all on so many.
+_NARROW_TRACES, _WIDE_TRACES = 48, 96
 _MOST_TRAINS = 2  # a bubble and a water layer
 _SPECTRUM_SHARE = 1 / 3  # of that evidence must come from the spectrum, before the tails are tried
 
@@ -39,13 +41,18 @@ class Source(NamedTuple):
 
 
 def find_source(
-    patches: Sequence[BalancedPatch], period: float, samples: float, longest_lag: float
+    patches: Sequence[BalancedPatch],
+    period: float,
+    samples: float,
+    longest_lag: float,
+    traces: int = 1,
 ) -> Source:
     """Return the source, with trains of echoes for as long as they raise the likelihood enough.
 
     That is the spectrum's likelihood plus the heavy tails'. Two strong reflectors ripple a
     spectrum as an echo does, but to cancel one would give every other reflector a false twin.
-    `samples` is the span of time that the patches cover. Times are in samples.
+    `samples` is the span of time that the patches cover, and `traces` the number that they were
+    sampled from. Times are in samples.
     """
 
     def source(spectrum: SignalSpectrum) -> Source:
@@ -58,7 +65,7 @@ def find_source(
         spectrum = fitter.with_ringing(found.spectrum, longest_lag)
         if spectrum is None:
             break
-        needed = _evidence_needed(spectrum.trains)
+        needed = _evidence_needed(spectrum.trains, traces)
         gain = spectrum.log_likelihood - found.spectrum.log_likelihood
         if gain < _SPECTRUM_SHARE * needed:
             break
@@ -69,11 +76,12 @@ def find_source(
     return found
 
 
-def _evidence_needed(trains: tuple[Ringing, ...]) -> float:
+def _evidence_needed(trains: tuple[Ringing, ...], traces: int) -> float:
     """Return the log-likelihood that the last train must add. Two at once are rare."""
     echo = trains[-1].terms[0]
     clear = _CLEAR_BUBBLE if echo > 0 else _CLEAR_REVERBERATION
-    return _RINGING_EVIDENCE * len(trains) * max(clear / (abs(echo) + TINY), 1) ** _FAINTNESS_POWER
+    power = float(np.interp(traces, (_NARROW_TRACES, _WIDE_TRACES), (_FAINTNESS_POWER, 0)))
+    return _RINGING_EVIDENCE * len(trains) * max(clear / (abs(echo) + TINY), 1) ** power
 
 
 def with_echoes(pulse: Real, trains: tuple[Ringing, ...], half_length: int) -> Real:

@@ -117,6 +117,8 @@ class Stations:
     filters: Filters
     traces: Integers  # how many each has
     is_dead: Mask  # its traces are empty, or share nothing with their neighbours
+    # Whether traces match those of the next gather, as they do unless the shots are far apart.
+    gathers_match: bool = True
 
     def counted(self) -> dict[str, int]:
         """Return how many there are of each kind, and how many are reversed or dead."""
@@ -134,8 +136,9 @@ class RawGathers:
 
     @property
     def spreads(self) -> Spreads | None:
-        """How the gathers lie side by side, which is of use only once their statics are out."""
-        return self.stations.acquisition.spreads if self.stations else None
+        """How the gathers lie side by side, if their statics are out and they match."""
+        stations = self.stations
+        return stations.acquisition.spreads if stations and stations.gathers_match else None
 
 
 class GatherStrip(Strip):

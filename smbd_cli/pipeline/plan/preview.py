@@ -201,7 +201,7 @@ def scales_for(
             raise SettingsError("the wavelet's length cuts all of wavelet.file away. Raise it.")
     unit = extent.unit.symbol
     scales = Scales(interval_ms, period, half_length, known, geometry, unit, stated_phase, is_raw)
-    return scales, placed
+    return replace(scales, traces=extent.traces), placed
 
 
 def unused_warnings(settings: Settings) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ a run that is killed goes on from the last tile that it wrote.
 
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 from itertools import islice, product
 from pathlib import Path
@@ -20,7 +20,7 @@ from smbd_cli.atomic import replacing
 from smbd_cli.numerics.arrays import Integers, Real
 from smbd_cli.numerics.echoes.water import Echoes
 from smbd_cli.numerics.signal.spectrogram import whitening_filter
-from smbd_cli.numerics.stations.decomposition import Records, improved, record_type
+from smbd_cli.numerics.stations.decomposition import Records, gathers_match, improved, record_type
 from smbd_cli.numerics.stations.filters import Basis, Filters
 from smbd_cli.numerics.stations.layout import likeliest_rolls, roll_scores
 from smbd_cli.numerics.stations.least_squares import add_to_terms, chunks
@@ -124,14 +124,18 @@ class _Passes:
         def solve(records: Records) -> dict[str, Any]:
             counts = stations.acquisition.counts
             filters = improved(stations.filters, records, counts, self._on_disk)
+            # Until their statics are out, even gathers that lie close may not match.
+            do_match = is_rough or gathers_match(records)
+            if not do_match:
+                filters = filters.at_minimum_phase(counts.kinds[0])
             arrays = {part.name: getattr(filters, part.name) for part in fields(filters)[1:]}
-            return arrays | _health(records, counts.stations)
+            return arrays | _health(records, counts.stations) | {"do_match": do_match}
 
         found = self._pass(stations, solve, is_rough)
-        traces, is_dead = found.pop("traces"), found.pop("is_dead")
+        traces, is_dead, do_match = map(found.pop, ("traces", "is_dead", "do_match"))
         found["is_reversed"] &= ~is_dead  # noise has no polarity
         filters = Filters(self._basis, **found)
-        return replace(stations, filters=filters, traces=traces, is_dead=is_dead)
+        return Stations(stations.acquisition, filters, traces, is_dead, bool(do_match))
 
     def source_positions(self, acquisition: Acquisition) -> Real:
         """Return the x of each gather's source, from a pass that follows the receivers' colours."""

@@ -269,3 +269,12 @@ def test_spiking_each_trace_whitens_each_trace():
         return (bands - bands.mean(axis=1, keepdims=True)).std(axis=0).mean()
 
     assert scatter(SPIKING) < 0.5 * scatter({"method": "predictive"})
+
+
+def test_shots_that_share_no_reflectors_are_neither_joined_nor_called_reversed():
+    first, second = (land(seed, shots=2) for seed in SEEDS)
+    shots = land(shots=4)
+    data = np.concatenate([first.data[:32], second.data[:32], -first.data[32:], second.data[32:]])
+    apart, together = ran(shots, data=data).summary.chosen, ran(shots).summary.chosen
+    assert apart["patch_inlines"] == 1 < together["patch_inlines"]
+    assert not apart["stations"]["reversed"]
