@@ -163,7 +163,7 @@ class Patching:
         None,
         1,
         2048,
-        "auto is 64 to 256, or 128 for other methods; up to 64 in 3D; or a third of a gather.",
+        "auto is 64 to 1,024, or 128 for other methods; up to 64 in 3D; or part of a gather.",
     )
     inlines: int | None = integer(
         None, 1, 2048, "Across a cube or raw gathers. 1 solves each inline or gather alone."

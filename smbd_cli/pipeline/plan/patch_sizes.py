@@ -43,6 +43,7 @@ _MOST_DOUBLINGS = 2  # of a patch's width. Its fixed cost is then under a tenth 
 # The most drift between a patch's halves, in log frequency. One wavelet for both lowers the
 # correlation with the truth by about its square, which is hardly worth a second patch's time.
 _MOST_DRIFT = 0.04
+_STEADY_DRIFT = _MOST_DRIFT / 2  # patches are widened only for speed, which must cost far less
 
 
 def time_tiling(scales: Scales, extent: Extent, settings: Settings, design: Design) -> Tiling:
@@ -146,8 +147,8 @@ def _lateral_tiling(
 def sized_for_drift(design: Design, preview: Preview) -> Design:
     """Return the design with the widest patches, of those it allows, that have one wavelet.
 
-    A long line starts from wider patches, which are faster. A patch is then halved for as long as
-    the frequency drifts between its halves.
+    A patch is halved for as long as the frequency drifts between its halves. A long line with no
+    drift at any scale has wider patches, which are faster.
     """
     is_line = preview.geometry.kind != "gathers" and not preview.grids.volumes
     if preview.settings.patch.traces or not (is_line and design.patch_halvings):
@@ -167,10 +168,11 @@ def sized_for_drift(design: Design, preview: Preview) -> Design:
         for patch in _evenly_chosen(patches)
         if len(patch) > widest / 2
     ]
-    for halvings in range(most_halvings, 0, -1):
-        if drift(logs, 2 ** (halvings - 1)) > _MOST_DRIFT:
-            return replace(design, patch_traces=widest >> halvings)
-    return replace(design, patch_traces=widest)
+    drifts = [drift(logs, 2**halvings) for halvings in range(most_halvings)]
+    for halvings in range(design.patch_halvings, 0, -1):
+        if drifts[doublings + halvings - 1] > _MOST_DRIFT:
+            return replace(design, patch_traces=design.patch_traces >> halvings)
+    return replace(design, patch_traces=widest) if max(drifts) < _STEADY_DRIFT else design
 
 
 def _evenly_chosen(items: Sequence[Item], most: int = PIECES) -> list[Item]:

@@ -97,7 +97,7 @@ def test_a_surveys_design_holds_the_narrow_width(here):
     assert width(line(ramp(0))[0], design="survey.yaml") == 64
 
 
-@pytest.mark.parametrize(("rise", "traces"), [(0, 1024), (0.12, 512)])
+@pytest.mark.parametrize(("rise", "traces"), [(0, 1024), (0.08, 256)])
 def test_a_long_line_has_wider_patches_if_its_wavelet_holds(rise, traces):
     stretch = rise * (0.5 - np.abs(np.linspace(-1, 1, 4 * TRACES)))
     data = np.concatenate([line(part, snr_db=25)[0] for part in np.split(stretch, 4)])
