@@ -64,7 +64,7 @@ _END_DAMPING_POWER = 4  # the damping rises as this power of the lag, which spar
 
 # The ends of the two measures of sparseness. Most well logs and field lines stay below the first
 # end. Layers reach the second when they lie a period apart, or with the fine fit three quarters.
-_COARSE_MEASURES, _FINE_MEASURES = (0.035, 0.17), (0.04, 0.07)
+_COARSE_MEASURES, _FINE_MEASURES = (0.035, 0.17), (0.055, 0.07)
 # The rise of each cost that heavy tails alone give in a well log, for each unit of them.
 _COARSE_TAILS_RISE, _FINE_TAILS_RISE = 0.7, 1.0
 ROUNDS = 15  # of the alternation: the pulse's shape has settled by then, though not its phase
