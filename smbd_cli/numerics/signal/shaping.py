@@ -18,14 +18,17 @@ _GAIN_PERIODS = 6  # of the middle of the band: the gain is set this far apart, 
 _RAMP = np.cumsum([0, *edge_taper(60, 6)])  # straight, but for corners, which would ring for long
 
 
-def shaped(reflectivity: Real, reference: Real, band: Passband) -> Real:
+def shaped(reflectivity: Real, reference: Real, band: Passband, loud: Real | float = 0.0) -> Real:
     """Return the reflectivity in a zero-phase band that follows time, at the reference's level.
 
     Both are (traces, samples). One smooth gain, the same for every trace, gives the result the
     reference's rms over some fifteen periods. So it keeps the balance from top to bottom,
     which a reflectivity loses where its wavelet lengthens, and amplitudes across traces stay true.
+    The share `loud` of each sample gets no low cut, whose long tail would drown the beds below.
     """
-    section = _in_band(reflectivity, band, integrate=False)
+    section = _in_band(reflectivity * (1 - loud), band, integrate=False)
+    if np.any(loud):
+        section += _in_band(reflectivity * loud, band._replace(low=0 * band.low), integrate=False)
     return section * _balancing_gain(section, reference, band)
 
 

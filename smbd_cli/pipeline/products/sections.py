@@ -59,14 +59,9 @@ def shaped_traces(block: SolvedBlock, rows: Integers | slice) -> Real:
     period, data = block.plan.scales.period, block.strip.data[rows, block.window]
 
     def without_swell(reflectivity: Real, reference: Real, band: Passband) -> Real:
-        """Shape loud arrivals with no low cut, whose long tail would drown the beds below."""
-        loud = loud_share(data / np.float32(block.unit), period)
-        section = shaped(reflectivity * (1 - loud), reference * (1 - loud), band)
-        if loud.any():
-            section += shaped(
-                reflectivity * loud, reference * loud, band._replace(low=0 * band.low)
-            )
-        return section
+        return shaped(
+            reflectivity, reference, band, loud_share(data / np.float32(block.unit), period)
+        )
 
     section, observed = _band_limited(block, rows, without_swell), block.strip.observed[rows]
     return held_quiet(section, block.predicted[rows], observed, period)
