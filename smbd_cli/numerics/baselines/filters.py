@@ -10,7 +10,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
 from smbd_cli.numerics.kernels.blocks import as_single
-from smbd_cli.numerics.kernels.compiled import inlined, kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lane_fft import fast_size
 from smbd_cli.numerics.signal.convolution import (
     convolve,
@@ -73,7 +73,7 @@ def _slopes(output: Real, counts: Real, epsilon: float, slopes: Real) -> None:
             slope[t] -= row[t] * np.float32(along * precision / counts[trace])
 
 
-@inlined
+@subroutine
 def _energy(row: Real) -> float:
     result = 0.0
     for t in range(len(row)):

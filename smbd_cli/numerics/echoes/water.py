@@ -22,7 +22,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
 from smbd_cli.numerics.kernels.blocks import as_single
-from smbd_cli.numerics.kernels.compiled import inlined, kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 
 WATER_VELOCITY = 1500.0  # in m/s
 WIDEST_SINE = 0.8  # at 53 degrees most floors are past their critical angle, and no model holds
@@ -166,7 +166,7 @@ def _sinc_taps() -> Real:
 _TAPS = _sinc_taps()
 
 
-@inlined
+@subroutine
 def _earlier(trace: Real, t: int, lag: float, taps: Real) -> np.float32:
     """Return the trace's value `lag` samples before `t`, from samples before `t` alone."""
     place = t - max(lag, _REACH + 0.5)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
-from smbd_cli.numerics.kernels.compiled import inlined, kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 
 # A sinc, the most abrupt of band-limited pulses, is 7.9 times its largest value past two samples.
 _SPIKE_CONTRAST, _SPIKE_REACH = 8.0, 2
@@ -16,7 +16,7 @@ RESOLUTION = 2.0**-24  # of a float32 beside its trace's peak, and past that of 
 _WHITE_CORRELATION = 0.2  # band-limited data correlates better than this at lag 1 or 2
 
 
-@inlined
+@subroutine
 def _mean_magnitude(trace: Real, observed: Mask, most: float) -> float:
     """Return the mean magnitude of the observed samples, counting those above `most` as zero."""
     size, count = 0.0, 0
@@ -26,7 +26,7 @@ def _mean_magnitude(trace: Real, observed: Mask, most: float) -> float:
     return size / max(count, 1)
 
 
-@inlined
+@subroutine
 def _stands_alone(section: Real, levels: Real, trace: int, t: int) -> bool:
     """Return whether a sample is far above its own flanks, and above the traces beside it."""
     size, own = abs(section[trace, t]), 0.0

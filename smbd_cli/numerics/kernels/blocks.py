@@ -11,7 +11,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Mask, Real
 
-from .compiled import inlined, kernel, subroutine
+from .compiled import kernel, subroutine
 from .lanes import TILE, WIDTH, broadcast, element, load, store, transpose_tile
 
 ROWS_AT_ONCE = 3  # of a matrix product: their sums fill the registers of AVX2
@@ -74,7 +74,7 @@ def _unpack(blocks: Real, section: Real) -> None:
         unpack_block(blocks[index], index, section)
 
 
-@inlined
+@subroutine
 def blocks_for(traces: int) -> int:
     """Return the number of blocks that hold so many traces."""
     return -(-traces // WIDTH)

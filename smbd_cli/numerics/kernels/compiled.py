@@ -41,12 +41,10 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Decorate a function that only kernels call. Its code is cached as a part of theirs."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """Decorate a function that only kernels call. It is copied into each, and cached with them.
 
-
-def inlined(function: Function) -> Function:
-    """Decorate a subroutine of a few operations, which is copied into each loop that calls it."""
+    A copy that kernels shared could be rounded in one way when compiled, and another when cached.
+    """
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 

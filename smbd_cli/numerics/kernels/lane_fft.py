@@ -12,7 +12,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import Complex, Integers, Real
 
-from .compiled import inlined, subroutine
+from .compiled import subroutine
 from .lanes import element, load, store, times_i
 
 _SINE_60 = np.float32(0.75**0.5)
@@ -65,25 +65,25 @@ def plan(size: int) -> FftPlan:
     return FftPlan(np.c_[radices, size // groups[1:], groups[:-1]].copy(), twiddles, bins)
 
 
-@inlined
+@subroutine
 def times(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the complex number pairs[row]."""
     return lanes * element(pairs, 2 * row) + times_i(lanes) * element(pairs, 2 * row + 1)
 
 
-@inlined
+@subroutine
 def times_conjugate(lanes: Any, pairs: Real, row: int) -> Any:
     """Multiply by the conjugate of the complex number pairs[row]."""
     return lanes * element(pairs, 2 * row) - times_i(lanes) * element(pairs, 2 * row + 1)
 
 
-@inlined
+@subroutine
 def _three_points(a: Any, b: Any, c: Any) -> Any:
     middle, side = a - (b + c) * 0.5, times_i(b - c) * _SINE_60
     return a + (b + c), middle - side, middle + side
 
 
-@inlined
+@subroutine
 def _four_points(a: Any, b: Any, c: Any, d: Any) -> Any:
     even, odd, side = a + c, b + d, times_i(b - d)
     return even + odd, (a - c) - side, even - odd, (a - c) + side

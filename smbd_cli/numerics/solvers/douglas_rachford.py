@@ -17,7 +17,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.blocks import fill_rows, pack_block, unpack_block
-from smbd_cli.numerics.kernels.compiled import inlined, kernel, subroutine
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.kernels.lane_fft import (
     FftPlan,
     backward,
@@ -83,7 +83,7 @@ def _set_thresholds(space: Workspace, problem: Splitting, index: int) -> None:
     fill_rows(space.threshold, problem.free, size, FORBIDDEN)
 
 
-@inlined
+@subroutine
 def _shrunk(space: Workspace, point: Lanes, t: int) -> Lanes:
     """Return the proximal map of f, on row t of a block."""
     return (point - clip(point, load(space.threshold, t))) * load(space.shrinkage, t)
@@ -100,14 +100,14 @@ def _reflect(space: Workspace, index: int, filled_in: bool, work: Real) -> None:
         store(work[1], t, load(slack, t) * (free if filled_in else free * 2 - 1))
 
 
-@inlined
+@subroutine
 def _residual(problem: Splitting, data: Real, work: Real, k: int) -> Lanes:
     """Return W x + c u - d, at one frequency."""
     predicted = times(load(work[0], k), problem.wavelet, k)
     return predicted + load(work[1], k) * problem.coupling - load(data, k)
 
 
-@inlined
+@subroutine
 def _multiplier(power: Real, response: Real, target: float, guess: float) -> float:
     """Return the m >= 0 at which sum(power / (1 + m response)^2) falls to the target."""
     value = guess
@@ -136,7 +136,7 @@ def _measure_residual(space: Workspace, problem: Splitting, work: Real, power: R
         power[k] = lane_sum(sums) / problem.noise[k]
 
 
-@inlined
+@subroutine
 def _advance(
     space: Workspace, problem: Splitting, index: int, gain: Real, work: Real
 ) -> tuple[float, float]:

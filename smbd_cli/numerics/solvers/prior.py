@@ -16,7 +16,7 @@ import numpy as np
 
 from smbd_cli.numerics.arrays import TINY, Real
 from smbd_cli.numerics.kernels.blocks import as_single
-from smbd_cli.numerics.kernels.compiled import inlined, kernel
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.lateral.denoising import Denoised
 from smbd_cli.numerics.lateral.signal_to_noise import band_passed
 from smbd_cli.numerics.signal.band import BAND_EDGE, DYNAMIC_RANGE
@@ -242,7 +242,7 @@ def _find_noise(
         noise[i] = measured + error * signal[i]
 
 
-@inlined
+@subroutine
 def _scale(
     terms: _Terms, noise: np.float32, rms: np.float32, peak: np.float32, local: np.float32
 ) -> np.float32:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from smbd_cli.numerics.arrays import TINY, Complex, Mask, Real
-from smbd_cli.numerics.kernels.compiled import inlined, kernel, subroutine
+from smbd_cli.numerics.kernels.compiled import kernel, subroutine
 from smbd_cli.numerics.signal.spectrogram import (
     across_frequency,
     inner_products,
@@ -62,10 +62,10 @@ def measure(
 
     A measure that `is_rough` takes only a few of the windows, spread over the trace.
     """
-    step = -(-tile.shape[2] // (_ROUGH_WINDOWS * basis.hop)) if is_rough else 1
+    stride = -(-tile.shape[2] // (_ROUGH_WINDOWS * basis.hop)) if is_rough else 1
     padding = (0, 0), (0, _DIP_LENGTH // 2), (0, 0)
     cells, weights, log_level = _balanced_cells(
-        np.pad(tile, padding), np.pad(reflections, padding), basis, whitening, step
+        np.pad(tile, padding), np.pad(reflections, padding), basis, whitening, stride
     )
     is_live, band = np.asarray(weights.any(axis=(0, 1))), signal_band(basis.hop, basis.period)
     width = len(is_live) // len(tile)
@@ -173,7 +173,7 @@ def _align_neighbours(cells: Real, step: int, sideways: int, before: Real, after
             _multiply(_row(cells, w, f, step), (dip[0], dip[1]), -1, _row(after, w, f, 0), pairs)
 
 
-@inlined
+@subroutine
 def _row(cells: Real, window: int, frequency: int, first: int) -> _Row:
     """Return the cells at one time and frequency, from the `first` trace on."""
     return cells[window, 0, frequency, first:], cells[window, 1, frequency, first:]
