@@ -1,9 +1,15 @@
+import gc
 import os
 import sys
 from pathlib import Path
 
 import pytest
 from scenes import section, write_segy
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from walking the libraries and the tests again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

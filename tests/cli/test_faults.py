@@ -16,7 +16,7 @@ from smbd_cli.qc.plots import report
 RUN = ("run", "in.sgy", "out.sgy")
 
 
-def test_resume_keeps_a_report_only_if_it_is_of_the_same_run(small):
+def test_resume_keeps_a_report_only_if_it_is_of_the_same_run(small, no_figures):
     page = Path("qc.html")
     cli(*RUN, "--report", page)
     written = page.stat().st_mtime_ns
