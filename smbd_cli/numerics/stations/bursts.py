@@ -27,6 +27,9 @@ _HOP_PERIODS = 3  # a window of two hops tells ground roll's band from the refle
 _BURST_POWER = 4.0
 _QUIET_QUANTILE = 0.3  # over frequency: a burst may fill the rest of the band
 _FEWEST_TRACES = 5  # whose median is not that of one burst
+# What stands out at high frequencies is given back if adjacent traces have this much of it in
+# common. It is then a reflection that only some offsets show. Noise on five traces gives about 0.3.
+_REFLECTION_COHERENCE = 0.6
 _NOISY_SHARE = 0.1  # of a window's energy, which signal alone seldom loses
 _BREAK_RISE = 10.0  # in power: no reflector makes the trace that much louder for good
 _BREAK_PERIODS = 6  # over which the trace must stay loud: longer than ground roll takes to pass
@@ -86,9 +89,23 @@ def bursts_in(traces: Real, arrived: Mask, period: float) -> tuple[Real, Mask]:
     live = window_shares(arrived, hop) > window_shares(np.ones((1, samples), bool), hop) / 2
     energy = inner_products(cells, cells)
     cells *= 1 - burst_gain(cells, live[:, None], signal_band(hop, period))[:, None]
+    upper = cells[:, :, round(2 * hop / period) :]  # ground roll lies below the dominant frequency
+    upper *= (_lateral_coherence(upper) < _REFLECTION_COHERENCE)[:, None, None].astype(np.float32)
     is_noisy = inner_products(cells, cells) > _NOISY_SHARE * energy
     in_time = is_noisy.T.repeat(hop, axis=1)[:, hop // 2 : hop // 2 + samples]
     return overlap_add(cells, samples) * peak * arrived, in_time
+
+
+def _lateral_coherence(cells: Real) -> Real:
+    """Return how alike the traces around each are at their own dip, from 0 to 1, in each window."""
+    first, second = cells[..., :-1], cells[..., 1:]
+    quadrature = inner_products(first[:, :1], second[:, 1:])
+    quadrature -= inner_products(first[:, 1:], second[:, :1])
+    pairs = np.pad([inner_products(first, second), quadrature], ((0, 0), (0, 0), (0, 1)))
+    real, imaginary, power = ndimage.convolve1d(
+        np.array([*pairs, inner_products(cells, cells)]), np.ones(_FEWEST_TRACES)
+    )
+    return np.hypot(real, imaginary) / (power + np.float32(TINY))
 
 
 def first_breaks(gathers: Real, period: float) -> Integers:

@@ -150,3 +150,17 @@ def test_a_burst_at_the_end_of_the_record_goes_too(samples):
     burst[7, -12:] = 200 * np.sin(2 * np.pi * np.arange(12) / PERIOD)
     found, _ = bursts_in(traces + burst, np.ones(traces.shape, bool), PERIOD)
     assert np.linalg.norm(burst - found) < 0.05 * np.linalg.norm(burst)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_high_frequencies_that_near_traces_share_are_no_burst_and_noise_is(seed):
+    rng, times = np.random.default_rng(seed), np.arange(600)
+    lags = times - 300 - np.arange(40)[:, None]
+    envelope = 12 * np.exp(-((lags / 15) ** 2)) * (np.arange(40) < 12)[:, None]
+    kept = []
+    for phases in (0, rng.uniform(0, 2 * np.pi, (40, 1))):
+        event = envelope * np.cos(2 * np.pi * lags * 2 / PERIOD + phases)
+        traces = (in_band(rng, 40, 600) + event).astype(np.float32)
+        found, _ = bursts_in(traces, np.ones(traces.shape, bool), PERIOD)
+        kept.append(1 - np.vdot(found, event) / np.vdot(event, event))
+    assert kept[0] > 0.85 and kept[1] < 0.4
