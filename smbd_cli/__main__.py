@@ -1,5 +1,6 @@
 """The entry point, which sets up the process's streams, signals and threads for the command."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,6 +11,9 @@ from .errors import INTERRUPTED
 from .portable import INTERRUPTS, prepare_streams, signal_again
 
 _TERMINATED = 143  # the exit code that a shell gives after SIGTERM
+# New objects between two collections of garbage. The libraries make so many as they load, and keep
+# them all, so Python's usual 700 would spend a tenth of a short run in searching them.
+_COLLECTION_THRESHOLD = 100_000
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -29,6 +33,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     """Run the command with this process's arguments."""
     prepare_streams()
+    gc.set_threshold(_COLLECTION_THRESHOLD)
     for number in (*INTERRUPTS, signal.SIGTERM):
         signal.signal(number, _stop)
     # Before NumPy loads: processes are the only parallelism, and idle BLAS threads spin.
@@ -40,6 +45,8 @@ def main() -> None:
         command(prog_name="smbd-cli")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.freeze()  # or they would all be searched once more as Python exits
 
 
 if __name__ == "__main__":

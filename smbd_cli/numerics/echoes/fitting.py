@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # it loads each of its packages on first use, which most stacks never make
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
 from smbd_cli.numerics.kernels.blocks import as_single
@@ -59,7 +59,7 @@ class Lattice:
         self.shape, self._steps = tuple(cells), (extent + TINY) / np.maximum(cells - 1, 1)
         self.size = int(np.prod(cells))
 
-    def reader(self, points: Real) -> sparse.csr_array:
+    def reader(self, points: Real) -> "scipy.sparse.csr_array":
         """Return the matrix that interpolates from the nodes to these points, bilinearly."""
         places = ((points - self._centre) @ self._axes - self._low) / self._steps
         last = np.array(self.shape) - 1
@@ -68,7 +68,9 @@ class Lattice:
         weights = (1 - np.abs(corners - places)).prod(axis=-1)
         nodes = np.minimum(corners, last) @ np.array([self.shape[1], 1])
         rows = np.tile(np.arange(len(points)), 4)
-        return sparse.csr_array((weights.ravel(), (rows, nodes.ravel())), (len(points), self.size))
+        return scipy.sparse.csr_array(
+            (weights.ravel(), (rows, nodes.ravel())), (len(points), self.size)
+        )
 
     def differences(self, order: int) -> Real:
         """Return the matrix of the nodes' differences of this order, along both axes."""
@@ -105,11 +107,11 @@ class WaterFit:
         self._values = np.r_[np.zeros(lattice.size), [USUAL_STRENGTH] * lattice.size, _USUAL_ANGLES]
         self._reader, self._floor_ms = self._reader_for(traces), 0.0
 
-    def _reader_for(self, traces: Traces) -> sparse.csr_array:
+    def _reader_for(self, traces: Traces) -> "scipy.sparse.csr_array":
         """Return the matrix from the unknowns to the fitted members of `Water`, in turn."""
-        at_ends = sparse.vstack([self._lattice.reader(points) for points in traces[:2]])
+        at_ends = scipy.sparse.vstack([self._lattice.reader(points) for points in traces[:2]])
         each = np.ones((len(traces.offsets), 1))
-        return sparse.csr_array(sparse.block_diag([at_ends, at_ends, each, each, each]))
+        return scipy.sparse.csr_array(scipy.sparse.block_diag([at_ends, at_ends, each, each, each]))
 
     def water(self, traces: Traces | None = None) -> Water:
         """Return the water under the tile's traces, or under others among them."""
@@ -205,7 +207,7 @@ class WaterFit:
         )
         places = rows[:, None] + count * np.arange(slopes.shape[1])
         reader = self._reader[places.ravel()]
-        blocks = sparse.bsr_array(
+        blocks = scipy.sparse.bsr_array(
             (slopes @ slopes.swapaxes(1, 2), np.arange(len(rows)), np.arange(len(rows) + 1))
         )
         information = scale * (reader.T @ blocks @ reader).toarray()

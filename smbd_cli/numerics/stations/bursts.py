@@ -5,7 +5,7 @@ Cells are laid out as in `spectrogram.py`, and `period` is the dominant one in s
 """
 
 import numpy as np
-from scipy import ndimage
+import scipy  # it loads each of its packages on first use, which most stacks never make
 
 from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
 from smbd_cli.numerics.kernels.blocks import as_single
@@ -60,7 +60,9 @@ def burst_gain(cells: Real, live: Mask, band: slice) -> Real:
     level = in_band[..., int(_QUIET_QUANTILE * in_band.shape[-1])]
     # A trace is held to its neighbours' level, unless it lies at the edge of the live zone.
     beside = np.where(live, level, level.max(axis=2, keepdims=True))
-    level = np.minimum(level, ndimage.median_filter(beside, (1, 1, _FEWEST_TRACES), mode="mirror"))
+    level = np.minimum(
+        level, scipy.ndimage.median_filter(beside, (1, 1, _FEWEST_TRACES), mode="mirror")
+    )
     is_judged = live & (counts >= _FEWEST_TRACES)
     allowed = np.where(is_judged, _BURST_POWER * np.maximum(level, 1), np.finfo(np.float32).max)
     _replace_by_gain(power, allowed.reshape(len(live), -1))
@@ -102,7 +104,7 @@ def _lateral_coherence(cells: Real) -> Real:
     quadrature = inner_products(first[:, :1], second[:, 1:])
     quadrature -= inner_products(first[:, 1:], second[:, :1])
     pairs = np.pad([inner_products(first, second), quadrature], ((0, 0), (0, 0), (0, 1)))
-    real, imaginary, power = ndimage.convolve1d(
+    real, imaginary, power = scipy.ndimage.convolve1d(
         np.array([*pairs, inner_products(cells, cells)]), np.ones(_FEWEST_TRACES)
     )
     return np.hypot(real, imaginary) / (power + np.float32(TINY))
@@ -129,7 +131,7 @@ def first_breaks(gathers: Real, period: float) -> Integers:
     before /= np.arange(1, steps - ahead + 1, dtype=np.float32)
     rise = (after - np.log(before))[..., 1:]  # one step is too short to show a level
     picks = (rise.argmax(axis=-1) + 2) * step * (rise.max(axis=-1) > np.log(_BREAK_RISE))
-    return np.asarray(ndimage.median_filter(picks, (1, 3), mode="nearest"))
+    return np.asarray(scipy.ndimage.median_filter(picks, (1, 3), mode="nearest"))
 
 
 @kernel

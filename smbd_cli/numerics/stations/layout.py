@@ -4,7 +4,7 @@ Positions are arrays of (traces, 2), in any one unit of length.
 """
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # it loads each of its packages on first use, which most stacks never make
 
 from smbd_cli.numerics.arrays import TINY, Integers, Real
 
@@ -25,7 +25,7 @@ def distinct_points(points: Real, radius: float) -> Real:
     does not depend on the order of the points.
     """
     points = np.unique(points, axis=0)
-    tree, is_kept = KDTree(points), np.ones(len(points), bool)
+    tree, is_kept = scipy.spatial.KDTree(points), np.ones(len(points), bool)
     for index in np.flatnonzero(tree.query_ball_point(points, radius, return_length=True) > 1):
         if is_kept[index]:
             is_kept[tree.query_ball_point(points[index], radius)] = False

@@ -12,7 +12,7 @@ one step away, or one gather's length, and no local mean reaches from one gather
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy  # it loads each of its packages on first use, which most stacks never make
 
 from smbd_cli.numerics.arrays import TINY, Complex, Mask, Real
 from smbd_cli.numerics.kernels.compiled import kernel, subroutine
@@ -222,7 +222,7 @@ def _local_mean(values: Real, counted: Mask) -> Real:
     """Return the mean of the counted values of the traces around each in its gather."""
     box = np.ones(_DIP_LENGTH)
     sums, counts = (
-        ndimage.convolve1d(part, box, output=np.float32, mode="constant")
+        scipy.ndimage.convolve1d(part, box, output=np.float32, mode="constant")
         for part in (values * counted, counted)
     )
     return sums / np.maximum(counts, 1)

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy  # it loads each of its packages on first use, which most stacks never make
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from smbd_cli.methods import Places
 from smbd_cli.numerics.arrays import Integers, Mask, Real
@@ -96,8 +96,8 @@ class Acquisition:
         return Counts(sources, receivers, self.offset_classes, midpoints)
 
     @cached_property
-    def _trees(self) -> list[KDTree]:
-        return [KDTree(points) for points in self.points]
+    def _trees(self) -> "list[scipy.spatial.KDTree]":
+        return [scipy.spatial.KDTree(points) for points in self.points]
 
     def terms(self, headers: TracePositions) -> Integers:
         """Return each trace's source, receiver, offset and midpoint, numbered as in `Counts`."""
