@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from smbd_cli.numerics.arrays import TINY, Integers, Mask, Real
 from smbd_cli.numerics.kernels.blocks import as_single
@@ -63,8 +63,8 @@ def whitened(data: Real, gain: Real, period: float, dry: Real | None = None) -> 
     Given `dry`, the same traces without the water's echoes, a bubble is divided out too.
     """
     samples = data.shape[1]
-    size = 2 * fft.next_fast_len(samples, real=True)
-    spectra = fft.rfft((data if dry is None else dry) * gain, size)
+    size = 2 * scipy.fft.next_fast_len(samples, real=True)
+    spectra = scipy.fft.rfft((data if dry is None else dry) * gain, size)
     power = (np.abs(spectra) ** 2).sum(axis=0, dtype=float)
     noise = white_floor(smooth_spectrum(power, WAVELET_PERIODS * period))
     fitter = SpectrumFitter(Periodogram(power, np.full_like(power, noise), samples), period)
@@ -73,8 +73,10 @@ def whitened(data: Real, gain: Real, period: float, dry: Real | None = None) -> 
         fit = ringing if ringing.trains[0].terms[0] > 0 else fit
     peak = fit.pulse.max() + TINY
     pulse, edge = fit.pulse / peak, BAND_EDGE + _GAIN_NOISE * noise / peak
-    inverse = np.sqrt(pulse) / (pulse + edge) / train_spectrum(fit.trains, fft.rfftfreq(size))
-    white = fft.irfft(fft.rfft(data, size) * inverse.astype(np.complex64), size)[:, :samples]
+    inverse = np.sqrt(pulse) / (pulse + edge) / train_spectrum(fit.trains, scipy.fft.rfftfreq(size))
+    white = scipy.fft.irfft(scipy.fft.rfft(data, size) * inverse.astype(np.complex64), size)[
+        :, :samples
+    ]
     flat = (pulse / (pulse + edge)) ** 2 + TINY
     power = smooth((white * gain) ** 2, period)
     loudest = _LOUDEST * power.sum() / (np.count_nonzero(gain) + 1) + np.float32(TINY)
@@ -94,13 +96,13 @@ def backus_scores(groups: Real, lags: Real, rises: Real) -> Real:
     `groups` is (..., traces, samples), whitened and gained. `rises` is (slopes, ..., traces): how
     much longer each receiver's lag is, on each trial floor. The result is (slopes, ..., lags).
     """
-    size = fft.next_fast_len(groups.shape[-1] + 2 * int(lags[-1]) + 2, real=True)
-    power = np.abs(fft.rfft(groups, size)) ** 2
+    size = scipy.fft.next_fast_len(groups.shape[-1] + 2 * int(lags[-1]) + 2, real=True)
+    power = np.abs(scipy.fft.rfft(groups, size)) ** 2
     power /= power.sum(axis=(-2, -1), keepdims=True) * np.float32(2) + np.float32(TINY)
-    turns = np.exp(2j * np.pi * as_single(rises[..., None] * fft.rfftfreq(size)))
+    turns = np.exp(2j * np.pi * as_single(rises[..., None] * scipy.fft.rfftfreq(size)))
     # The autocorrelations, interpolated, and the same with each trace's moved up by its rise.
     level, moved = (
-        fft.irfft(part.sum(axis=-2), _FINE * size, norm="forward")
+        scipy.fft.irfft(part.sum(axis=-2), _FINE * size, norm="forward")
         for part in (power, power * turns)
     )
     once, twice = (np.rint(_FINE * k * lags).astype(int) for k in (1, 2))
@@ -184,7 +186,7 @@ def echo_sizes(white: Whitened, lags: Real, group: int) -> Real:
     `lags` is (traces, samples). It is the envelope's, so an echo counts whatever its phase.
     """
     samples = white.data.shape[1]
-    turned = fft.irfft(fft.rfft(white.data, 2 * samples) * 1j)[:, :samples]
+    turned = scipy.fft.irfft(scipy.fft.rfft(white.data, 2 * samples) * 1j)[:, :samples]
     now, earlier, quadrature = (
         (part * white.gain).reshape(-1, group * samples)
         for part in (white.data, lagged(white.data, lags), lagged(turned, lags))

@@ -7,7 +7,7 @@ takes only a few degrees of freedom from the trace, and leaves no hole in its sp
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from smbd_cli.numerics.arrays import TINY, Mask, Real
 from smbd_cli.numerics.kernels.lane_fft import fast_size
@@ -53,7 +53,10 @@ def remove_hum(section: Real, observed: Mask, interval_ms: float) -> tuple[Mask,
     window /= np.linalg.norm(window)  # so that white noise has its variance in each bin
     for _ in range(_ROUNDS):
         gains = _balance(section, observed, block)
-        power = np.abs(fft.rfft(section * gains.repeat(np.bincount(blocks), 1) * window, size)) ** 2
+        power = (
+            np.abs(scipy.fft.rfft(section * gains.repeat(np.bincount(blocks), 1) * window, size))
+            ** 2
+        )
         power += _NEGLIGIBLE * power.sum(axis=1, keepdims=True)
         lines = {
             hertz: line

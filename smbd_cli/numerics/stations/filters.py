@@ -15,7 +15,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from smbd_cli.numerics.arrays import Complex, Integers, Mask, Real
 from smbd_cli.numerics.kernels.blocks import as_single
@@ -71,7 +71,7 @@ class Basis(NamedTuple):
 @lru_cache(maxsize=8)
 def _log_shapes(basis: Basis, size: int) -> Complex:
     """Return each function's part in ln F, on the frequencies of an FFT of `size` samples."""
-    frequencies = fft.rfftfreq(size)
+    frequencies = scipy.fft.rfftfreq(size)
     causal = [a + 1j * minimum_phase_angle(np.exp(a)) for a in basis.amplitudes(frequencies)]
     return np.vstack([causal, 1j * basis.phases(frequencies)]).astype(np.complex64)
 
@@ -138,12 +138,12 @@ class Filters:
     def shaped(self, traces: Real, power: int) -> Real:
         """Return each trace through its shape if `power` is 1, or through the inverse if -1."""
         samples = traces.shape[1]
-        size = 2 * fft.next_fast_len(samples // 2 + 2 * self.basis.hop, real=True)
+        size = 2 * scipy.fft.next_fast_len(samples // 2 + 2 * self.basis.hop, real=True)
         weights, logs = self._weights * np.float32(power), _log_shapes(self.basis, size)
         sizes, angles = np.exp(weights @ as_single(logs.real)), weights @ as_single(logs.imag)
-        spectra = fft.rfft(traces, size)
+        spectra = scipy.fft.rfft(traces, size)
         spectra *= phasors(angles, sizes)
-        return np.ascontiguousarray(fft.irfft(spectra, size, overwrite_x=True)[:, :samples])
+        return np.ascontiguousarray(scipy.fft.irfft(spectra, size, overwrite_x=True)[:, :samples])
 
     def impulse_responses(self, half_length: int) -> Real:
         """Return each shape on 2 * half_length + 1 samples, with time zero in the middle."""
