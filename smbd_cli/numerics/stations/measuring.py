@@ -70,9 +70,9 @@ def measure(
     is_live, band = np.asarray(weights.any(axis=(0, 1))), signal_band(basis.hop, basis.period)
     width = len(is_live) // len(tile)
     neighbours = np.empty((4, *cells.shape), np.float32)  # before and after, on each axis
-    for (before, after), step in ((neighbours[:2], width), (neighbours[2:], 1)):
+    for (before, after), step, sideways in ((neighbours[:2], width, 1), (neighbours[2:], 1, width)):
         before[..., :step] = after[..., -step:] = 0
-        _align_neighbours(cells, step, width // step, before, after)
+        _align_neighbours(cells, step, sideways, before, after)
     weights *= _window_weights(cells, neighbours[::2], band)[:, None]
     total = weights.sum(axis=0) + np.float32(TINY)
     windows = total**2 / (np.einsum("wfn,wfn->fn", weights, weights) + np.float32(TINY))

@@ -288,10 +288,12 @@ def _inputs(request: Request, settings: Settings) -> list[Path]:
 def _remove_earlier(files: dict[str, Path], request: Request) -> None:
     """Remove these side files of an output that is being replaced by one that has none."""
     with suppress(SmbdError, OSError):
-        sizes = read_record(request.files["record"]).output_bytes
-        for name, path in files.items():
-            if path.stat().st_size == sizes.get(name):
-                path.unlink()
+        found = {name: path.stat().st_size for name, path in files.items() if path.exists()}
+        if found:  # the record is slow to read, and most outputs have no such files
+            sizes = read_record(request.files["record"]).output_bytes
+            for name, size in found.items():
+                if size == sizes.get(name):
+                    files[name].unlink()
 
 
 def _publish(partial: Partial, overwrite: bool) -> None:

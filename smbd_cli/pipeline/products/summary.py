@@ -9,7 +9,6 @@ POOR_FIT = 0.5  # below this, more of the data was taken for noise than for sign
 SHARPER = 1.3
 MUCH_ECHO = 0.5  # the share of an echo that may be left, if it is to count as removed
 _MOST_SIDE_LOBE = 0.1  # of the wavelet's peak: a second lobe that high looks like a thin bed
-MOST_AMPLITUDE_CHANGE_DB = 2.0  # rms. That is a quarter, as much as a modest AVO anomaly
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,11 @@
 
 from smbd_cli.segy import AxisUnit
 
-from .summary import (
-    MOST_AMPLITUDE_CHANGE_DB,
-    MUCH_ECHO,
-    POOR_FIT,
-    SHARPER,
-    Summary,
-    damage_in_words,
-)
+from .summary import MUCH_ECHO, POOR_FIT, SHARPER, Summary, damage_in_words
 from .table import EMPTY
 
 _LEAST_LOSS = 0.005  # it would be printed as 0%, which the measure cannot vouch for
+_MOST_AMPLITUDE_CHANGE_DB = 2.0  # rms. That is a quarter, as much as a modest AVO anomaly
 _SURE_PHASE = 0.9  # below this confidence a well is worth the trouble
 
 
@@ -74,7 +68,7 @@ def _amplitudes(summary: Summary) -> str:
     change = summary.amplitude_change_db
     if change is None:
         return ""
-    if change > MOST_AMPLITUDE_CHANGE_DB:
+    if change > _MOST_AMPLITUDE_CHANGE_DB:
         return (
             f"Amplitudes from trace to trace have changed by {change:g} dB rms, so do not read "
             "them against offset or along a horizon."
